@@ -58,7 +58,7 @@ services:
     command: worker /fleet/fleet.yaml --broker kafka:19092 --bind 0.0.0.0 --port 6066
       --alertmanager http://alertmanager:9093 --log-format json
     volumes:
-      - ${FLEET_FOLDER:-./services/modewatch/machines}:/fleet:ro
+      - ${FLEET_FOLDER:-./services/modewatch/simulation/machines}:/fleet:ro
       - kernels:/var/cache/modewatch
     stop_grace_period: 30s
     healthcheck:

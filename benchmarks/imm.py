@@ -6,9 +6,9 @@ import numpy as np
 from scipy.special import softmax
 
 from modewatch.simulation.simulator import Stretch
-from modewatch_estimators.arrays import Floats
-from modewatch_estimators.findings import UNDECIDED, Switch
-from modewatch_estimators.system import SampledSystem, sample_system
+from modewatch_estimators.base.arrays import Floats
+from modewatch_estimators.base.findings import UNDECIDED, Switch
+from modewatch_estimators.base.system import SampledSystem, sample_system
 from modewatch_schemas.state_space import StateSpaceModel
 
 _HAZARD = 1e-4

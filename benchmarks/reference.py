@@ -14,8 +14,8 @@ from typing import Any
 import numpy as np
 
 from modewatch.simulation.simulator import Stretch
-from modewatch_estimators.findings import UNKNOWN
-from modewatch_estimators.interface import Estimator
+from modewatch_estimators.base.findings import UNKNOWN
+from modewatch_estimators.base.interface import Estimator
 from modewatch_schemas.model import Model, parse_model
 
 MACHINES = ("drive", "shaft", "oven", "conveyor")

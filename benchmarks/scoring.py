@@ -7,8 +7,8 @@ import numpy as np
 
 from modewatch.simulation.score import Score, Truth, score_events
 from modewatch.simulation.simulator import Stretch
-from modewatch_estimators.findings import Switch
-from modewatch_estimators.registry import create_estimator
+from modewatch_estimators.base.findings import Switch
+from modewatch_estimators.base.registry import create_estimator
 from modewatch_schemas.event import EVENT_FORMAT, ModeChange
 from modewatch_schemas.model import Model
 

@@ -9,11 +9,11 @@ import numpy as np
 from aiokafka import AIOKafkaProducer
 
 from modewatch import Window, load_model, simulate
-from modewatch.broker.connection import Connection
-from modewatch.broker.topics import DEFAULT_PARTITIONS
-from modewatch.machines import machine_path
+from modewatch.online.broker.connection import Connection
+from modewatch.online.broker.topics import DEFAULT_PARTITIONS
+from modewatch.online.worker.processing.pipeline import home_partition
+from modewatch.simulation.machines import machine_path
 from modewatch.simulation.recording import Simulation
-from modewatch.worker.core.pipeline import home_partition
 from modewatch_schemas.window import Encoding, encode_window
 
 MODEL = machine_path("fan")

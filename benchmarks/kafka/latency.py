@@ -11,7 +11,7 @@ from benchmarks.kafka.processes import Process, cpu_when_done
 from benchmarks.kafka.rig import Rig, cpu_per_window, warm_up
 from benchmarks.kafka.sizes import Sizes
 from benchmarks.measure import Row, ratios
-from modewatch.broker.reader import Reader
+from modewatch.online.broker.reader import Reader
 
 _BEHIND_MS = 250
 """A forwarder whose median is above this has not kept up, and is no yardstick."""

@@ -14,9 +14,9 @@ from benchmarks.kafka import reference
 from benchmarks.kafka.drives import MODEL, SAMPLES, Drives
 from benchmarks.kafka.processes import Process, cpu_when_done, free_port, running
 from deploy.kafka.broker import Broker
-from modewatch.broker.clients import open_client
-from modewatch.broker.connection import Connection
-from modewatch.broker.topics import ensure_topics
+from modewatch.online.broker.clients import open_client
+from modewatch.online.broker.connection import Connection
+from modewatch.online.broker.topics import ensure_topics
 from modewatch_schemas.window import Encoding
 
 # The broker stamps each message, so that latency is read off one clock. Deleted topics free the disk at once.

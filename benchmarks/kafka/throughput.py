@@ -10,9 +10,9 @@ from benchmarks.kafka.drives import SAMPLES
 from benchmarks.kafka.rig import Rig, cpu_per_window, warm_up
 from benchmarks.kafka.sizes import Sizes
 from benchmarks.measure import Row, ratios
-from modewatch.broker.clients import open_client
-from modewatch.broker.connection import Connection
-from modewatch.broker.topics import DEFAULT_PARTITIONS
+from modewatch.online.broker.clients import open_client
+from modewatch.online.broker.connection import Connection
+from modewatch.online.broker.topics import DEFAULT_PARTITIONS
 from modewatch_schemas.window import Encoding
 
 _ENCODINGS: tuple[Encoding, ...] = ("json", "float32")

@@ -10,12 +10,12 @@ from benchmarks.imm import imm_switches
 from benchmarks.measure import Row
 from benchmarks.scoring import median, score_estimator, score_switches
 from modewatch import load_model
-from modewatch.machines import NAMES, machine_path
 from modewatch.simulation.conditions import Conditions
+from modewatch.simulation.machines import NAMES, machine_path
 from modewatch.simulation.score import Score
 from modewatch.simulation.simulator import Simulator, Stretch
-from modewatch_estimators.interface import AssumptionError
-from modewatch_estimators.registry import ESTIMATOR_NAMES
+from modewatch_estimators.base.interface import AssumptionError
+from modewatch_estimators.base.registry import ESTIMATOR_NAMES
 from modewatch_schemas.state_space import StateSpaceModel
 
 _GIVEN_MODE = ("hybrid", "zonotope")

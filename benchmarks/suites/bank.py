@@ -10,8 +10,8 @@ from benchmarks.scoring import median, score_estimator, score_switches
 from modewatch.simulation.conditions import Conditions
 from modewatch.simulation.score import Score
 from modewatch.simulation.simulator import Simulator
-from modewatch_estimators.findings import Switch
-from modewatch_estimators.registry import create_estimator
+from modewatch_estimators.base.findings import Switch
+from modewatch_estimators.base.registry import create_estimator
 
 TARGETS = {"clean": (0, 1), "dirty": (1, 2), "mismatch": (6, 6), "fault": (3, 3)}
 """The most switches missed and the most false events in a run of 60."""

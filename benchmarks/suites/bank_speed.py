@@ -14,12 +14,12 @@ from filterpy.kalman import IMMEstimator, KalmanFilter
 
 from benchmarks.measure import Row, ratios, take_turns
 from benchmarks.reference import MACHINES, has_reference, load_scenario
-from modewatch_estimators.registry import create_estimator
+from modewatch_estimators.base.registry import create_estimator
 
 _FILTERPY_SAMPLES = 500
 _FIRST_WINDOW = """
 import sys, modewatch
-from modewatch.machines import machine_path
+from modewatch.simulation.machines import machine_path
 model = modewatch.load_model(machine_path(sys.argv[1]))
 window = next(modewatch.simulate(model, 1000).windows("a", 1000))
 modewatch.Monitor(modewatch.Watch(model), "a").process(window)

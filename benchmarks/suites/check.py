@@ -9,12 +9,12 @@ import numpy as np
 
 from benchmarks.measure import Row
 from modewatch import load_model
-from modewatch.checking.check import check_model
-from modewatch.machines import NAMES, machine_path
+from modewatch.offline.checking.check import check_model
 from modewatch.simulation.conditions import Conditions
+from modewatch.simulation.machines import NAMES, machine_path
 from modewatch.simulation.simulator import Simulator
-from modewatch_estimators.findings import Switch
-from modewatch_estimators.registry import create_estimator
+from modewatch_estimators.base.findings import Switch
+from modewatch_estimators.base.registry import create_estimator
 from modewatch_schemas.state_space import StateSpaceModel
 
 

@@ -7,7 +7,7 @@ from typing import Any
 from benchmarks.measure import Row, ratios, take_turns
 from benchmarks.reference import has_reference, load_scenario
 from benchmarks.scoring import score_estimator
-from modewatch_estimators.registry import create_estimator
+from modewatch_estimators.base.registry import create_estimator
 
 _METHODS: dict[str, dict[str, Any]] = {"Least squares": {}, "The paper's observer": {"gain": 200.0}}
 

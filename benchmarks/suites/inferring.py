@@ -6,7 +6,7 @@ from functools import partial
 from benchmarks.measure import Row, ratios, take_turns
 from benchmarks.reference import MACHINES, Scenario, has_reference, load_scenario
 from benchmarks.scoring import median, score_estimator
-from modewatch_estimators.registry import create_estimator
+from modewatch_estimators.base.registry import create_estimator
 
 _METHODS = ("est-det", "super-twisting", "algebraic")
 _SEED = 2

@@ -11,8 +11,8 @@ from benchmarks.reference import has_reference, load_scenario
 from modewatch import simulate
 from modewatch.simulation.conditions import Conditions
 from modewatch.simulation.simulator import Stretch
-from modewatch_estimators.findings import Switch
-from modewatch_estimators.registry import create_estimator
+from modewatch_estimators.base.findings import Switch
+from modewatch_estimators.base.registry import create_estimator
 from modewatch_schemas.model import Model
 
 WIDEST = {"drive": 3, "shaft": 3, "oven": 10, "conveyor": 10}

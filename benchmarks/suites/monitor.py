@@ -6,7 +6,7 @@ from functools import partial
 
 from benchmarks.measure import Row, ratios, take_turns
 from modewatch import Monitor, Watch, Window, load_model, simulate
-from modewatch.machines import machine_path
+from modewatch.simulation.machines import machine_path
 from modewatch.simulation.simulator import Stretch
 from modewatch_schemas.rules import Limit, Transition
 

@@ -13,7 +13,7 @@ import polars as pl
 
 from benchmarks.measure import Row, cpu_seconds, ratios
 from modewatch import Watch, load_model
-from modewatch.machines import machine_path
+from modewatch.simulation.machines import machine_path
 
 _MACHINE = "fan"
 _BLOCK = 25_000

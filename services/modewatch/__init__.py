@@ -8,12 +8,12 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from modewatch.fitting.fit import fit
-    from modewatch.model_file import load_model
-    from modewatch.monitoring.monitor import Monitor
-    from modewatch.monitoring.watch import Watch
-    from modewatch.recordings.options import ReadOptions
-    from modewatch.replaying.notebook import replay
+    from modewatch.config.model_file import load_model
+    from modewatch.core.monitor.monitor import Monitor
+    from modewatch.core.monitor.watch import Watch
+    from modewatch.offline.fitting.fit import fit
+    from modewatch.offline.recordings.options import ReadOptions
+    from modewatch.offline.replay import replay
     from modewatch.simulation.recording import simulate
     from modewatch_schemas.errors import InputError
     from modewatch_schemas.window import Window
@@ -32,13 +32,13 @@ __all__ = [
 
 _HOMES = {
     "InputError": "modewatch_schemas.errors",
-    "Monitor": "modewatch.monitoring.monitor",
-    "ReadOptions": "modewatch.recordings.options",
-    "Watch": "modewatch.monitoring.watch",
+    "Monitor": "modewatch.core.monitor.monitor",
+    "ReadOptions": "modewatch.offline.recordings.options",
+    "Watch": "modewatch.core.monitor.watch",
     "Window": "modewatch_schemas.window",
-    "fit": "modewatch.fitting.fit",
-    "load_model": "modewatch.model_file",
-    "replay": "modewatch.replaying.notebook",
+    "fit": "modewatch.offline.fitting.fit",
+    "load_model": "modewatch.config.model_file",
+    "replay": "modewatch.offline.replay",
     "simulate": "modewatch.simulation.recording",
 }
 

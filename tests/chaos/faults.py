@@ -6,7 +6,7 @@ from contextlib import closing
 
 from kafka import KafkaConsumer, TopicPartition
 
-from modewatch.broker.clients import open_client
+from modewatch.online.broker.clients import open_client
 from tests.support.kafka import configure_topic
 
 _REJECTING_SECONDS = 10

@@ -8,7 +8,7 @@ from contextlib import closing
 
 from kafka import KafkaProducer
 
-from modewatch.broker.clients import open_client
+from modewatch.online.broker.clients import open_client
 
 _PATIENCE_SECONDS = 600
 _LEAST_ROUNDS = 8

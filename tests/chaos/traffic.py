@@ -6,11 +6,11 @@ from dataclasses import replace
 
 import msgspec
 
-from modewatch.fleet_file import load_fleet
-from modewatch.monitoring.monitor import Monitor
+from modewatch.config.fleet_file import load_fleet
+from modewatch.core.monitor.monitor import Monitor
+from modewatch.online.worker.processing.pipeline import home_partition
 from modewatch.simulation.conditions import Conditions
 from modewatch.simulation.simulator import Simulator
-from modewatch.worker.core.pipeline import home_partition
 from modewatch_schemas.window import Window, decode_window, encode_window
 from tests.support.models import machine
 from tests.support.workers import write_fleet

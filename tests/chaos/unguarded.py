@@ -9,14 +9,14 @@ SAFEGUARDS = {
 
 
 def _ignore_failed_sends():
-    from modewatch.worker.outbox import Outbox
+    from modewatch.online.worker.outbox import Outbox
 
     Outbox._confirm = lambda outbox, topic, caused_at, sent: outbox._unconfirmed.discard(sent)
 
 
 def _share_one_key():
-    from modewatch.worker import recovery
-    from modewatch.worker.core.pipeline import Pipeline
+    from modewatch.online.worker import recovery
+    from modewatch.online.worker.processing.pipeline import Pipeline
 
     adopt = Pipeline.adopt
 

@@ -3,7 +3,7 @@ import subprocess
 import pytest
 import yaml
 
-from modewatch.alertmanager.ledger import Pace
+from modewatch.online.alertmanager.ledger import Pace
 from tests.support.alertmanager import CONFIG
 from tests.support.outside import program
 

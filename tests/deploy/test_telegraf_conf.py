@@ -3,7 +3,7 @@
 import re
 import tomllib
 
-from modewatch.broker.connection import DEFAULT_PREFIX
+from modewatch.online.broker.connection import DEFAULT_PREFIX
 from modewatch_schemas.telegraf import TelegrafSettings
 from tests.support.models import machine
 from tests.support.outside import ROOT

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from modewatch.machines import machine_path
+from modewatch.simulation.machines import machine_path
 from modewatch_schemas.window import Window
 
 MODEL = Path(__file__).parents[1] / "samples" / "model-1.yaml"

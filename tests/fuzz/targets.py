@@ -10,12 +10,12 @@ from typing import NamedTuple
 
 import msgspec
 
-from modewatch.fleet_file import load_fleet
-from modewatch.model_file import load_model
-from modewatch.monitoring.monitor import Monitor
-from modewatch.monitoring.snapshot import decode_snapshot, encode_snapshot
-from modewatch.monitoring.watch import Watch
-from modewatch.worker.core.checkpoint import decode_checkpoint
+from modewatch.config.fleet_file import load_fleet
+from modewatch.config.model_file import load_model
+from modewatch.core.monitor.monitor import Monitor
+from modewatch.core.monitor.snapshot import decode_snapshot, encode_snapshot
+from modewatch.core.monitor.watch import Watch
+from modewatch.online.worker.processing.checkpoint import decode_checkpoint
 from modewatch_schemas.errors import InputError
 from modewatch_schemas.fleet import Timing
 from modewatch_schemas.telegraf import TelegrafReader, TelegrafSettings, is_telegraf
@@ -79,8 +79,8 @@ def _model(folder):
 
 def _check(folder):
     # Instrumenting is slow, so the large packages are imported by the targets that need them.
-    from modewatch.checking.check import check_model
-    from modewatch.checking.text import render
+    from modewatch.offline.checking.check import check_model
+    from modewatch.offline.checking.text import render
 
     def take(data):
         report = check_model(load_model(_saved(folder, data)))
@@ -128,7 +128,7 @@ def _snapshot(_):
 
 
 def _recording(folder):
-    from modewatch.recordings.reader import open_recording
+    from modewatch.offline.recordings.reader import open_recording
 
     def take(data):
         recording = open_recording(_saved(folder, data))

@@ -11,8 +11,8 @@ from pathlib import Path
 import msgspec
 
 from modewatch import Monitor, Watch, simulate
-from modewatch.monitoring.snapshot import SNAPSHOT_FORMAT
-from modewatch_estimators.registry import ESTIMATOR_NAMES
+from modewatch.core.monitor.snapshot import SNAPSHOT_FORMAT
+from modewatch_estimators.base.registry import ESTIMATOR_NAMES
 from modewatch_schemas.convert import convert
 from modewatch_schemas.fleet import Timing
 from modewatch_schemas.model import parse_model

@@ -9,7 +9,7 @@ import pytest
 from jsonschema import Draft202012Validator
 
 from modewatch import Monitor, Watch, Window, load_model
-from modewatch.machines import NAMES, machine_path
+from modewatch.simulation.machines import NAMES, machine_path
 from modewatch.simulation.simulator import Simulator
 from modewatch_schemas.convert import convert
 from modewatch_schemas.document import parse_document, read_document

@@ -8,7 +8,7 @@ import sys
 import msgspec
 import pytest
 
-from modewatch.recordings import limits as reader_limits
+from modewatch.offline.recordings import limits as reader_limits
 from modewatch_schemas import limits
 from tests.support.outside import ROOT
 

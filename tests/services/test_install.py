@@ -16,7 +16,7 @@ from numba.core.caching import UserProvidedCacheLocator
 
 from modewatch.demo.screen import Screen
 from modewatch.demo.warm_up import warm_up
-from modewatch_estimators import compiled
+from modewatch_estimators.jit import compiled
 from tests.support.outside import ROOT, program
 
 

@@ -5,8 +5,8 @@ from scipy.linalg import expm
 
 from modewatch import simulate
 from modewatch.simulation.conditions import Conditions
-from modewatch_estimators.findings import Switch
-from modewatch_estimators.registry import create_estimator
+from modewatch_estimators.base.findings import Switch
+from modewatch_estimators.base.registry import create_estimator
 from modewatch_schemas.model import parse_model
 
 PERIOD = 0.05

@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 from modewatch.simulation.simulator import Stretch
-from modewatch_estimators.findings import UNDECIDED, Switch
-from modewatch_estimators.interface import Estimates
-from modewatch_estimators.registry import create_estimator
+from modewatch_estimators.base.findings import UNDECIDED, Switch
+from modewatch_estimators.base.interface import Estimates
+from modewatch_estimators.base.registry import create_estimator
 from modewatch_schemas.learned import LearnedModel
 from modewatch_schemas.model import parse_model
 from tests.support.models import as_data

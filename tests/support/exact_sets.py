@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.optimize import linprog
 
-from modewatch_estimators.system import mode_arrays
+from modewatch_estimators.base.system import mode_arrays
 
 
 def exact_hull(model, u, y, modes):

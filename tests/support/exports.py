@@ -5,7 +5,7 @@ from datetime import UTC, datetime, timedelta
 import numpy as np
 import pytest
 
-from modewatch.recordings.reader import ReadOptions, open_recording
+from modewatch.offline.recordings.reader import ReadOptions, open_recording
 from modewatch_schemas.errors import InputError
 
 START = datetime(2026, 3, 14, 11, 40, tzinfo=UTC)

@@ -12,11 +12,11 @@ from kafka import KafkaAdminClient, KafkaConsumer, KafkaProducer, TopicPartition
 from kafka.admin import ConfigResource
 
 from deploy.kafka.broker import Broker
-from modewatch.broker.clients import open_client
-from modewatch.broker.connection import Connection
-from modewatch.broker.producer import WindowProducer
-from modewatch.broker.reader import Reader
-from modewatch.broker.topics import ensure_topics
+from modewatch.online.broker.clients import open_client
+from modewatch.online.broker.connection import Connection
+from modewatch.online.broker.producer import WindowProducer
+from modewatch.online.broker.reader import Reader
+from modewatch.online.broker.topics import ensure_topics
 from tests.support.outside import free_port, program
 
 PATIENCE = 120

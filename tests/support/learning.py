@@ -8,11 +8,11 @@ import numpy as np
 import polars as pl
 from scipy.optimize import linear_sum_assignment
 
-from modewatch.fitting.fit import fit
+from modewatch.offline.fitting.fit import fit
 from modewatch.simulation.conditions import Conditions
 from modewatch.simulation.simulator import Simulator, Stretch
-from modewatch_estimators.findings import SensorFinding, Switch
-from modewatch_estimators.registry import create_estimator
+from modewatch_estimators.base.findings import SensorFinding, Switch
+from modewatch_estimators.base.registry import create_estimator
 from tests.support.models import machine
 
 FAN_MODES = list(machine("fan").modes)

@@ -4,8 +4,8 @@ from functools import cache
 
 import msgspec
 
-from modewatch.machines import machine_path
-from modewatch.model_file import load_model
+from modewatch.config.model_file import load_model
+from modewatch.simulation.machines import machine_path
 from modewatch_schemas.model import parse_model
 
 

@@ -5,12 +5,12 @@ import time
 from collections import defaultdict
 from typing import NamedTuple
 
-from modewatch.broker.connection import Connection
-from modewatch.fleet_file import load_fleet
-from modewatch.worker.core.checkpoint import Changelog, new_owner
-from modewatch.worker.core.pipeline import Pipeline, home_partition
-from modewatch.worker.core.shard import Shard
-from modewatch.worker.settings import Settings
+from modewatch.config.fleet_file import load_fleet
+from modewatch.online.broker.connection import Connection
+from modewatch.online.worker.processing.checkpoint import Changelog, new_owner
+from modewatch.online.worker.processing.pipeline import Pipeline, home_partition
+from modewatch.online.worker.processing.settings import Settings
+from modewatch.online.worker.processing.shard import Shard
 from modewatch_schemas.window import encode_window
 
 TOPICS = Connection("localhost").topics

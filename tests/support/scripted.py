@@ -10,10 +10,10 @@ from unittest.mock import patch
 import numpy as np
 
 from modewatch import Monitor, Watch, Window
-from modewatch.monitoring.outcome import Outcome
-from modewatch_estimators.findings import UNDECIDED, SensorFinding, Switch
-from modewatch_estimators.interface import Estimator
-from modewatch_estimators.memory import Layout
+from modewatch.core.monitor.outcome import Outcome
+from modewatch_estimators.base.findings import UNDECIDED, SensorFinding, Switch
+from modewatch_estimators.base.interface import Estimator
+from modewatch_estimators.base.memory import Layout
 from modewatch_schemas.fleet import parse_fleet
 from modewatch_schemas.model import parse_model
 
@@ -73,7 +73,7 @@ def scripted_watch(*rules, model=None, **keys):
     """`rules` and `keys` are as in a group of the fleet file. With rules, the defaults are off."""
     keys = {"assets": "*", "model": "", "rules": list(rules), "default_rules": not rules} | keys
     [group] = parse_fleet({"format": 1, "groups": [keys]}).groups
-    with patch("modewatch.monitoring.watch.create_estimator", lambda model, *_: _Scripted(model, None)):
+    with patch("modewatch.core.monitor.watch.create_estimator", lambda model, *_: _Scripted(model, None)):
         return Watch(
             model or scripted_model(),
             timing=group.timing,

@@ -8,7 +8,7 @@ import urllib.request
 
 from prometheus_client.parser import text_string_to_metric_families
 
-from modewatch.machines import NAMES, machine_path
+from modewatch.simulation.machines import NAMES, machine_path
 from tests.support.kafka import broker_flags
 from tests.support.outside import MODEWATCH, free_port, wait_until
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from modewatch_estimators.arrays import Floats
+from modewatch_estimators.base.arrays import Floats
 
 _DOUBLINGS = 24
 """Evidence that takes more than 2^24 samples to arrive counts as never arriving."""

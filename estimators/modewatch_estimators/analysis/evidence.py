@@ -11,7 +11,7 @@ from modewatch_estimators.analysis.predictor import settled_predictor, spectral_
 from modewatch_estimators.analysis.scaled import scaled_system, whitening
 from modewatch_estimators.analysis.structure import Structure
 from modewatch_estimators.analysis.subspaces import complement
-from modewatch_estimators.arrays import Floats
+from modewatch_estimators.base.arrays import Floats
 from modewatch_schemas.state_space import Initial, StateSpaceModel
 
 SAMPLES_PER_INPUT_STEP = 35

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from modewatch_estimators.arrays import Floats
+from modewatch_estimators.base.arrays import Floats
 
 _NOTHING_KNOWN = 1e9
 

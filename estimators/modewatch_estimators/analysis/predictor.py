@@ -7,8 +7,8 @@ import numpy as np
 from scipy.linalg import solve_discrete_are
 
 from modewatch_estimators.analysis.scaled import square_root
-from modewatch_estimators.arrays import Floats
-from modewatch_estimators.system import SampledSystem
+from modewatch_estimators.base.arrays import Floats
+from modewatch_estimators.base.system import SampledSystem
 
 _FILTERED_SAMPLES = 2000
 

@@ -3,8 +3,8 @@
 import numpy as np
 
 from modewatch_estimators.analysis.units import Units
-from modewatch_estimators.arrays import Floats
-from modewatch_estimators.system import SampledSystem, sample_system
+from modewatch_estimators.base.arrays import Floats
+from modewatch_estimators.base.system import SampledSystem, sample_system
 from modewatch_schemas.state_space import StateSpaceModel
 
 _PERFECT_SENSOR = 1e-6

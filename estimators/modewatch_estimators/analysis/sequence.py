@@ -8,7 +8,7 @@ import numpy as np
 
 from modewatch_estimators.analysis import subspaces as sub
 from modewatch_estimators.analysis.structure import ModeStructure
-from modewatch_estimators.arrays import Floats
+from modewatch_estimators.base.arrays import Floats
 
 
 class Enclosure(NamedTuple):

@@ -7,8 +7,8 @@ from scipy.linalg import block_diag, expm
 
 from modewatch_estimators.analysis import subspaces as sub
 from modewatch_estimators.analysis.units import Units, natural_units
-from modewatch_estimators.arrays import Floats
-from modewatch_estimators.system import ModeArrays, allowed_switches, mode_arrays
+from modewatch_estimators.base.arrays import Floats
+from modewatch_estimators.base.system import ModeArrays, allowed_switches, mode_arrays
 from modewatch_schemas.state_space import StateSpaceModel
 
 _MOST_STEPS = 200

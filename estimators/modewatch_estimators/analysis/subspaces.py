@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from modewatch_estimators.arrays import Floats
+from modewatch_estimators.base.arrays import Floats
 
 TOLERANCE = 1e-9
 """A singular value below this is rounding error."""

@@ -7,8 +7,8 @@ import numpy as np
 from scipy import sparse
 from scipy.linalg import null_space, pinv
 
-from modewatch_estimators.arrays import Floats
-from modewatch_estimators.system import ModeArrays, mode_arrays
+from modewatch_estimators.base.arrays import Floats
+from modewatch_estimators.base.system import ModeArrays, mode_arrays
 from modewatch_schemas.state_space import Initial, StateSpaceModel
 
 _SIGNAL_TO_NOISE = 1e3

@@ -4,9 +4,9 @@ import os
 from pathlib import Path
 from typing import Any
 
-from modewatch.broker.connection import DEFAULT_CONNECT_SECONDS, DEFAULT_PREFIX, Connection, Mechanism
 from modewatch.cli.flag_groups import REQUIRED, Flag, flag_group
-from modewatch.logs import LogFormat, LogLevel, set_up_logs
+from modewatch.cli.logs import LogFormat, LogLevel, set_up_logs
+from modewatch.online.broker.connection import DEFAULT_CONNECT_SECONDS, DEFAULT_PREFIX, Connection, Mechanism
 from modewatch_schemas.errors import InputError
 
 _PASSWORD_BYTES = 4096

@@ -4,11 +4,11 @@ import sys
 from typing import TYPE_CHECKING, Any
 
 from modewatch.cli.flag_groups import Flag, flag_group
-from modewatch.recordings.options import DateOrder, Decimal, ReadOptions, TimeUnit
+from modewatch.offline.recordings.options import DateOrder, Decimal, ReadOptions, TimeUnit
 from modewatch_schemas.errors import InputError, quote
 
 if TYPE_CHECKING:
-    from modewatch.recordings.reader import Recording
+    from modewatch.offline.recordings.reader import Recording
 
 _FLAGS: dict[str, tuple[Any, str | None, str]] = {
     "time_column": (str, "COLUMN", "The column of times, where it is not found."),

@@ -2,10 +2,10 @@
 
 import time
 
+from modewatch.config.fleet_file import LoadedFleet
+from modewatch.core.monitor.monitor import Monitor
 from modewatch.demo.cast import CAST
-from modewatch.fleet_file import LoadedFleet
-from modewatch.live.board import Board
-from modewatch.monitoring.monitor import Monitor
+from modewatch.online.live.board import Board
 from modewatch_schemas.alarm import Alarm
 from modewatch_schemas.event import Event
 from modewatch_schemas.window import Window

@@ -6,11 +6,11 @@ from typing import NamedTuple
 import msgspec
 import numpy as np
 
+from modewatch.config.model_file import load_model
 from modewatch.demo import cast
 from modewatch.demo.cast import Role
-from modewatch.machines import machine_path
-from modewatch.model_file import load_model
 from modewatch.simulation.conditions import Conditions
+from modewatch.simulation.machines import machine_path
 from modewatch.simulation.recording import Simulation
 from modewatch.simulation.simulator import Simulator
 from modewatch_schemas.state_space import StateSpaceModel

@@ -8,8 +8,6 @@ import time
 from collections.abc import Iterator
 from contextlib import ExitStack
 
-from modewatch.broker.connection import Connection
-from modewatch.broker.producer import WindowProducer
 from modewatch.demo.cast import CAST
 from modewatch.demo.in_process import InProcess, Report
 from modewatch.demo.plant import Plant, Take
@@ -17,9 +15,11 @@ from modewatch.demo.scorecard import Scorecard
 from modewatch.demo.screen import Screen
 from modewatch.demo.through_kafka import ThroughKafka, delete_last_run, own_topics, through_kafka
 from modewatch.demo.warm_up import warm_up
-from modewatch.live.board import Board
-from modewatch.live.server import serve_page
-from modewatch.live.wording import describe
+from modewatch.online.broker.connection import Connection
+from modewatch.online.broker.producer import WindowProducer
+from modewatch.online.live.board import Board
+from modewatch.online.live.server import serve_page
+from modewatch.online.live.wording import describe
 
 _log = logging.getLogger(__name__)
 

@@ -7,15 +7,15 @@ from dataclasses import dataclass, field, replace
 
 from kafka import KafkaAdminClient
 
-from modewatch.broker.clients import explaining, open_client
-from modewatch.broker.connection import Connection, Topics
-from modewatch.broker.producer import WindowProducer
-from modewatch.broker.reader import Reader, Received
-from modewatch.broker.topics import ensure_topics
 from modewatch.demo.in_process import Report
 from modewatch.demo.worker_process import WorkerProcess, run_worker_process
-from modewatch.live.board import Board
-from modewatch.live.topics import IDS_KEPT, show_received
+from modewatch.online.broker.clients import explaining, open_client
+from modewatch.online.broker.connection import Connection, Topics
+from modewatch.online.broker.producer import WindowProducer
+from modewatch.online.broker.reader import Reader, Received
+from modewatch.online.broker.topics import ensure_topics
+from modewatch.online.live.board import Board
+from modewatch.online.live.topics import IDS_KEPT, show_received
 from modewatch_schemas.errors import InputError
 from modewatch_schemas.estimate import Estimate
 from modewatch_schemas.window import Window

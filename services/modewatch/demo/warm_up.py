@@ -7,11 +7,11 @@ from concurrent.futures import ThreadPoolExecutor, wait
 
 from numba.core import event
 
+from modewatch.config.fleet_file import LoadedFleet, load_fleet
+from modewatch.core.monitor.monitor import Monitor
 from modewatch.demo.plant import STEP_SECONDS, Plant
 from modewatch.demo.screen import Screen
-from modewatch.fleet_file import LoadedFleet, load_fleet
-from modewatch.machines import FLEET
-from modewatch.monitoring.monitor import Monitor
+from modewatch.simulation.machines import FLEET
 
 _COMPILING = "First run: compiling the estimator for this processor. That takes about a minute, once."
 

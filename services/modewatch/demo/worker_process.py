@@ -1,6 +1,7 @@
 """The demo's own `modewatch worker`. Run as a module, it is that command, ending when its parent does."""
 
 import os
+import runpy
 import signal
 import subprocess
 import sys
@@ -13,10 +14,9 @@ from dataclasses import dataclass, fields
 from http.client import HTTPConnection, HTTPException
 from typing import IO
 
-from modewatch.broker.connection import Connection
-from modewatch.cli.main import main
-from modewatch.listening import claim_port
-from modewatch.machines import FLEET
+from modewatch.online.broker.connection import Connection
+from modewatch.online.listening import claim_port
+from modewatch.simulation.machines import FLEET
 from modewatch_schemas.errors import InputError
 
 _START_SECONDS = 600.0
@@ -101,4 +101,4 @@ def _stop_with_parent() -> None:
 
 if __name__ == "__main__":
     threading.Thread(target=_stop_with_parent, daemon=True).start()
-    main()
+    runpy.run_module("modewatch", run_name="__main__")

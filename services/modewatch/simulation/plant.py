@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from modewatch_estimators.arrays import Floats, Ints
-from modewatch_estimators.compiled import kernel
-from modewatch_estimators.system import discretise, mode_arrays, sample_system
+from modewatch_estimators.base.arrays import Floats, Ints
+from modewatch_estimators.base.system import discretise, mode_arrays, sample_system
+from modewatch_estimators.jit.compiled import kernel
 from modewatch_schemas.state_space import StateSpaceModel
 
 

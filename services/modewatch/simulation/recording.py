@@ -7,7 +7,7 @@ import numpy as np
 
 from modewatch.simulation.conditions import Conditions
 from modewatch.simulation.simulator import Simulator, Stretch
-from modewatch_estimators.arrays import Floats
+from modewatch_estimators.base.arrays import Floats
 from modewatch_schemas.errors import InputError
 from modewatch_schemas.fields import UNKNOWN_MODE
 from modewatch_schemas.model import Model

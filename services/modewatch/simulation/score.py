@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from modewatch_estimators.arrays import Floats
+from modewatch_estimators.base.arrays import Floats
 from modewatch_schemas.event import Event, ModeChange
 
 

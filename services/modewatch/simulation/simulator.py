@@ -9,9 +9,9 @@ import numpy as np
 from modewatch.simulation.conditions import Conditions
 from modewatch.simulation.plant import build_plant, run_plant
 from modewatch.simulation.realisation import realise
-from modewatch_estimators.arrays import Floats, Ints
-from modewatch_estimators.findings import UNKNOWN
-from modewatch_estimators.system import allowed_switches, dwell_samples
+from modewatch_estimators.base.arrays import Floats, Ints
+from modewatch_estimators.base.findings import UNKNOWN
+from modewatch_estimators.base.system import allowed_switches, dwell_samples
 from modewatch_schemas.errors import InputError
 from modewatch_schemas.fields import UNKNOWN_MODE
 from modewatch_schemas.learned import LearnedModel

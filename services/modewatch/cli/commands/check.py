@@ -30,11 +30,11 @@ def command(
     """Say what can be observed and told apart, and how fast."""
     import msgspec
 
-    from modewatch.checking import flags
-    from modewatch.checking.check import check_model
-    from modewatch.checking.text import render
-    from modewatch.machines import model_path
-    from modewatch.model_file import load_model
+    from modewatch.config.model_file import load_model
+    from modewatch.offline.checking import flags
+    from modewatch.offline.checking.check import check_model
+    from modewatch.offline.checking.text import render
+    from modewatch.simulation.machines import model_path
 
     report = check_model(
         load_model(model_path(model)),

@@ -10,10 +10,10 @@ from typing import Annotated
 
 import typer
 
-from modewatch.broker.connection import Connection
 from modewatch.cli.broker_options import with_optional_broker_flags
-from modewatch.listening import claim_port
-from modewatch.live import DEFAULT_PORT
+from modewatch.online.broker.connection import Connection
+from modewatch.online.listening import claim_port
+from modewatch.online.live import DEFAULT_PORT
 from modewatch_schemas.errors import InputError
 
 _UNATTENDED_SECONDS = 30.0

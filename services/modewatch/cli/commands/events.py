@@ -6,8 +6,8 @@ from typing import Annotated, Literal
 
 import typer
 
-from modewatch.broker.connection import Connection
 from modewatch.cli.broker_options import with_broker_flags
+from modewatch.online.broker.connection import Connection
 from modewatch_schemas.errors import InputError
 
 
@@ -26,7 +26,7 @@ def command(
     connection: Connection,
 ) -> None:
     """Print events as JSON Lines, each id once."""
-    from modewatch.broker.reader import Reader
+    from modewatch.online.broker.reader import Reader
 
     if idle is not None and not idle >= 0:
         raise InputError(f"--idle: expected 0 seconds or more, got {idle:g}")

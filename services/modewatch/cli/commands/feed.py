@@ -6,11 +6,11 @@ from typing import Annotated, Literal
 
 import typer
 
-from modewatch.broker.connection import Connection
 from modewatch.cli.broker_options import with_broker_flags
 from modewatch.cli.progress import progress_bar
 from modewatch.cli.reading import print_quality, with_reading_flags
-from modewatch.recordings.options import ReadOptions
+from modewatch.offline.recordings.options import ReadOptions
+from modewatch.online.broker.connection import Connection
 
 
 @with_broker_flags
@@ -37,12 +37,12 @@ def command(
     reading: ReadOptions,
 ) -> None:
     """Publish a recording as windows."""
-    from modewatch.broker.feeding import check_feed, feed
-    from modewatch.broker.producer import WindowProducer
-    from modewatch.machines import model_path
-    from modewatch.model_file import load_model
-    from modewatch.recordings.quality import counted
-    from modewatch.recordings.reader import open_recording
+    from modewatch.cli.feeding import check_feed, feed
+    from modewatch.config.model_file import load_model
+    from modewatch.core.wording import counted
+    from modewatch.offline.recordings.reader import open_recording
+    from modewatch.online.broker.producer import WindowProducer
+    from modewatch.simulation.machines import model_path
 
     check_feed(asset, window, speed)
     loaded = load_model(model_path(model)) if model else None

@@ -7,7 +7,7 @@ import typer
 
 from modewatch.cli.progress import progress_bar
 from modewatch.cli.reading import print_quality, with_reading_flags
-from modewatch.recordings.options import ReadOptions
+from modewatch.offline.recordings.options import ReadOptions
 from modewatch_schemas.errors import InputError
 
 
@@ -35,7 +35,7 @@ def command(
     reading: ReadOptions,
 ) -> None:
     """Learn a model from recordings."""
-    from modewatch.fitting.fit import fit
+    from modewatch.offline.fitting.fit import fit
 
     _check_output(output, recordings)
     count: Any = int(modes) if modes and modes.isdecimal() and len(modes) < 10 else modes

@@ -22,7 +22,7 @@ def command(
     """Rerun the papers' examples, with their figures beside ours."""
     from importlib import import_module
 
-    from modewatch.wording import table
+    from modewatch.core.wording import table
     from modewatch_schemas.convert import suggest
     from modewatch_schemas.errors import InputError, quote
 
@@ -30,6 +30,6 @@ def command(
         if name not in _PAPERS:
             raise InputError(f"no paper is named {quote(name)}; {suggest(name, _PAPERS)}")
     for name in dict.fromkeys(names or _PAPERS):
-        figures = import_module(f"modewatch.papers.{name.replace('-', '_')}").rerun()
+        figures = import_module(f"modewatch.offline.papers.{name.replace('-', '_')}").rerun()
         lines = table([("figure", "paper", "modewatch"), *figures])
         print(f"{name} ({_PAPERS[name]})", *lines, "", sep="\n", flush=True)

@@ -10,7 +10,7 @@ import typer
 
 from modewatch.cli.progress import progress_bar
 from modewatch.cli.reading import with_reading_flags
-from modewatch.recordings.options import ReadOptions
+from modewatch.offline.recordings.options import ReadOptions
 
 
 def _option(metavar: str, text: str) -> object:
@@ -50,13 +50,13 @@ def command(
     reading: ReadOptions,
 ) -> None:
     """Run a recording through the code that the workers run."""
-    from modewatch.machines import model_path
-    from modewatch.model_file import load_model
-    from modewatch.replaying.backtest import Backtest
-    from modewatch.replaying.files import check_outputs, replacing, write_to_standard_output
-    from modewatch.replaying.run import Listener, open_for
-    from modewatch.replaying.watches import choose_watch
-    from modewatch.replaying.writers import JsonLines, estimates_as_csv
+    from modewatch.config.model_file import load_model
+    from modewatch.offline.backtest.backtest import Backtest
+    from modewatch.offline.backtest.files import check_outputs, replacing, write_to_standard_output
+    from modewatch.offline.backtest.run import Listener, open_for
+    from modewatch.offline.backtest.watches import choose_watch
+    from modewatch.offline.backtest.writers import JsonLines, estimates_as_csv
+    from modewatch.simulation.machines import model_path
 
     model = model_path(model)
     loaded = load_model(model)
@@ -80,8 +80,8 @@ def command(
         if estimates:
             listeners.append(estimates_as_csv(watch, files["--estimates"]))
         if report:
-            from modewatch.report.history import History
-            from modewatch.report.page import render_report
+            from modewatch.offline.report.history import History
+            from modewatch.offline.report.page import render_report
 
             listeners.append(history := History(backtest))
         # A bar would be drawn across events that go to the same terminal.

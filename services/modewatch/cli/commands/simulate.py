@@ -6,8 +6,8 @@ from typing import Annotated
 
 import typer
 
-from modewatch import machines
 from modewatch.cli.progress import progress_bar
+from modewatch.simulation import machines
 
 _MODEL_HELP = f"A model file, or one of {', '.join(machines.NAMES)}."
 
@@ -22,10 +22,11 @@ def command(
     ] = False,
 ) -> None:
     """Write a recording of a simulated machine, with its true mode."""
-    from modewatch.model_file import load_model
-    from modewatch.recordings.quality import counted, printable
-    from modewatch.replaying.files import check_outputs, replacing
-    from modewatch.replaying.simulated import write_simulated
+    from modewatch.config.model_file import load_model
+    from modewatch.core.wording import counted
+    from modewatch.offline.backtest.files import check_outputs, replacing
+    from modewatch.offline.backtest.simulated import write_simulated
+    from modewatch.offline.recordings.quality import printable
 
     model = machines.model_path(model)
     loaded = load_model(model)

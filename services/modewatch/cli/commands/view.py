@@ -7,10 +7,10 @@ from typing import Annotated
 
 import typer
 
-from modewatch.broker.connection import Connection
 from modewatch.cli.broker_options import with_broker_flags
-from modewatch.listening import claim_port
-from modewatch.live import DEFAULT_PORT
+from modewatch.online.broker.connection import Connection
+from modewatch.online.listening import claim_port
+from modewatch.online.live import DEFAULT_PORT
 from modewatch_schemas.errors import InputError
 
 
@@ -38,9 +38,9 @@ def command(
     connection: Connection,
 ) -> None:
     """Serve a live page of the fleet that the workers watch."""
-    from modewatch.live.board import Board
-    from modewatch.live.server import serve_page
-    from modewatch.live.topics import follow, open_readers
+    from modewatch.online.live.board import Board
+    from modewatch.online.live.server import serve_page
+    from modewatch.online.live.topics import follow, open_readers
 
     if stale_after is not None and not 0 < stale_after < float("inf"):
         raise InputError(f"--stale-after: expected more than 0 seconds, got {stale_after:g}")

@@ -5,10 +5,10 @@ from typing import Annotated, Any
 
 import typer
 
-from modewatch.broker.connection import Connection
 from modewatch.cli.broker_options import with_broker_flags
 from modewatch.cli.flag_groups import Flag, flag_group
-from modewatch.worker.settings import Settings
+from modewatch.online.broker.connection import Connection
+from modewatch.online.worker.processing.settings import Settings
 
 
 def _flag(name: str, kind: Any, metavar: str, text: str) -> Flag:
@@ -41,7 +41,7 @@ def command(
     connection: Connection,
 ) -> None:
     """Watch a fleet's windows on Kafka, and publish events, estimates and alarms."""
-    from modewatch.fleet_file import load_fleet
-    from modewatch.worker.run import run_worker
+    from modewatch.config.fleet_file import load_fleet
+    from modewatch.online.worker.run import run_worker
 
     run_worker(load_fleet(fleet), connection, settings)

@@ -1,0 +1,1 @@
+"""Estimation under bounded noise: set arithmetic, and set-membership."""

@@ -1,0 +1,1 @@
+"""All that knows numba's insides, and nothing else."""

@@ -1,0 +1,106 @@
+"""How kernels are compiled, and where the compiled code is kept."""
+
+import ast
+import hashlib
+import inspect
+import os
+import sys
+import tempfile
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.extending import register_jitable
+
+from modewatch_estimators.jit.compact import CompactCompiler
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+_PACKAGE = Path(__file__).parents[1]
+_KERNEL_PACKAGE = "modewatch_estimators."
+_COMPACT: dict[str, Any] = {"_nrt": False, "pipeline_class": CompactCompiler}
+
+
+def kernel(function: Function) -> Function:
+    """Compile with numba. NaN and infinities keep their meaning, and division by zero does not raise."""
+    return _compile(function)
+
+
+def lean_kernel(function: Function) -> Function:
+    """The same without reference counts, which dominate small steps. It cannot allocate an array."""
+    return _compile(function, _nrt=False)
+
+
+def compact_kernel(function: Function) -> Function:
+    """A lean kernel whose loops are short, and so are not worth unrolling."""
+    return _compile(function, **_COMPACT)
+
+
+def inner_kernel(function: Function) -> Function:
+    """A compact kernel that only kernels call. It needs no entry from Python, so it compiles much sooner."""
+    return cast(Function, register_jitable(**_COMPACT, error_model="numpy")(function))
+
+
+def inline_kernel(function: Function) -> Function:
+    """An inner kernel that becomes part of its callers: for the small steps of a per-sample loop."""
+    return cast(Function, register_jitable(**_COMPACT, error_model="numpy", forceinline=True)(function))
+
+
+def _compile(function: Function, **options: Any) -> Function:
+    folder = _cache_folder()
+    configured = numba.config.CACHE_DIR
+    # numba checks a kernel's own file only, so the folder's name covers the files that it calls into.
+    if folder is not None:
+        numba.config.CACHE_DIR = str(folder / _digest(Path(inspect.getfile(function))))
+    try:
+        compiler = numba.njit(cache=folder is not None, error_model="numpy", no_cfunc_wrapper=True, **options)
+        return cast(Function, compiler(function))
+    finally:
+        numba.config.CACHE_DIR = configured
+
+
+@cache
+def _cache_folder() -> Path | None:
+    """The first of the usual places that is writable and ours alone, since numba runs what it finds."""
+    user = os.getuid() if sys.platform != "win32" else 0
+    home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111 (never raises)
+    for place in (
+        os.environ.get("NUMBA_CACHE_DIR"),
+        Path(home, "modewatch", "kernels"),
+        Path(tempfile.gettempdir(), f"modewatch-kernels-{user}"),
+    ):
+        if not place or not Path(place).is_absolute():
+            continue
+        try:
+            Path(place).mkdir(mode=0o700, parents=True, exist_ok=True)
+            if Path(place).stat().st_uid == user and os.access(place, os.W_OK):
+                return Path(place)
+        except OSError:
+            continue
+    return None
+
+
+@cache
+def _digest(source: Path) -> str:
+    """A hash of a file and of every file of this package that it imports, directly or not."""
+    seen, waiting = {source}, [source]
+    while waiting:
+        found = _imported_files(waiting.pop()) - seen
+        seen |= found
+        waiting.extend(found)
+    return hashlib.sha256(b"".join(path.read_bytes() for path in sorted(seen))).hexdigest()[:16]
+
+
+@cache
+def _imported_files(source: Path) -> frozenset[Path]:
+    modules = [
+        module
+        for node in ast.parse(source.read_bytes()).body
+        if isinstance(node, ast.ImportFrom)
+        for module in (str(node.module), *(f"{node.module}.{alias.name}" for alias in node.names))
+        if module.startswith(_KERNEL_PACKAGE)
+    ]
+    files = (_PACKAGE.joinpath(*module.split(".")[1:]).with_suffix(".py") for module in modules)
+    return frozenset(file for file in files if file.is_file())

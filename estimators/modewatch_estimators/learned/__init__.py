@@ -1,0 +1,1 @@
+"""`bank` for learned models, and its training."""

@@ -1,0 +1,58 @@
+"""What the decision among the modes is given, keeps and returns."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from modewatch_estimators.base.arrays import Flags, Floats, Ints, Records
+from modewatch_estimators.base.findings import UNDECIDED
+
+DECISION_STATUS = np.dtype([(name, np.int64) for name in ("mode", "since", "waited", "strained", "calm_at")])
+"""The mode and its first sample; the samples for which a challenger has been past the threshold, and
+by which the mode has been more past a limit than not; and the last sample at which it fitted well."""
+
+SWITCH = np.dtype([("switched", np.int64), ("detected", np.int64), ("lead", np.float64)])
+
+
+class Rules(NamedTuple):
+    threshold: float
+    cap: float
+    dynamics_weight: float
+    misfit_limit: float
+    dwell: int
+    window: int
+    patience: int
+    limits: Floats
+    """For the bias and the scatter of each output."""
+    allowed: Flags
+    std: Floats
+
+
+class Contest(NamedTuple):
+    status: Records
+    score: Floats
+    start: Ints
+    """By mode, the sample at which its challenge began."""
+    blame: Floats
+    """By mode and output, how much better it has fitted than the present mode since then."""
+    averages: Floats
+    misfit: Floats
+    """By mode, its recent mean squared error. A challenge begins with this at the limit."""
+
+
+class Decisions(NamedTuple):
+    """A row per sample. `switches` and `blame` hold only where `named`."""
+
+    mode: Ints
+    named: Flags
+    switches: Records
+    blame: Floats
+    averages: Floats
+    """Those of the present mode, from which `fit` takes their limits."""
+
+
+def new_contest(modes: int, p: int) -> Contest:
+    arrays = np.zeros(modes), np.zeros(modes, np.int64), np.zeros((modes, p)), np.zeros((modes, 2, p))
+    contest = Contest(np.zeros(1, DECISION_STATUS), *arrays, np.zeros(modes))
+    contest.status["mode"] = UNDECIDED
+    return contest

@@ -1,0 +1,134 @@
+"""Observer (6) and algorithm DET, sample by sample."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from modewatch_estimators.base.arrays import Floats, Records
+from modewatch_estimators.base.interface import Block, Estimates
+from modewatch_estimators.jit.compiled import inline_kernel, lean_kernel
+from modewatch_estimators.papers.lookback.plant import Plant, is_measured, predict, remember, surprise
+
+STATUS = np.dtype(
+    [
+        ("mode", np.int64),
+        ("watching", np.int64),  # 1 while DET runs, 0 during the blackout
+        ("since", np.int64),  # the first sample of DET
+        ("due", np.int64),  # the last sample of the next window for EST
+        ("detected", np.int64),  # the first sign of a switch whose mode is not named yet, or -1
+        ("switched", np.int64),  # the first sample of the mode
+        ("covered", np.int64),  # 1 while all since the last EST is as the theorem assumes
+        ("energy", np.float64),  # s(t) - s(t - Delta), over the period
+        ("level", np.float64),
+        ("largest_input", np.float64),  # squared, since the last EST
+    ]
+)
+
+
+class Memory(NamedTuple):
+    status: Records
+    history: Floats
+    observed: Floats
+    """The paper's hat x."""
+    coasting: Floats
+    """The paper's check x."""
+    squares: Floats
+    """The terms of `energy`, as a ring."""
+
+
+class Detector(NamedTuple):
+    L: Floats
+    weights: Floats
+    state_limit: float
+    """The square of the right side of (18)."""
+    energy_limit: float
+    """S_Delta over the period."""
+    estimation: int
+
+
+@lean_kernel
+def detect(
+    plant: Plant, detector: Detector, memory: Memory, block: Block, row: int, out: Estimates, work: Floats
+) -> int:
+    """Run from `row` until EST is due, and return that row. `work` has two rows as long as the state."""
+    status, history = memory.status[0], memory.history
+    while row < len(block.y):
+        index = block.first + row
+        slot = index % len(history)
+        if not remember(history, slot, block.u, block.y, row):
+            status.watching = status.covered = 0
+            status.due = index + 1 + detector.estimation
+        _note_input(status, block.u, row)
+        if status.watching and _is_alarm(plant, detector, memory, slot, index):
+            status.watching, status.detected, status.due = 0, index, index + detector.estimation
+        trusted = status.watching == 1 and status.detected < 0
+        out.mode[row], out.valid[row] = status.mode, trusted and is_measured(history, slot, plant.G.shape[2])
+        for a in range(len(memory.observed)):
+            out.state[row, a] = memory.observed[a] if status.watching else np.nan
+        if status.watching:
+            _observe(plant, detector, status.mode, memory.observed, history, slot, work)
+            predict(plant, status.mode, memory.coasting, history, slot, work[0])
+        if index == status.due:
+            break
+        row += 1
+    return row
+
+
+@lean_kernel
+def replay(plant: Plant, detector: Detector, mode: int, state: Floats, samples: Floats, work: Floats) -> None:
+    """Line 10 of EST: run the observer through stored samples."""
+    for k in range(len(samples)):
+        _observe(plant, detector, mode, state, samples, k, work)
+
+
+@inline_kernel
+def _note_input(status: Records, u: Floats, row: int) -> None:
+    square = 0.0
+    for a in range(u.shape[1]):
+        square += u[row, a] ** 2
+    if square > status.largest_input:
+        status.largest_input = square
+
+
+@inline_kernel
+def _is_alarm(plant: Plant, detector: Detector, memory: Memory, slot: int, index: int) -> bool:
+    status, observed, coasting = memory.status[0], memory.observed, memory.coasting
+    phase = (index - status.since) % len(memory.squares)
+    apart = square = 0.0
+    for a in range(len(observed)):
+        apart += (coasting[a] - observed[a]) ** 2
+    if phase == 0:
+        for a in range(len(observed)):
+            coasting[a] = observed[a]
+        # Summed afresh, so that rounding cannot build up.
+        status.energy = 0.0
+        for k in range(len(memory.squares)):
+            status.energy += memory.squares[k]
+    for output in range(len(detector.weights)):
+        error = surprise(plant, status.mode, coasting, memory.history, slot, output)
+        if math.isnan(error):
+            status.covered = 0
+        else:
+            square += (error * detector.weights[output]) ** 2
+    change = square - memory.squares[phase]
+    memory.squares[phase] = square
+    status.energy += change
+    trapezoid = status.energy - change / 2
+    return not (apart <= detector.state_limit and trapezoid <= detector.energy_limit)
+
+
+@inline_kernel
+def _observe(
+    plant: Plant, detector: Detector, mode: int, state: Floats, samples: Floats, k: int, work: Floats
+) -> None:
+    for a in range(len(state)):
+        work[1, a] = 0.0
+    for output in range(len(detector.weights)):
+        error = surprise(plant, mode, state, samples, k, output)
+        if not math.isnan(error):
+            for a in range(len(state)):
+                work[1, a] += detector.L[mode, a, output] * error
+    predict(plant, mode, state, samples, k, work[0])
+    for a in range(len(state)):
+        state[a] += work[1, a]

@@ -1,0 +1,64 @@
+"""The hybrid observer of Tanwani, Shim and Liberzon, "Observability implies observer design" (HSCC 2011)."""
+
+from typing import Annotated, Any
+
+import msgspec
+import numpy as np
+
+from modewatch_estimators.analysis.structure import Structure
+from modewatch_estimators.analysis.subspaces import involved
+from modewatch_estimators.base.findings import UNDECIDED, Finding
+from modewatch_estimators.base.interface import AssumptionError, Block, Estimates, Estimator
+from modewatch_estimators.papers.hybrid.fixed_gain import MOST_SWITCHES, FixedGain
+from modewatch_estimators.papers.hybrid.least_squares import LeastSquares
+from modewatch_schemas.errors import FieldError
+from modewatch_schemas.fields import Positive, Section
+from modewatch_schemas.state_space import StateSpaceModel
+
+
+class HybridSettings(Section, frozen=True, kw_only=True):
+    gain: Positive | None = None
+    """The gain of the paper's partial observers, per second. Without one, least squares takes their place."""
+    switches: Annotated[int, msgspec.Meta(ge=0, le=MOST_SWITCHES)] | None = None
+    """The paper's N: with a gain, each correction looks back across this many switches."""
+
+
+class Hybrid(Estimator[Any]):
+    """Carries what each mode shows of the state through the jumps, until the whole state is determined."""
+
+    name = "hybrid"
+    settings_type = HybridSettings
+    interval = "statistical"
+    needs_mode = True
+
+    def __init__(self, model: StateSpaceModel, settings: HybridSettings) -> None:
+        super().__init__(model, settings)
+        structure = Structure(model)
+        _require_determinable(model, structure)
+        self._method: LeastSquares | FixedGain
+        if settings.gain is not None:
+            self._method = FixedGain(model, structure, settings.gain, settings.switches)
+            self.interval = "none"  # type: ignore[misc, assignment]
+        elif settings.switches is not None:
+            raise FieldError(("estimators", "hybrid", "switches"), "needs a gain; set one, or leave this out")
+        else:
+            self._method = LeastSquares(model, structure.units)
+        self.layout = self._method.layout
+
+    def reset(self, memory: Any, *, use_initial: bool) -> None:
+        self._method.reset(memory, use_initial=use_initial)
+
+    def advance(self, memory: Any, block: Block, estimates: Estimates) -> list[Finding]:
+        estimates.mode[:] = np.where(block.modes < 0, UNDECIDED, block.modes)
+        self._method.advance(memory, block, estimates)
+        return []
+
+
+def _require_determinable(model: StateSpaceModel, structure: Structure) -> None:
+    spaces = structure.never_determined()
+    if all(space.size for space in spaces):
+        states = ", ".join(model.states[i] for i in involved(np.hstack(spaces)))
+        raise AssumptionError(
+            f"hybrid needs a state that some switching determines, and in {model.name} no sequence of the "
+            f"modes {', '.join(model.modes)} determines {states}; add a sensor, or use bank for the rest"
+        )

@@ -1,0 +1,61 @@
+"""The default: the state that fits all samples best, weighted by the model's noise. It needs no gain."""
+
+import numpy as np
+
+from modewatch_estimators.analysis.scaled import scaled_system, square_root, whitening
+from modewatch_estimators.analysis.units import Units
+from modewatch_estimators.base.arrays import Floats
+from modewatch_estimators.base.interface import Block, Estimates
+from modewatch_estimators.base.memory import Layout
+from modewatch_estimators.base.system import dwell_samples
+from modewatch_estimators.papers.hybrid.filtering import run_filter
+from modewatch_estimators.papers.hybrid.tables import START_SPREAD, STATUS, Fit, Tables
+from modewatch_schemas.state_space import Initial, StateSpaceModel
+
+
+class LeastSquares:
+    """A square-root Kalman filter that starts from no knowledge, and tracks which states are determined."""
+
+    def __init__(self, model: StateSpaceModel, units: Units) -> None:
+        n, m, p = len(model.states), len(model.inputs), len(model.outputs)
+        system = scaled_system(model, units)
+        whiten = whitening(system.R)
+        self._initial = model.initial or Initial()
+        self._work_shape = (n + 2, 2 * n + m + 1)
+        self._tables = Tables(
+            step=_side_by_side(system.F, system.G, system.state_offset[..., None]),
+            jump=_side_by_side(system.jump, system.jump_input, np.zeros((len(model.modes), n, 1))),
+            output=whiten @ _side_by_side(system.C, system.D, system.output_offset[..., None]),
+            whiten=np.ascontiguousarray(whiten / units.output),
+            noise=square_root(system.Q),
+            unit=np.ascontiguousarray(units.state),
+            input_bound=np.array(model.input_bound or [np.inf] * m, np.float64),
+            dwell=dwell_samples(model),
+            continuous=model.time == "continuous",
+        )
+        self.layout = Layout(
+            Fit,
+            point=(n + m + 1,),
+            spread=(n, n),
+            guess=(n, n),
+            missing=(np.int64, (m,)),
+            strikes=(np.int64, (p,)),
+            status=(STATUS, (1,)),
+        )
+
+    def reset(self, fit: Fit, *, use_initial: bool) -> None:
+        initial, unit = self._initial if use_initial else Initial(), self._tables.unit
+        fit.point[: len(unit)], fit.point[-1] = (initial.state or 0.0) / unit, 1.0
+        fit.status["mode"], fit.status["start_spread"] = -1, START_SPREAD
+        if initial.radius is None:
+            fit.spread[:] = fit.guess[:] = START_SPREAD * np.eye(len(unit))
+            fit.status["guessing"] = True
+        else:
+            fit.spread[:] = np.diag(initial.radius / unit / 3**0.5)
+
+    def advance(self, fit: Fit, block: Block, estimates: Estimates) -> None:
+        run_filter(self._tables, fit, block, estimates, np.empty(self._work_shape))
+
+
+def _side_by_side(*stacks: Floats) -> Floats:
+    return np.ascontiguousarray(np.concatenate(stacks, axis=2))

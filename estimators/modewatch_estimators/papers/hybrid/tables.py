@@ -1,0 +1,54 @@
+"""The arrays of the least-squares filter. States are in natural units."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from modewatch_estimators.base.arrays import Floats, Ints, Records
+
+START_SPREAD = 1e4
+"""The standard deviation that stands for no knowledge."""
+
+LARGEST = 1e100
+"""A larger reading counts as missing."""
+
+STATUS = np.dtype(
+    [
+        ("mode", np.int64),  # the last one that was given
+        ("blind", np.int64),  # samples since then
+        ("doubt", np.int64),  # samples until a contradiction is forgiven
+        ("guessing", np.int64),  # whether the starting guess still matters
+        ("start_spread", np.float64),
+    ]
+)
+
+
+class Tables(NamedTuple):
+    """Per mode. `step`, `jump` and `output` act on [x; u; 1]. `output` predicts `whiten` y."""
+
+    step: Floats
+    jump: Floats
+    output: Floats
+    whiten: Floats
+    noise: Floats
+    """A square root of Q."""
+    unit: Floats
+    input_bound: Floats
+    dwell: int
+    continuous: bool
+
+
+class Fit(NamedTuple):
+    """An asset's memory."""
+
+    point: Floats
+    """[x; u; 1], with the last inputs that were present."""
+    spread: Floats
+    """A square root of the error's covariance."""
+    guess: Floats
+    """The part of the error that stems from the starting guess. Its range is the undeterminable subspace."""
+    missing: Ints
+    """For how many samples each input has been missing."""
+    strikes: Ints
+    """For how many samples each output has been implausible."""
+    status: Records

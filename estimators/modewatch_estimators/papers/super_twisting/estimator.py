@@ -1,0 +1,173 @@
+"""super-twisting: one sliding-mode observer per mode, and the mode is the one that needs no injection."""
+
+from itertools import permutations
+from typing import Literal
+
+import numpy as np
+
+from modewatch_estimators.base.arrays import Floats
+from modewatch_estimators.base.findings import Switch
+from modewatch_estimators.base.interface import AssumptionError, Block, Estimates
+from modewatch_estimators.base.memory import Layout
+from modewatch_estimators.papers.lookback.assumptions import (
+    listed,
+    mode_pairs,
+    require_distinct_modes,
+    require_pairs,
+)
+from modewatch_estimators.papers.lookback.estimator import LookbackEstimator
+from modewatch_estimators.papers.lookback.fit import ModeFit
+from modewatch_estimators.papers.lookback.referee import Referee
+from modewatch_estimators.papers.super_twisting.sliding import SlidingObserver
+from modewatch_estimators.papers.super_twisting.stack import STATUS, Memory, Stack, observe
+from modewatch_schemas.errors import FieldError
+from modewatch_schemas.fields import Positive, Section
+from modewatch_schemas.state_space import StateSpaceModel
+
+_NO_BOUND = 1e60
+_DECAYS_PER_DWELL = 15.0
+_USUAL_WINDOW = 100
+_LONGEST_DEFAULT = 1000
+_CLEAR_DRIFT = 6.0
+
+
+class SuperTwistingSettings(Section, frozen=True, kw_only=True):
+    """The gains are the paper's, in seconds and the outputs' own units. Windows are in seconds."""
+
+    residual: Literal["zeroed", "vanishing"] | None = None
+    k1: Positive | None = None
+    k2: Positive | None = None
+    mu: Positive | None = None
+    decay_rate: Positive | None = None
+    averaging_window: Positive | None = None
+    evaluation_window: Positive | None = None
+
+
+class SuperTwisting(LookbackEstimator[Memory]):
+    """Mincarelli, Pisano, Floquet and Usai, "Uniformly convergent sliding mode-based observation ...".
+
+    The mode that is named is always the paper's choice (46). A fit over the latest samples has to
+    agree before it becomes an event, and supplies the time of the switch, which the paper lacks.
+    """
+
+    name = "super-twisting"
+    settings_type = SuperTwistingSettings
+
+    def design(self, model: StateSpaceModel) -> None:
+        plant, (modes, n, drives), p = self.plant, self.plant.G.shape, len(model.outputs)
+        require_distinct_modes(self.name, model, self.structure, plant)
+        default = min(self.dwell // 6, self._window_needed(model))
+        averaging = self.samples_of("averaging_window", default, 1)
+        evaluation = self.samples_of("evaluation_window", default, 1)
+        self._fewest = max(min(averaging, evaluation) // 4, n + 2)
+        self.require_dwell(
+            max(averaging + evaluation, 2 * self._fewest), "averaging_window and evaluation_window"
+        )
+        rate = self._rate()
+        observers = [SlidingObserver(plant, mode, self.structure.units.state, rate) for mode in range(modes)]
+        self.zeroed = self._can_zero(model, observers)
+        heard = max(min(self.dwell, self.longest_default), 2 * (averaging + evaluation), 4 * self._fewest)
+        self.stack = Stack(
+            K=np.array([observer.K for observer in observers], order="C"),
+            slides=np.array([observer.slides for observer in observers]),
+            twisting=self._twisting(model, observers),
+            bound=np.array(model.state_bound or [_NO_BOUND] * n, np.float64),
+            judged=np.array([o.whitening(averaging, zeroed=self.zeroed) for o in observers], order="C"),
+            whole=np.array([o.whitening(averaging, zeroed=False) for o in observers], order="C"),
+            patience=heard,
+        )
+        self._referee = Referee(ModeFit(plant, heard, continuous=model.time == "continuous"), self._fewest)
+        self._first_due = averaging + evaluation
+        self._initial = model.initial.state if model.initial else None
+        self.layout = Layout(
+            Memory,
+            status=(STATUS, (1,)),
+            history=self.history_shape(heard),
+            held=(1, drives),
+            states=(modes, n),
+            integrals=(modes, p),
+            injections=(averaging + 1, modes * p),
+            sizes=(evaluation + 1, modes),
+            loud_at=(np.int64, (modes,)),
+        )
+
+    def reset(self, memory: Memory, *, use_initial: bool) -> None:
+        self._referee.open(memory.status[0], self._first_due)
+        memory.held[0, -1] = 1.0
+        if use_initial and self._initial is not None:
+            memory.states[:] = self._initial
+
+    def follow(self, memory: Memory, block: Block, row: int, estimates: Estimates) -> int:
+        work = np.empty(max(self.plant.C.shape[1:]))
+        return observe(self.plant, self.stack, memory, block, row, estimates, work)
+
+    def decide(self, memory: Memory, index: int, row: int, estimates: Estimates) -> Switch | None:
+        status = memory.status[0]
+        ruling = self._referee.hear(status, memory.history, index)
+        if ruling.mode != status["proposed"]:
+            # Ever longer pauses keep the cost down while the two disagree.
+            status["wait"] = min(max(status["wait"] * 3 // 2, self._fewest), len(memory.history) // 2)
+            status["due"] = index + status["wait"]
+            estimates.state[row] = np.nan
+            return None
+        status["wait"], memory.loud_at[:], estimates.mode[row] = 0, index, ruling.mode
+        return self._referee.enact(status, ruling, index)
+
+    def _window_needed(self, model: StateSpaceModel) -> int:
+        """More than the usual if, from the initial state, two modes take longer to drift clearly apart."""
+        if not (model.initial and model.initial.state and any(model.initial.state)):
+            return _USUAL_WINDOW
+        plant, state = self.plant, np.array(model.initial.state)
+        slopes = np.einsum("jab,jb->ja", plant.C, plant.F @ state - state + plant.G[:, :, -1]) / plant.sigma
+        drift = min((np.abs(slopes[i] - slopes[j]).max() for i, j in mode_pairs(model)), default=np.inf)
+        return max(_USUAL_WINDOW, int(_CLEAR_DRIFT / max(drift, _CLEAR_DRIFT / _LONGEST_DEFAULT)))
+
+    def _rate(self) -> float:
+        """The paper's gamma, per sample."""
+        if self.settings.decay_rate is None:
+            return min(_DECAYS_PER_DWELL / min(self.dwell, 3 * self.longest_default), 1.0)
+        period = self.model.sample_period
+        if not 1e-6 <= self.settings.decay_rate * period <= 2:
+            problem = f"must be from {1e-6 / period:g} to {2 / period:g} per second for this model"
+            raise FieldError(("estimators", self.name, "decay_rate"), problem)
+        return float(self.settings.decay_rate * period)
+
+    def _can_zero(self, model: StateSpaceModel, observers: list[SlidingObserver]) -> bool:
+        """Whether to use the zeroed residual. It needs Assumption 4 and the condition of Lemma 1."""
+        if self.settings.residual == "vanishing":
+            return False
+        cure = "set residual to vanishing, or use bank"
+        full_rank = [
+            name for name, observer in zip(model.modes, observers, strict=True) if not len(observer.U)
+        ]
+        if self.settings.residual and full_rank:
+            raise AssumptionError(
+                f"{self.name} assumes for its zeroed residual that the unmeasured states leave some "
+                f"combination of the outputs alone, which fails for {listed(full_rank)}; {cure}"
+            )
+        pairs = permutations(range(len(observers)), 2)
+        hidden = [] if full_rank else [(i, j) for i, j in pairs if observers[i].zeroed_hides(observers[j])]
+        if self.settings.residual:
+            assumption = "that the zeroed residual of each observer shows every motion of the other modes"
+            require_pairs(self.name, assumption, model, hidden, cure)
+        return not (full_rank or hidden)
+
+    def _twisting(self, model: StateSpaceModel, observers: list[SlidingObserver]) -> Floats:
+        """Gains in the second set of (20), for a Phi that covers a wrong mode's motion and the noise."""
+        plant, settings, h, units = self.plant, self.settings, model.sample_period, self.structure.units
+        steps = plant.F - np.eye(len(units.state))
+        slopes = plant.C @ steps
+        bending = [np.abs((slope - slopes) @ steps) @ (model.state_bound or units.state) for slope in slopes]
+        noise = 8 * np.max([observer.injection_std() for observer in observers], axis=0)
+        ones = np.ones(len(noise))
+        a2 = (
+            h * h * settings.k2 * ones
+            if settings.k2
+            else 2.2 * np.maximum(np.max(bending, axis=(0, 1)), noise)
+        )
+        a1 = h * settings.k1 * ones if settings.k1 else 1.5 * np.sqrt(a2)
+        twisting = np.array([a1, a2, settings.mu * ones if settings.mu else 1 / units.output])
+        for name, gain in zip(("k1", "k2", "mu"), twisting, strict=True):
+            if getattr(settings, name) and not 1e-30 < gain[0] < 1e30:
+                raise FieldError(("estimators", self.name, name), "is too far from 1 to compute with")
+        return twisting

@@ -1,0 +1,1 @@
+"""Model and fleet files, read into watches."""

@@ -1,0 +1,61 @@
+"""The rules about the data itself: a bad sensor, and an asset that has fallen silent."""
+
+from typing import Any
+
+from modewatch.core.alarms.check import Check
+from modewatch.core.alarms.facts import Block, Facts
+from modewatch.core.alarms.wording import duration
+from modewatch_estimators.base.interface import Estimator
+from modewatch_schemas.errors import FieldError
+from modewatch_schemas.rules import SensorFault, Silent
+
+_DEFAULT_SILENCE_SECONDS = 60.0
+_DEFAULT_SILENCE_SAMPLES = 10
+_DEFAULT_SILENCE_WINDOWS = 3
+
+
+class SensorFaultCheck(Check):
+    def prepare(self, rule: SensorFault, estimator: Estimator[Any]) -> None:
+        channels = [*self.model.inputs, *self.model.outputs]
+        self.subjects = self.chosen(rule.channel, channels, "channel", ("channel",))
+
+    def judge(self, facts: Facts, block: Block, subject: str) -> bool | None:
+        return subject in facts.faults
+
+    def describe(self, facts: Facts, block: Block | None, subject: str) -> str:
+        if facts.faults[subject] == "frozen":
+            return f"has a frozen sensor: {subject} keeps the same value"
+        return f"has a dead sensor: {subject} gives no readings"
+
+    def describe_end(self, facts: Facts, subject: str) -> str:
+        return f"has good readings of {subject} again"
+
+
+class SilentCheck(Check):
+    def prepare(self, rule: Silent, estimator: Estimator[Any]) -> None:
+        period = self.model.sample_period
+        if rule.seconds is not None and rule.seconds <= period:
+            raise FieldError(("seconds",), f"must be longer than the time between samples, {period:g} s")
+        default = max(_DEFAULT_SILENCE_SECONDS, _DEFAULT_SILENCE_SAMPLES * period)
+        # No samples come to count an on delay by, so it is part of the limit.
+        self._seconds, self.on_delay = (rule.seconds or default) + rule.on_delay, 0.0
+        self._windows = 0 if rule.seconds else _DEFAULT_SILENCE_WINDOWS
+
+    def quiet_limit(self, facts: Facts) -> float:
+        """How long to wait by the clock. A source that sends long windows is quiet between them."""
+        return max(self._seconds, self._windows * facts.window_seconds)
+
+    def judge(self, facts: Facts, block: Block, subject: str) -> bool | None:
+        if facts.heard_at == facts.now:
+            return False
+        return True if facts.has_reached(self.next_look(facts)) else None
+
+    def next_look(self, facts: Facts) -> float:
+        assert facts.heard_at is not None
+        return facts.heard_at + self._seconds
+
+    def describe(self, facts: Facts, block: Block | None, subject: str) -> str:
+        return f"has sent no readings for {duration(self._seconds)}"
+
+    def describe_end(self, facts: Facts, subject: str) -> str:
+        return "sends readings again"

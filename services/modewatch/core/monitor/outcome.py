@@ -1,0 +1,93 @@
+"""What a monitor returns for a window."""
+
+from collections.abc import Iterator
+
+import msgspec
+import numpy as np
+
+from modewatch.core.monitor.watch import Watch
+from modewatch_estimators.base.arrays import Floats
+from modewatch_estimators.base.interface import Estimates
+from modewatch_schemas.alarm import Alarm
+from modewatch_schemas.estimate import ESTIMATE_FORMAT, Estimate
+from modewatch_schemas.event import Event
+
+
+class Counts(msgspec.Struct, gc=False):
+    """How windows fitted into their asset's time line. The last three count samples or values."""
+
+    applied: int = 0
+    repeated: int = 0
+    overlapping: int = 0
+    late: int = 0
+    jittered: int = 0
+    reordered: int = 0
+    gaps: int = 0
+    restarts: int = 0
+    samples: int = 0
+    gap_samples: int = 0
+    missing_values: int = 0
+
+    def add(self, other: "Counts") -> None:
+        self.applied += other.applied
+        self.samples += other.samples
+        # Most windows have nothing else to count, and a worker adds up every one.
+        if other != Counts(other.applied, samples=other.samples):
+            for name in {*self.__struct_fields__} - {"applied", "samples"}:
+                setattr(self, name, getattr(self, name) + getattr(other, name))
+
+
+class Track(msgspec.Struct, frozen=True):
+    """The estimates for consecutive samples. Row k is sample `first + k` after the anchor."""
+
+    watch: Watch
+    asset: str
+    anchor: float
+    first: int
+    rows: Estimates
+
+    def times(self) -> Floats:
+        return self.anchor + np.arange(self.first, self.first + len(self.rows.mode)) * self.watch.period
+
+    def estimate(self, row: int) -> Estimate:
+        watch, rows = self.watch, self.rows
+
+        def by_name(values: Floats) -> dict[str, float | None]:
+            pairs = zip(watch.model.states, values[row].tolist(), strict=True)
+            return {name: value if abs(value) < np.inf else None for name, value in pairs}
+
+        lo, possible = by_name(rows.lo), None
+        if watch.estimator.proves_modes:
+            possible = [name for name, can in zip(watch.model.modes, rows.possible[row], strict=True) if can]
+        return Estimate(
+            format=ESTIMATE_FORMAT,
+            asset=self.asset,
+            time=self.anchor + (self.first + row) * watch.period,
+            mode=watch.mode_names[int(rows.mode[row])],
+            valid=bool(rows.valid[row]),
+            interval=watch.estimator.interval if any(end is not None for end in lo.values()) else "none",
+            state=by_name(rows.state),
+            lo=lo,
+            hi=by_name(rows.hi),
+            possible_modes=possible,
+        )
+
+    def due_rows(self) -> range:
+        """The rows to publish. They depend on the sample's index, not on how the stream was cut."""
+        stride = self.watch.estimate_stride
+        return range(-self.first % stride, len(self.rows.mode), stride)
+
+
+class Outcome(msgspec.Struct):
+    """The events and alarms in order, the estimates for every new sample, and what became of the window."""
+
+    events: list[Event] = msgspec.field(default_factory=list)
+    tracks: list[Track] = msgspec.field(default_factory=list)
+    counts: Counts = msgspec.field(default_factory=Counts)
+    alarms: list[Alarm] = msgspec.field(default_factory=list)
+
+    def estimates(self) -> Iterator[Estimate]:
+        """The estimates that are due at the watch's `estimate_interval`."""
+        for track in self.tracks:
+            for row in track.due_rows():
+                yield track.estimate(row)

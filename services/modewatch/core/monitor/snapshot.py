@@ -1,0 +1,84 @@
+"""A monitor's snapshot: a format byte, a CRC-32, then MessagePack."""
+
+import zlib
+
+import msgspec
+import numpy as np
+
+from modewatch.core.alarms.panel import PanelState
+from modewatch.core.monitor.samples import Samples
+from modewatch.core.monitor.sensors import SensorFaults
+from modewatch.core.monitor.timeline import Timeline
+from modewatch.core.monitor.watch import Watch
+from modewatch.core.stored import Time
+from modewatch_schemas.errors import InputError
+from modewatch_schemas.event import RestartReason
+
+SNAPSHOT_FORMAT = 1
+
+
+class NewerSnapshotError(InputError):
+    """An intact snapshot from a later release. Starting afresh would throw away a good state."""
+
+
+class StoredSamples(msgspec.Struct, array_like=True):
+    start: Time
+    u: bytes
+    y: bytes
+    modes: bytes | None
+
+
+class Snapshot(msgspec.Struct, omit_defaults=True):
+    """All that a monitor knows. `fingerprint` names the model and settings that it belongs to."""
+
+    fingerprint: str
+    timeline: Timeline
+    observer: bytes | None = None
+    mode: str | None = None
+    sensors: SensorFaults = msgspec.field(default_factory=SensorFaults)
+    waiting: list[StoredSamples] = msgspec.field(default_factory=list)
+    restart: RestartReason | None = None
+    alarms: PanelState = msgspec.field(default_factory=PanelState)
+
+
+_decoder = msgspec.msgpack.Decoder(Snapshot)
+
+
+def encode_snapshot(snapshot: Snapshot) -> bytes:
+    body = msgspec.msgpack.encode(snapshot)
+    return bytes([SNAPSHOT_FORMAT]) + _checksum(SNAPSHOT_FORMAT, body) + body
+
+
+def decode_snapshot(data: bytes) -> Snapshot:
+    if len(data) < 5 or data[1:5] != _checksum(data[0], data[5:]):
+        raise InputError("the snapshot is damaged: its checksum does not match")
+    if data[0] > SNAPSHOT_FORMAT:
+        raise NewerSnapshotError(
+            f"the snapshot has format {data[0]}, and this release reads up to {SNAPSHOT_FORMAT}; "
+            "upgrade modewatch"
+        )
+    try:
+        return _decoder.decode(data[5:])
+    except (msgspec.DecodeError, RecursionError, UnicodeError) as error:
+        raise InputError(f"the snapshot is damaged: {error}") from None
+
+
+def store_samples(samples: Samples) -> StoredSamples:
+    modes = None if samples.modes is None else samples.modes.tobytes()
+    return StoredSamples(samples.start, samples.u.tobytes(), samples.y.tobytes(), modes)
+
+
+def load_samples(stored: StoredSamples, watch: Watch) -> Samples:
+    try:
+        y = np.frombuffer(stored.y).reshape(-1, len(watch.model.outputs)).copy()
+        u = np.frombuffer(stored.u).reshape(len(y), len(watch.model.inputs)).copy()
+        modes = None if stored.modes is None else np.frombuffer(stored.modes, np.int64).reshape(len(y)).copy()
+    except ValueError:
+        raise InputError("the snapshot is damaged: a waiting window does not fit the model") from None
+    if modes is not None and not set(modes.tolist()) <= watch.mode_names.keys():
+        raise InputError("the snapshot is damaged: a waiting window has a mode that the model lacks")
+    return Samples(stored.start, u, y, modes)
+
+
+def _checksum(version: int, body: bytes) -> bytes:
+    return zlib.crc32(body, version).to_bytes(4, "little")

@@ -1,0 +1,84 @@
+"""A watch: a model, an estimator and settings, prepared once for all the assets that share them."""
+
+import hashlib
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import msgspec
+
+from modewatch.core.alarms.rulebook import Rulebook
+from modewatch_estimators.base.findings import UNDECIDED, UNKNOWN
+from modewatch_estimators.base.registry import DEFAULT_ESTIMATOR, create_estimator
+from modewatch_schemas import limits
+from modewatch_schemas.errors import FieldError, InputError
+from modewatch_schemas.fields import UNKNOWN_MODE
+from modewatch_schemas.fleet import Timing
+from modewatch_schemas.model import Model
+from modewatch_schemas.rules import Labels, Rule
+
+DEFAULT_MAX_GAP_SAMPLES = 1000
+DEFAULT_JITTER_SAMPLES = 0.75
+DEFAULT_ESTIMATE_SECONDS = 10.0
+
+_SNAPSHOT_RESERVE = 100_000
+"""Bytes of a snapshot kept for all but the observer, the alarms and the windows that wait."""
+
+
+class Watch:
+    """How to watch one kind of machine. Give it to a `Monitor` for each asset of that kind."""
+
+    def __init__(
+        self,
+        model: Model,
+        estimator: str = DEFAULT_ESTIMATOR,
+        *,
+        settings: Mapping[str, Any] | None = None,
+        timing: Timing | None = None,
+        estimate_interval: float | None = None,
+        rules: Sequence[Rule] = (),
+        labels: Labels | None = None,
+        default_rules: bool = True,
+    ) -> None:
+        timing, period = timing or Timing(), model.sample_period
+        self.model = model
+        self.period = period
+        self.estimator = create_estimator(model, estimator, settings)
+        self.channels = [*model.inputs, *model.outputs]
+        self.mode_names: dict[int, str | None] = {
+            **dict(enumerate(model.modes)),
+            UNKNOWN: UNKNOWN_MODE,
+            UNDECIDED: None,
+        }
+        self.mode_indices = {name: index for index, name in self.mode_names.items()}
+
+        self.max_gap = DEFAULT_MAX_GAP_SAMPLES if timing.max_gap is None else timing.max_gap / period + 1e-6
+        if self.max_gap > limits.GAP_SAMPLES + 1:
+            problem = f"is more than the limit of {limits.GAP_SAMPLES:,} samples"
+            raise FieldError(("timing", "max_gap"), problem)
+        self.jitter = DEFAULT_JITTER_SAMPLES if timing.jitter is None else timing.jitter / period
+        self.rounding = period / 100
+        """A start this close to its sample's time does not count as jitter."""
+        self.reorder = timing.reorder
+        interval = DEFAULT_ESTIMATE_SECONDS if estimate_interval is None else estimate_interval
+        self.estimate_stride = max(1, round(min(interval / period, 1e15)))
+
+        size = self.estimator.layout.size
+        self.waiting_bytes = limits.SNAPSHOT_BYTES - _SNAPSHOT_RESERVE - size
+        if self.waiting_bytes < 0:
+            raise InputError(
+                f"{estimator} needs {size:,} bytes per asset for the model {model.name}, and a checkpoint "
+                f"holds {limits.SNAPSHOT_BYTES - _SNAPSHOT_RESERVE:,}; use fewer modes or states, "
+                "shorter windows in its settings, or another estimator"
+            )
+
+        self.rules = Rulebook(self.estimator, rules, labels or {}, defaults=default_rules)
+        self.waiting_bytes -= self.rules.snapshot_bytes
+        if self.waiting_bytes < 0:
+            problem = "with all their alarms up, these do not fit in a checkpoint; use fewer rules or labels"
+            raise FieldError(("rules",), problem)
+
+        # Defaults are left out, so a release that adds a key keeps every fingerprint.
+        # So are the rules, which can change without a fresh start.
+        essence = msgspec.structs.replace(model, description="", estimators={})
+        described = msgspec.json.encode([essence, estimator, self.estimator.settings, timing])
+        self.fingerprint = hashlib.sha256(described).hexdigest()[:16]

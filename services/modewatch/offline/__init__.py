@@ -1,0 +1,1 @@
+"""What runs on files: recordings, fitting, checking, and the back-test with its report."""

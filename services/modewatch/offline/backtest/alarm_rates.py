@@ -1,0 +1,90 @@
+"""How often each rule would have raised an alarm: per week on average, and week by week."""
+
+from collections import Counter, defaultdict
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from zoneinfo import ZoneInfo
+
+from modewatch.core.wording import counted, duration, is_unix_time
+from modewatch.offline.backtest.run import Step
+from modewatch.offline.recordings.quality import printable
+from modewatch.offline.recordings.reader import Recording
+from modewatch_schemas.alarm import Severity
+
+WEEK = 7 * 86_400
+SEVERITIES: tuple[Severity, ...] = ("critical", "warning", "info")
+
+
+@dataclass
+class RuleTally:
+    """`seconds_up` adds up all the rule's alarms. One that is still up counts until the recording ends."""
+
+    severity: Severity
+    raised: int = 0
+    still_up: int = 0
+    seconds_up: float = 0.0
+
+
+class AlarmRates:
+    def __init__(self, recording: Recording, asset: str, timezone: str | None) -> None:
+        self.seconds = recording.end - recording.start + recording.period
+        self._asset, self._start, self._end = asset, recording.start, recording.end
+        self._zone = ZoneInfo(timezone) if timezone else UTC
+        self._rules: dict[str, RuleTally] = {}
+        self._weeks: defaultdict[str, Counter[Severity]] = defaultdict(Counter)
+
+    def take(self, step: Step) -> None:
+        for alarm in step.alarms:
+            tally = self._rules.setdefault(alarm.rule, RuleTally(alarm.severity))
+            turn = 1 if alarm.state == "raised" else -1
+            tally.still_up += turn
+            tally.seconds_up += turn * (self._end - alarm.time)
+            if alarm.state == "raised":
+                tally.raised += 1
+                self._weeks[self._week_of(alarm.time)][alarm.severity] += 1
+
+    def finish(self) -> None:
+        pass
+
+    def rules(self) -> dict[str, RuleTally]:
+        """The rules that raised an alarm, the most severe and then the most frequent first."""
+        return dict(
+            sorted(
+                self._rules.items(), key=lambda rule: (SEVERITIES.index(rule[1].severity), -rule[1].raised)
+            )
+        )
+
+    def weeks(self) -> dict[str, Counter[Severity]]:
+        """The weeks that had an alarm, in order: ISO weeks where the recording has dates."""
+        return dict(self._weeks)
+
+    def for_operators(self) -> int:
+        """The alarms above `info`."""
+        return sum(tally.raised for tally in self._rules.values() if tally.severity != "info")
+
+    def per_week(self, count: int) -> str:
+        return f"{float(f'{count * WEEK / self.seconds:.3g}'):,.12g}"
+
+    def lines(self) -> list[str]:
+        rules, asset = self.rules(), printable(self._asset)
+        if not rules:
+            return [f"no alarm on {asset}"]
+        total, above = sum(tally.raised for tally in rules.values()), self.for_operators()
+        basis = "" if self.seconds >= WEEK else f", scaled up from {duration(self.seconds)}"
+        lines = [
+            f"{counted(total, 'alarm')} on {asset}; above info: {above:,}, "
+            f"or {self.per_week(above)} per asset and week{basis}"
+        ]
+        width = max(len(printable(name)) for name in rules)
+        for name, tally in rules.items():
+            still = f", {tally.still_up:,} still up" if tally.still_up else ""
+            lines.append(
+                f"  {printable(name):<{width}}  {tally.severity:<8}  {tally.raised:>6,}  "
+                f"{self.per_week(tally.raised):>9} a week{still}"
+            )
+        return lines
+
+    def _week_of(self, time: float) -> str:
+        if is_unix_time(self._start) and is_unix_time(time):
+            return f"{datetime.fromtimestamp(time, self._zone):%G-W%V}"
+        return f"week {int((time - self._start) // WEEK) + 1:,}"

@@ -1,0 +1,37 @@
+"""Write a simulated machine as a recording that `fit` and `replay` read."""
+
+from collections.abc import Callable
+from typing import BinaryIO
+
+import numpy as np
+import polars as pl
+
+from modewatch.offline.backtest.files import csv_header, inert
+from modewatch.simulation.conditions import Conditions
+from modewatch.simulation.simulator import Simulator
+from modewatch_schemas.errors import InputError, quote
+from modewatch_schemas.fields import UNKNOWN_MODE
+from modewatch_schemas.model import Model
+
+_ROWS_AT_ONCE = 50_000
+
+
+def write_simulated(
+    model: Model, file: BinaryIO, samples: int, seed: int, progress: Callable[[float], None], *, bounded: bool
+) -> None:
+    channels = [*model.inputs, *model.outputs]
+    if taken := {"time", "mode"} & set(channels):
+        raise InputError(f"the recording needs the column {quote(min(taken))} itself; rename that channel")
+    simulator = Simulator(model, seed, Conditions(noise="uniform" if bounded else "gaussian"))
+    modes = pl.Series([inert(name) for name in [*model.modes, UNKNOWN_MODE]])
+    file.write(csv_header(["time", *channels, "mode"]))
+    for first in range(0, samples, _ROWS_AT_ONCE):
+        stretch = simulator.take(min(_ROWS_AT_ONCE, samples - first))
+        # Rounding takes off the last bits, which would write 0.3 as 0.30000000000000004.
+        times = pl.Series((first + np.arange(len(stretch.y))) * model.sample_period).round_sig_figs(14)
+        values = [pl.Series(column, nan_to_null=True) for column in [*stretch.u.T, *stretch.y.T]]
+        columns = [times, *values, modes.gather(stretch.modes)]
+        pl.DataFrame({str(i): column for i, column in enumerate(columns)}).write_csv(
+            file, include_header=False
+        )
+        progress(first / samples)

@@ -1,0 +1,88 @@
+"""Events and alarms as JSON Lines, and estimates as a table."""
+
+from collections.abc import Callable
+from typing import BinaryIO, Literal
+
+import msgspec
+import numpy as np
+import polars as pl
+
+from modewatch.core.monitor.watch import Watch
+from modewatch.offline.backtest.files import csv_header, inert
+from modewatch.offline.backtest.run import Step
+from modewatch_estimators.base.arrays import Floats
+from modewatch_estimators.base.findings import UNDECIDED
+from modewatch_estimators.base.interface import Estimates
+
+_ROWS_AT_ONCE = 10_000
+
+
+class JsonLines:
+    """Writes a line for each event, or for each alarm."""
+
+    def __init__(self, write: Callable[[bytes], object], messages: Literal["events", "alarms"]) -> None:
+        self._write, self._messages, self._encoder = write, messages, msgspec.json.Encoder()
+
+    def take(self, step: Step) -> None:
+        if messages := getattr(step, self._messages):
+            self._write(self._encoder.encode_lines(messages))
+
+    def finish(self) -> None:
+        pass
+
+
+class EstimateRows:
+    """Hands on the estimates in frames whose columns are numbered, in the order of `estimate_columns`."""
+
+    def __init__(
+        self, watch: Watch, emit: Callable[[pl.DataFrame], None], spell: Callable[[str], str]
+    ) -> None:
+        names = [watch.mode_names[index] for index in range(UNDECIDED, len(watch.model.modes))]
+        self._modes = pl.Series([name and spell(name) for name in names], dtype=pl.String)
+        self._bounded = watch.estimator.interval != "none"
+        self._emit = emit
+        self._waiting: list[tuple[Floats, Estimates]] = []
+        self._rows = 0
+
+    def take(self, step: Step) -> None:
+        if step.estimates is not None:
+            self._waiting.append((step.estimated_at, step.estimates))
+        self._rows += len(step.times)
+        if self._rows >= _ROWS_AT_ONCE:
+            self.finish()
+
+    def finish(self) -> None:
+        if not self._waiting:
+            return
+        times, estimates = zip(*self._waiting, strict=True)
+        self._waiting, self._rows = [], 0
+        mode, _, state, lo, hi, _ = map(np.concatenate, zip(*estimates, strict=True))
+        ends = [end for pair in zip(lo.T, hi.T, strict=True) for end in pair] if self._bounded else []
+        columns = [
+            pl.Series(np.concatenate(times)),
+            self._modes.gather(mode - UNDECIDED),
+            *(
+                pl.Series(np.where(np.isinf(cells), np.nan, cells), nan_to_null=True)
+                for cells in [*state.T, *ends]
+            ),
+        ]
+        self._emit(pl.DataFrame({str(position): column for position, column in enumerate(columns)}))
+
+
+def estimate_columns(watch: Watch) -> list[str]:
+    """A name that is taken already, as by a state called `time`, gains an underscore."""
+    states = watch.model.states
+    ends = [
+        f"{state}_{end}" for state in states for end in ("lo", "hi") if watch.estimator.interval != "none"
+    ]
+    names: list[str] = []
+    for name in ["time", "mode", *states, *ends]:
+        while name in names:
+            name += "_"
+        names.append(name)
+    return names
+
+
+def estimates_as_csv(watch: Watch, file: BinaryIO) -> EstimateRows:
+    file.write(csv_header(estimate_columns(watch)))
+    return EstimateRows(watch, lambda rows: rows.write_csv(file, include_header=False), inert)

@@ -1,0 +1,177 @@
+"""The report as an engineer reads it."""
+
+import textwrap
+from collections.abc import Iterator
+
+from modewatch.core.wording import duration, number, table
+from modewatch.offline.checking.report import AssumedInput, Report, SequenceReport, Verdict
+from modewatch_estimators.analysis.evidence import SAMPLES_PER_INPUT_STEP
+from modewatch_estimators.base.registry import DEFAULT_ESTIMATOR
+from modewatch_schemas.errors import escape
+
+_WIDTH = 100
+_SOURCES = {
+    "flag": "from --input",
+    "initial": "the level that holds the initial state",
+    "input_bound": "two thirds of input_bound",
+    "input_range": "from input_range",
+    "none": "a guess",
+}
+_KINDS = {"state-space": "state-space", "autoregressive": "learned"}
+_STRENGTHS = ((1.0, "strong"), (0.05, "fair"), (0.0, "faint"))
+_INTERVALS = {
+    "guaranteed": "guaranteed intervals",
+    "statistical": "statistical intervals",
+    "none": "no intervals",
+}
+_FOR_ANY_DURATIONS: dict[Verdict, str] = {
+    "always": "is {}, whatever the durations",
+    "never": "is un{}, whatever the durations",
+    "depends": "may be {}: give --durations to settle it",
+}
+
+
+def render(report: Report) -> str:
+    sections = {
+        "Modes": _modes(report),
+        "Switches, and the time to name the new mode": _switches(report),
+        "Estimators": _estimators(report),
+        "What est-det guarantees": _guarantee(report),
+        "Sequence": _sequence(report.sequence, report.states) if report.sequence else [],
+        "Warnings": [line for caution in report.warnings for line in _prose(caution.text, "- ")]
+        or ["  None."],
+    }
+    parts = [
+        f"{escape(report.model)}: {_KINDS[report.kind]} model, sampled every {duration(report.sample_period)}"
+    ]
+    parts += ["\n".join([title, *body]) for title, lines in sections.items() if (body := list(lines))]
+    return "\n\n".join(parts)
+
+
+def _prose(text: str, lead: str = "") -> list[str]:
+    lines = textwrap.wrap(escape(text), _WIDTH - len(lead), break_long_words=False, break_on_hyphens=False)
+    return [f"  {' ' * len(lead) if row else lead}{line}" for row, line in enumerate(lines)]
+
+
+def _modes(report: Report) -> Iterator[str]:
+    learned = report.kind != "state-space"
+    titles = ["prediction error"] if learned else ["observable", "stable", "estimation error"]
+    rows = [["mode", *titles[:-1], f"{titles[-1]} (standard deviation)"]]
+    for mode in report.modes:
+        errors = [
+            f"{name} {'hidden' if std is None else number(std, 2)}" for name, std in mode.state_std.items()
+        ]
+        cells = [mode.name]
+        cells += [] if learned else ["yes" if answer else "no" for answer in (mode.observable, mode.stable)]
+        rows.append([*cells, errors[0]])
+        for error in errors[1:]:
+            if len(rows[-1][-1]) + len(error) > _WIDTH // 2:
+                rows[-1][-1] += ","
+                rows.append([*[""] * len(cells), error])
+            else:
+                rows[-1][-1] += f", {error}"
+    yield from table(rows)
+
+
+def _switches(report: Report) -> Iterator[str]:
+    if not report.switches:
+        yield "  The model allows none."
+        return
+    first = report.switches[0]
+    steady = ["inputs steady" if report.inputs else "delay"] if first.steady else []
+    rows = [
+        ["from", "to", "contrast", *steady, *(["inputs moving"] if first.moving else []), "last ruled out"]
+    ]
+    for switch in report.switches:
+        delays = [duration(outlook.delay) for outlook in (switch.steady, switch.moving) if outlook]
+        usual = switch.usual
+        rows.append([switch.previous, switch.mode, _contrast(usual.evidence), *delays, usual.limited_by])
+    yield from table(rows)
+    yield ""
+    yield from _prose(
+        "Contrast is the evidence that each sample gives for the new mode over the old, as a log-likelihood "
+        "ratio. The times are those that the mean evidence needs on a machine that is as modelled. "
+        "bank mostly takes up to half as long again, and more for some pairs."
+    )
+    for assumed in report.inputs:
+        yield from _prose(_assumption(assumed, has_steady=bool(steady)))
+    if steady and any(assumed.source != "flag" for assumed in report.inputs):
+        yield "  State the real range of an input with --input NAME=LOW:HIGH."
+
+
+def _contrast(evidence: float) -> str:
+    word = next((word for least, word in _STRENGTHS if evidence > least), None)
+    return f"{word} ({number(evidence, 2)})" if word else "none"
+
+
+def _assumption(assumed: AssumedInput, *, has_steady: bool) -> str:
+    source = f"({_SOURCES[assumed.source]})"
+    steps = f"steps between {number(assumed.low)} and {number(assumed.high)}"
+    steps += f" about every {SAMPLES_PER_INPUT_STEP} samples"
+    if not has_steady:
+        return f"Assumed: {assumed.name} {steps} {source}."
+    text = f"Assumed: {assumed.name} is steady at {number(assumed.level)} {source}"
+    return text + (f", or {steps}." if assumed.low < assumed.high else ".")
+
+
+def _estimators(report: Report) -> Iterator[str]:
+    width = max(len(estimator.name) for estimator in report.estimators) + 3
+    learned = report.kind != "state-space"
+    for estimator in report.estimators:
+        if learned and estimator.name != DEFAULT_ESTIMATOR:
+            continue
+        text = f"no: {str(estimator.reason).removeprefix(f'{estimator.name} ')}"
+        if estimator.interval:
+            job = "needs the mode" if estimator.needs_mode else "infers the mode"
+            text = f"yes: {job}, {_INTERVALS[estimator.interval]}"
+        yield from _prose(text, estimator.name.ljust(width))
+    if learned:
+        yield from _prose("no: they need a state-space model", "the others".ljust(width))
+
+
+def _guarantee(report: Report) -> Iterator[str]:
+    if not (promise := report.est_det):
+        return
+    if promise.state_size is None or promise.error_bound is None:
+        yield from _prose(
+            "Nothing. A guarantee needs process_bound and sensor_bound, and input_bound if there are inputs. "
+            f"With them the delay would be at most {duration(promise.delay)}."
+        )
+        return
+    yield from _prose(
+        f"While the noise keeps to its bounds and the state vector is longer than "
+        f"{number(promise.state_size, 5)}, a new mode is named within {duration(promise.delay)}, "
+        f"and a valid estimate is off by at most {number(promise.error_bound)}."
+    )
+    if promise.largest_state is not None and promise.largest_state < promise.state_size:
+        yield from _prose(
+            f"state_bound keeps the length below {number(promise.largest_state)}, so on this machine "
+            "est-det runs without that guarantee."
+        )
+
+
+def _sequence(sequence: SequenceReport, states: list[str]) -> Iterator[str]:
+    steps = sequence.modes
+    if sequence.durations:
+        steps = [
+            f"{mode} for {seconds:.9g} s" for mode, seconds in zip(steps, sequence.durations, strict=True)
+        ]
+    yield from _prose(", then ".join(steps))
+    first = sequence.observable_for_any_durations, sequence.unobservable_directions
+    last = sequence.determinable_for_any_durations, sequence.undeterminable_directions
+    barely = ", but only just" if sequence.singular_timing and sequence.determinable else ""
+    yield from _prose(f"The first state {_finding('observable', *first, states)}.")
+    yield from _prose(f"The state at the last switch {_finding('determinable', *last, states)}{barely}.")
+
+
+def _finding(word: str, verdict: Verdict, directions: list[list[float]] | None, states: list[str]) -> str:
+    if directions is None:
+        return _FOR_ANY_DURATIONS[verdict].format(word)
+    if not directions:
+        return f"is {word}"
+    return f"is un{word} along {' and '.join(_direction(vector, states) for vector in directions)}"
+
+
+def _direction(vector: list[float], states: list[str]) -> str:
+    parts = [(name, entry) for name, entry in zip(states, vector, strict=True) if entry]
+    return parts[0][0] if len(parts) == 1 else f"({', '.join(f'{n} = {number(e)}' for n, e in parts)})"

@@ -1,0 +1,53 @@
+"""Describe each mode so that an engineer can put a name to it."""
+
+import numpy as np
+
+from modewatch.core.wording import duration
+from modewatch.offline.fitting.training_set import TrainingSet
+from modewatch.offline.recordings.quality import show_time
+from modewatch_estimators.learned.training.learner import Learned
+
+_DESCRIBED_CHANNELS = 3
+
+
+def describe_modes(data: TrainingSet, learned: Learned) -> list[list[str]]:
+    """For each mode a few phrases: when it ran, its usual values, and where its inputs take it."""
+    samples, names, m = data.samples, [*data.inputs, *data.outputs], len(data.inputs)
+    whole = ~np.isnan(samples.channels).any(1)
+    rows = [samples.channels[whole & (samples.labels == j)] for j in range(samples.modes)]
+    low, middle, high = np.stack([np.quantile(part, [0.1, 0.5, 0.9], axis=0) for part in rows], axis=1)
+    width = (high - low).mean(0) + 1e-3 * (high.max(0) - low.min(0)) + 1e-300
+    contrast = (np.ptp(middle, axis=0) + np.ptp(high - low, axis=0) / 2) / width
+    telling = (m + np.argsort(-contrast[m:], kind="stable"))[:_DESCRIBED_CHANNELS].tolist()
+    inputs = middle[:, :m].mean(0)
+    descriptions = []
+    for j in range(samples.modes):
+        values = (f"{names[c]} {middle[j, c]:.4g} ({low[j, c]:.4g} to {high[j, c]:.4g})" for c in telling)
+        phrases = [_occurrence(data, j), ", ".join(values)]
+        if m and (settled := _settled(learned, j, inputs.tolist())):
+            held = ", ".join(f"{names[c]} {inputs[c]:.4g}" for c in range(min(m, _DESCRIBED_CHANNELS)))
+            reached = ", ".join(f"{names[c]} {settled[c - m]:.4g}" for c in telling)
+            phrases.append(f"at {held} it settles to {reached}")
+        descriptions.append(phrases)
+    return descriptions
+
+
+def _occurrence(data: TrainingSet, j: int) -> str:
+    samples = data.samples
+    own = samples.labels[samples.starts] == j
+    lengths, share = samples.lengths[own], np.mean(samples.labels[samples.labels >= 0] == j)
+    length = duration(float(np.median(lengths)) * data.period)
+    start = show_time(data.times[samples.starts[own][lengths.argmax()]])
+    if len(lengths) == 1:
+        return f"{share:.0%} of the time: once, for {length} from {start}"
+    return f"{share:.0%} of the time: {len(lengths):,} times for about {length}, the longest from {start}"
+
+
+def _settled(learned: Learned, j: int, inputs: list[float]) -> list[float]:
+    """The steady outputs under these inputs. Empty if they lie far outside what training saw."""
+    offset, weights, _, order = learned.dynamics
+    p, (low, high) = offset.shape[1], learned.ranges[len(inputs) :].T
+    feedback = weights[j, :, : order * p].reshape(p, order, p).sum(1)
+    drive = offset[j] + weights[j, :, order * p :] @ np.tile(inputs, order + 1)
+    outputs = np.linalg.lstsq(np.eye(p) - feedback, drive)[0]
+    return list(outputs) if (np.abs(outputs - (low + high) / 2) <= high - low).all() else []

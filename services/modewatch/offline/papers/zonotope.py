@@ -1,0 +1,78 @@
+"""The example of Zhang, Wang, Raïssi, Dinh and Dimirovski, "Zonotope-based interval estimation" (2020)."""
+
+from pathlib import Path
+
+import numpy as np
+
+from modewatch.offline.papers._runs import Trajectory, listed, load_example, trace
+from modewatch.offline.papers.figure import Figure
+from modewatch_estimators.base.arrays import Floats
+from modewatch_estimators.base.interface import Estimates
+from modewatch_estimators.base.registry import create_estimator
+from modewatch_estimators.base.system import sample_system
+from modewatch_estimators.papers.zonotope.lmi import GainProblem, Plant, Solution
+
+MODEL_PATH = Path(__file__).with_name("zonotope.yaml")
+
+_SAMPLES, _DWELL, _ORDER, _BOUND = 300, 10, 20, 0.1
+_PRINTED_GAINS = np.array([[-0.0953, 0.1362], [0.5519, -0.0792], [-1.0969, 0.1189]])[:, :, None]
+
+
+def design(decay: float | None, *, sensor_noise: bool = True) -> Solution:
+    """Problem (26) in the paper's own units, at one lambda or at the best."""
+    system = sample_system(load_example(MODEL_PATH))
+    E = np.eye(1) * sensor_noise
+    problem = GainProblem([Plant(A, C, np.eye(2), E) for A, C in zip(system.F, system.C, strict=True)])
+    solution = problem.search() if decay is None else problem.solve(decay)
+    assert solution is not None
+    return solution
+
+
+def trajectory() -> Trajectory:
+    """The paper's signals, with the modes 1, 2, 3 in turn."""
+    k = np.arange(_SAMPLES)[:, None]
+    schedule = {float(start): str(start // _DWELL % 3 + 1) for start in range(0, _SAMPLES, _DWELL)}
+    pushes = _BOUND * np.c_[np.sin(0.5 * k), np.cos(0.5 * k)]
+    clean = trace(load_example(MODEL_PATH), schedule, (1, 2), 0.5 * np.sin(0.1 * k), pushes)
+    return clean._replace(y=clean.y + _BOUND * np.sin(0.5 * k))
+
+
+def intervals(gain: str) -> Estimates:
+    u, y, modes, _ = trajectory()
+    observer = create_estimator(load_example(MODEL_PATH), "zonotope", {"gain": gain}).start()
+    return observer.process(u, y, modes)[1]
+
+
+def printed_widths() -> Floats:
+    """The mean widths from the paper's recursion (30), with the gains that it prints."""
+    system, H, widths = sample_system(load_example(MODEL_PATH)), np.eye(2), []
+    for mode in trajectory().modes:
+        widths.append(2 * np.abs(H).sum(axis=1))
+        if H.shape[1] > _ORDER:
+            H = H[:, np.argsort(-np.linalg.norm(H, axis=0))]
+            H = np.c_[H[:, : _ORDER - 2], np.diag(np.abs(H[:, _ORDER - 2 :]).sum(axis=1))]
+        L = _PRINTED_GAINS[mode]
+        H = np.c_[(system.F[mode] - L @ system.C[mode]) @ H, _BOUND * np.eye(2), -_BOUND * L]
+    return np.asarray(np.mean(widths, axis=0))
+
+
+def rerun() -> list[Figure]:
+    best, x = design(None), trajectory().x
+    fixed, default = intervals("lmi"), intervals("kalman")
+    escapes = sum(np.count_nonzero(~((each.lo <= x) & (x <= each.hi))) for each in (fixed, default))
+    return [
+        Figure("mu at lambda 0.5", "5.7532", f"{design(0.5).mu:.4f}"),
+        Figure(
+            "mu at lambda 0.5, without sensor noise", "7.5644", f"{design(0.5, sensor_noise=False).mu:.4f}"
+        ),
+        Figure("mu at the best lambda", "not given", f"{best.mu:.3f} at {best.decay:.2f}"),
+        Figure(
+            "Mean widths, gain: lmi (paper: from its gains)",
+            listed(printed_widths()),
+            listed(np.mean(fixed.hi - fixed.lo, axis=0)),
+        ),
+        Figure(
+            "Mean widths, the default gain", "not given", listed(np.mean(default.hi - default.lo, axis=0))
+        ),
+        Figure("Times that a state left its interval", "0", str(escapes)),
+    ]

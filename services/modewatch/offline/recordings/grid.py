@@ -1,0 +1,125 @@
+"""Give each row of a wide file its place on a regular grid."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from modewatch_estimators.base.arrays import Floats
+
+_LONG_GAP = 100
+"""In periods. After a longer gap the grid starts anew, since the logger may have restarted."""
+_JITTER = 0.75
+
+
+class Run(NamedTuple):
+    """Samples without a gap, in shape (columns, samples). Sample k is at `start + (first + k) * period`."""
+
+    start: float
+    first: int
+    values: Floats
+
+
+@dataclass
+class Clashes:
+    """Rows that had to give way to another."""
+
+    by_column: Floats
+    repeated: int = 0
+    conflicting: int = 0
+    crowded: int = 0
+    first_time: float | None = None
+    """Of a conflicting or crowded row."""
+
+    def note(self, time: float) -> None:
+        self.first_time = float(time) if self.first_time is None else self.first_time
+
+
+def merge_repeats(times: Floats, values: Floats, clashes: Clashes) -> tuple[Floats, Floats]:
+    """Make one row of those that share a time. The first value of each column wins."""
+    new = np.r_[True, times[1:] != times[:-1]]
+    if new.all():
+        return times, values
+    groups, merged = np.cumsum(new) - 1, values[:, new]
+    conflicting, repeated = np.zeros(len(times), np.bool_), np.zeros(len(times), np.bool_)
+    for column, cells in enumerate(values):
+        rows = np.flatnonzero(np.isfinite(cells))
+        leads = np.diff(groups[rows], prepend=-1) > 0
+        merged[column, groups[rows[leads]]] = cells[rows[leads]]
+        later = rows[~leads]
+        repeated[later] = True
+        conflicting[later] |= cells[later] != merged[column, groups[later]]
+        clashes.by_column[column] += len(later)
+    clashes.repeated += int(np.count_nonzero(repeated))
+    if conflicting.any():
+        clashes.conflicting += int(np.count_nonzero(conflicting))
+        clashes.note(times[conflicting.argmax()])
+    return times[new], merged
+
+
+class RunCutter:
+    """Cuts samples into runs at their gaps, across batches."""
+
+    def __init__(self, period: float) -> None:
+        self.period = period
+        self.last = -1.0
+        self._anchor = self._start = 0.0
+        self._count = 0
+
+    def restart(self, anchor: float) -> None:
+        self._anchor, self._count, self.last = anchor, 0, -1.0
+
+    def cut(self, slots: Floats, values: Floats, stamps: Floats | None = None) -> Iterator[Run]:
+        unbroken = slots[-1] - slots[0] == len(slots) - 1
+        breaks = [] if unbroken else (np.flatnonzero(np.diff(slots) > 1) + 1).tolist()
+        for begin, end in pairwise([0, *breaks, len(slots)]):
+            if not self._count or slots[begin] > self.last + 1:
+                self._start, self._count = self._anchor + float(slots[begin]) * self.period, 0
+                # The stamp does not depend on the last bits of the period, so neither do the ids of events.
+                if stamps is not None and abs(stamps[begin] - self._start) < 0.01 * self.period:
+                    self._start = float(stamps[begin])
+            yield Run(self._start, self._count, values[:, begin:end])
+            self._count, self.last = self._count + end - begin, float(slots[end - 1])
+
+
+def on_grid(batches: Iterable[tuple[Floats, Floats]], period: float, clashes: Clashes) -> Iterator[Run]:
+    """From batches of rising times and their values. An absent row makes a gap."""
+    cutter, latest, anchor, phase = RunCutter(period), -np.inf, 0.0, 0.0
+    for all_times, all_values in batches:
+        breaks = np.flatnonzero(np.diff(all_times) > _LONG_GAP * period) + 1
+        for begin, end in pairwise([0, *breaks.tolist(), len(all_times)]):
+            times, values = all_times[begin:end], all_values[:, begin:end]
+            if times[0] - latest > _LONG_GAP * period:
+                anchor = float(times[0])
+                phase = _phase((times[:256] - anchor) / period)
+                cutter.restart(anchor)
+            latest = times[-1]
+            slots = _slots((times - anchor) / period - phase, cutter.last)
+            if not (kept := np.diff(slots, prepend=cutter.last) > 0).all():
+                clashes.crowded += len(kept) - int(np.count_nonzero(kept))
+                clashes.note(times[kept.argmin()])
+                slots, times, values = slots[kept], times[kept], values[:, kept]
+            if len(slots):
+                yield from cutter.cut(slots, values, times)
+
+
+def _phase(positions: Floats) -> float:
+    """Where within a period the rows tend to fall. The first row alone may be far out."""
+    return float(np.angle(np.exp(2j * np.pi * positions).sum()) / (2 * np.pi))
+
+
+def _slots(positions: Floats, last: float) -> Floats:
+    """Each row takes the next slot unless it is far from it. One that is too early repeats the last slot."""
+    slots: Floats = np.rint(positions)
+    if slots[0] >= last and np.abs(positions - slots).max() < 1 - _JITTER:
+        return slots
+    placed = []
+    for position in positions.tolist():
+        if position > last + 1 + _JITTER:
+            last = round(position)
+        elif position >= last + 1 - _JITTER:
+            last += 1
+        placed.append(last)
+    return np.array(placed, np.float64)

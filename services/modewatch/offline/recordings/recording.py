@@ -1,0 +1,149 @@
+"""An open recording: its windows, and its quality report."""
+
+from collections import deque
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from modewatch.offline.recordings.grid import Clashes, Run
+from modewatch.offline.recordings.intake import Parsed
+from modewatch.offline.recordings.names import listed, plain
+from modewatch.offline.recordings.quality import Quality, show_time
+from modewatch.offline.recordings.sampling import Sampling
+from modewatch.offline.recordings.survey import Survey
+from modewatch.offline.recordings.vocabulary import spell_label
+from modewatch_estimators.base.arrays import Floats, Ints
+from modewatch_schemas.errors import InputError
+from modewatch_schemas.fields import UNKNOWN_MODE
+from modewatch_schemas.window import Window
+
+
+class Recording:
+    """Samples on a regular grid. They can be read any number of times, and are never all in memory."""
+
+    def __init__(
+        self, name: str, parsed: Parsed, sampling: Sampling, notes: list[str], *, labelled: bool
+    ) -> None:
+        self.name = name
+        self.channels = list(parsed.channels)
+        self.period = sampling.period
+        self.start, self.end = sampling.first, sampling.last
+        self.labels = [_in_one_case(names) for names in parsed.labels]
+        """The names in the label column and then in the truth column, if that is another."""
+        self._parsed, self._sampling, self._notes, self._labelled = parsed, sampling, notes, labelled
+        self._survey: tuple[Quality, Clashes] | None = None
+
+    @property
+    def quality(self) -> Quality:
+        return self._surveyed()[0]
+
+    def windows(self, asset: str, samples: int) -> Iterator[Window]:
+        """Windows of `samples` samples. One ends early at a gap."""
+        return (self.window(asset, run) for run in self.runs(samples))
+
+    def runs(self, samples: int) -> Iterator[Run]:
+        """The same as arrays, with a row for each channel and then for the codes of each label."""
+        if samples < 1:
+            raise InputError(f"a window needs at least one sample, not {samples}")
+        rest: Run | None = None
+        for run in self._whole_runs():
+            if rest is not None and run.first:
+                needed = samples - rest.values.shape[1]
+                rest = rest._replace(values=np.hstack([rest.values, run.values[:, :needed]]))
+                run = Run(run.start, run.first + needed, run.values[:, needed:])
+                if rest.values.shape[1] < samples:
+                    continue
+            if rest is not None:
+                yield rest
+            if 0 < run.values.shape[1] < samples:
+                rest = run
+                continue
+            whole = run.values.shape[1] // samples * samples
+            for first in range(0, whole, samples):
+                yield Run(run.start, run.first + first, run.values[:, first : first + samples])
+            rest = (
+                Run(run.start, run.first + whole, run.values[:, whole:])
+                if whole < run.values.shape[1]
+                else None
+            )
+        if rest is not None:
+            yield rest
+
+    def window(self, asset: str, run: Run) -> Window:
+        modes = None
+        if self._labelled:
+            modes = np.array([*self.labels[0], None], object)[
+                label_codes(run.values[len(self.channels)])
+            ].tolist()
+        channels = dict(zip(self.channels, run.values, strict=False))
+        return Window(asset, run.start + run.first * self.period, self.period, channels, modes)
+
+    def spell_labels(self, modes: Sequence[str]) -> None:
+        """Spell labels as a model does. The truth may name other modes; a given mode may not."""
+        known = [*modes, UNKNOWN_MODE]
+        spellings = {plain(spell_label(mode)): mode for mode in known}
+        self.labels = [
+            [name if name in known else spellings.get(plain(name), name) for name in names]
+            for names in self._parsed.labels
+        ]
+        if self._labelled and (strangers := [name for name in self.labels[0] if name not in known]):
+            raise InputError(
+                f"the column of modes holds {listed(strangers)}, and the model has {listed(modes)}; "
+                "rename them in the file or in the model"
+            )
+
+    def check(self, repeated_hour: str | None) -> None:
+        """Refuse times that clash too often to be left out."""
+        if self._parsed.spool.shortest_step > 0.9 * self.period:
+            return
+        quality, clashes = self._surveyed()
+        lost = clashes.conflicting + clashes.crowded
+        if repeated_hour and (lost or (not clashes.repeated and self._sampling.hold)):
+            raise InputError(
+                f"the clock goes back an hour at {repeated_hour}, as local time does when daylight saving "
+                "ends; give the zone, such as --timezone Europe/Berlin"
+            )
+        if lost <= max(5, self._parsed.spool.rows / 10):
+            return
+        first = show_time(clashes.first_time or 0.0)
+        if clashes.conflicting > clashes.crowded:
+            raise InputError(
+                f"{clashes.conflicting:,} rows have the time of another row and other values, first at "
+                f"{first}; pick one machine with --where COLUMN=VALUE, give --tag-column if each row is of "
+                "one tag, or export times fine enough to tell samples apart"
+            )
+        raise InputError(
+            f"{clashes.crowded:,} rows come sooner than one every {quality.period:g} s, first at {first}; "
+            "give --period and --hold to resample uneven rows"
+        )
+
+    def _surveyed(self) -> tuple[Quality, Clashes]:
+        if self._survey is None:
+            deque(self._whole_runs(), maxlen=0)
+        assert self._survey is not None
+        return self._survey
+
+    def _whole_runs(self) -> Iterator[Run]:
+        """The first reading that reaches the end also makes the quality report."""
+        clashes = Clashes(np.zeros(len(self._parsed.places)))
+        if self._survey is not None:
+            yield from self._sampling.runs(clashes)
+            return
+        survey = Survey(
+            Quality(self.name, self.period, self.start, notes=[*self._notes]), self._parsed.channels
+        )
+        for run in self._sampling.runs(clashes):
+            survey.take(run)
+            yield run
+        self._survey = survey.finish(clashes), clashes
+
+
+def label_codes(values: Floats) -> Ints:
+    """Positions among a column's labels, and -1 where there is none."""
+    return np.where(np.isfinite(values), values, -1).astype(np.int64)
+
+
+def _in_one_case(labels: list[str]) -> list[str]:
+    """`Off` and `OFF` are one label, spelt as it first was."""
+    first: dict[str, str] = {}
+    return [first.setdefault(label.casefold(), label) for label in labels]

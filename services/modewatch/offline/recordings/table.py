@@ -1,0 +1,98 @@
+"""What every format is turned into: named columns, and batches of cells."""
+
+import re
+from collections.abc import Callable, Collection, Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import polars as pl
+
+from modewatch.offline.recordings import limits
+from modewatch.offline.recordings.names import tidy
+from modewatch.offline.recordings.roles import is_time_name
+from modewatch_schemas.errors import InputError, quote
+
+SAMPLE_ROWS = 1000
+HEAD_ROWS = 100
+SURPLUS = "surplus"
+"""A batch's column that is filled where a line has more cells than the header."""
+
+_VALUE = re.compile(r"[-+\u2212(]?[.,]?\d[\d\s.,:/+\-TZeE)]*([AP]M)?|\d\d?[- ]\w{3}[- ]\d\d[\d\s.:]*")
+
+
+class Batch(NamedTuple):
+    """Columns are named by their position. Row k is line `first_line + k` of the file."""
+
+    cells: pl.DataFrame
+    first_line: int
+    share_read: float
+
+
+@dataclass
+class Table:
+    columns: list[str]
+    sample: pl.DataFrame
+    """The first rows, with every column."""
+    batches: Callable[[Sequence[int], Collection[int]], Iterator[Batch]]
+    """Read these columns. Those of the second argument may come as floats, if all their cells are such."""
+    units: list[str] = field(default_factory=list)
+    separator: str | None = None
+    place: str = "line"
+    notes: list[str] = field(default_factory=list)
+
+
+class Header(NamedTuple):
+    columns: list[str]
+    units: list[str]
+    rows: int
+    """How many rows come before the data."""
+
+
+def is_value(cell: str) -> bool:
+    return len(cell) < 50 and _VALUE.fullmatch(cell) is not None
+
+
+def find_header(head: Sequence[Sequence[str]]) -> Header:
+    """Pick the row of names from among titles, export details, group names and units."""
+    rows = [[tidy(cell) for cell in row] for row in head]
+    check_width(max(map(len, rows), default=0))
+    if not any(map(any, rows)):
+        raise InputError("the file is empty; export it again")
+    position = max(range(len(rows)), key=lambda row: _likeness_to_names(rows[row]))
+    names = rows[position]
+    if _likeness_to_names(names) <= 0:
+        first = ", ".join(next(filter(any, rows)))
+        raise InputError(f"no row of column names was found above {quote(first)}; add one")
+    below = rows[position + 1] if position + 1 < len(rows) else []
+    if sum(map(bool, below)) and not any(map(is_value, below)) and not _has_digits(below[0]):
+        return Header(names, [unit.strip("[]()") for unit in below], position + 2)
+    return Header(names, [], position + 1)
+
+
+def check_width(columns: int) -> None:
+    if columns > limits.COLUMNS:
+        raise InputError(
+            f"there are {columns:,} columns, above the limit of {limits.COLUMNS:,}; export fewer"
+        )
+
+
+def batch_rows(columns: int) -> int:
+    return max(limits.BATCH_CELLS // max(columns, 8), 16)
+
+
+def text_frame(rows: Sequence[Sequence[str | None]], positions: Sequence[int]) -> pl.DataFrame:
+    cells = {str(i): [(row[i] or None) if i < len(row) else None for row in rows] for i in positions}
+    return pl.DataFrame(cells, schema=dict.fromkeys(cells, pl.String))
+
+
+def _has_digits(cell: str) -> bool:
+    return sum(map(str.isdigit, cell)) > 3
+
+
+def _likeness_to_names(row: Sequence[str]) -> float:
+    filled = [cell for cell in row if cell]
+    words = {cell for cell in filled if not is_value(cell)}
+    timed = any(map(is_time_name, words))
+    # Beside a time column, channels may well be numbered: time, 1, 2, 3.
+    values = [cell for cell in filled if cell not in words and not (timed and cell.isdigit())]
+    return len(set(filled)) - 2 * len(values) + 1.5 * timed

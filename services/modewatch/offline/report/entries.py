@@ -1,0 +1,96 @@
+"""The rows of the report's list: events, alarms and missed switches, in an operator's words."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from modewatch.core.wording import duration
+from modewatch.offline.backtest.backtest import Backtest
+from modewatch.offline.backtest.scoring import Verdict
+from modewatch.offline.report.history import MOST_LISTED, History
+from modewatch_schemas.event import Event, ModeChange, OutOfBounds, Restart, SensorChange
+
+_RESTARTS = {"gap": "after a long gap in the data", "clock_went_back": "since the clock went back"}
+
+
+class Entry(NamedTuple):
+    """`color` names a colour of the style sheet. An entry with a `mode` takes that mode's instead."""
+
+    start: float
+    end: float
+    kind: str
+    what: str
+    detail: str = ""
+    color: str = "info"
+    mode: str | None = None
+
+
+def entries(backtest: Backtest, history: History) -> list[Entry]:
+    found, mended_at = [], dict[str, float]()
+    for event in reversed(history.events):
+        found.append(_event(event, backtest.verdict))
+        if isinstance(event, SensorChange):
+            # A fault lasts until its channel's next event.
+            if event.state != "ok":
+                found[-1] = found[-1]._replace(end=mended_at.get(event.channel, backtest.recording.end))
+            mended_at[event.channel] = event.time
+    found.reverse()
+    found += _alarms(history, backtest.recording.end)
+    if backtest.verdict:
+        found += _missed(backtest.verdict, backtest.recording.end)
+    return sorted(found, key=lambda entry: entry.start)
+
+
+def _event(event: Event, verdict: Verdict | None) -> Entry:
+    match event:
+        case ModeChange():
+            return _mode_change(event, verdict)
+        case SensorChange(state="ok"):
+            return Entry(event.time, event.time, "Sensor", f"{event.channel} works again", color="good")
+        case SensorChange():
+            detail = f"noticed after {duration(event.time - event.since)}"
+            return Entry(
+                event.since, event.time, "Sensor", f"{event.channel} is {event.state}", detail, "warning"
+            )
+        case OutOfBounds():
+            what = f"{', '.join(event.channels) or 'The readings'} broke the model's bounds"
+            return Entry(event.time, event.time, "Out of bounds", what, color="warning")
+        case Restart():
+            what = f"Started afresh {_RESTARTS.get(event.reason, '')}"
+            return Entry(event.time, event.time, "Fresh start", what)
+
+
+def _mode_change(event: ModeChange, verdict: Verdict | None) -> Entry:
+    what = f"First mode: {event.mode}" if event.previous is None else f"{event.previous} → {event.mode}"
+    wait = event.identified_at - event.switched_at
+    details = [f"named after {duration(wait)}" if wait else "named at once"]
+    if event.evidence:
+        details.append(f"seen in {', '.join(event.evidence[:4])}")
+    if event.guaranteed:
+        details.append("guaranteed")
+    if verdict and (delay := verdict.delays.get(event.id)) is not None:
+        apart = f"{duration(abs(delay))} {'before' if delay < 0 else 'after'}" if delay else "at"
+        details.append(f"{apart} the true switch")
+    span, detail = (event.switched_at, event.identified_at), "; ".join(details)
+    if verdict and event.id in verdict.false_ids:
+        return Entry(*span, "False change", what, detail, "critical")
+    return Entry(*span, "Mode change", what, detail, mode=event.mode)
+
+
+def _alarms(history: History, end: float) -> Iterator[Entry]:
+    for alarm in history.raised:
+        cleared = history.cleared_at[alarm.alarm_id]
+        detail = f"{alarm.severity}, by the rule {alarm.rule}"
+        if cleared != alarm.time:
+            detail += "; still up" if cleared is None else f"; up for {duration(cleared - alarm.time)}"
+        yield Entry(
+            alarm.time, end if cleared is None else cleared, "Alarm", alarm.summary, detail, alarm.severity
+        )
+
+
+def _missed(verdict: Verdict, end: float) -> Iterator[Entry]:
+    starts, modes = [*verdict.truth.starts, end], verdict.truth.modes
+    for i in verdict.missed_switches[:MOST_LISTED]:
+        detail = f"lasted {duration(starts[i + 1] - starts[i])}"
+        yield Entry(
+            starts[i], starts[i + 1], "Missed switch", f"{modes[i - 1]} → {modes[i]}", detail, "warning"
+        )

@@ -1,0 +1,1 @@
+"""What runs in production: the worker, Kafka, Alertmanager and the live page."""

@@ -1,0 +1,62 @@
+"""The series of single assets, in Prometheus's text format.
+
+They are nearly all of a scrape, and prometheus_client takes ten times as long over them, while windows wait.
+"""
+
+import heapq
+import math
+from collections import Counter
+from collections.abc import Mapping
+from itertools import chain, islice
+
+from modewatch.online.worker.processing.asset import Asset
+
+STATES_SHOWN = 8
+RULES_SHOWN = 8
+
+_FAMILIES = {
+    "mode": "1 for an asset's mode.",
+    "state": "The estimate at the newest sample.",
+    "state_lo": "The lower end of its interval.",
+    "state_hi": "The upper end of its interval.",
+    "alarm": "An asset's active alarms.",
+    "data_age_seconds": "Time since new samples of an asset were read.",
+    "switches_total": "An asset's switches.",
+    "alarms_raised_total": "An asset's alarms.",
+}
+
+
+def asset_series(assets: Mapping[str, Asset], cap: int, now: float) -> str:
+    """For the first `cap` assets by name."""
+    series: dict[str, list[str]] = {family: [] for family in _FAMILIES}
+    for name in heapq.nsmallest(cap, assets):
+        _add_asset(series, f'{{asset="{_escape(name)}"', assets[name], now)
+    return "".join(_family(f"modewatch_asset_{key}", _FAMILIES[key], lines) for key, lines in series.items())
+
+
+def _add_asset(series: dict[str, list[str]], opening: str, asset: Asset, now: float) -> None:
+    monitor = asset.monitor
+    if monitor.mode is not None:
+        series["mode"].append(f'{opening},mode="{_escape(monitor.mode)}"}} 1')
+    if asset.latest:
+        for index, state in enumerate(monitor.watch.model.states[:STATES_SHOWN]):
+            labels = f'{opening},state="{_escape(state)}"}}'
+            for family, values in zip(("state", "state_lo", "state_hi"), asset.latest, strict=True):
+                if math.isfinite(values[index]):
+                    series[family].append(f"{labels} {values[index]}")
+    if active := monitor.active_alarms():
+        counts = Counter((alarm.rule, alarm.severity) for alarm in active)
+        for (rule, severity), count in islice(counts.items(), RULES_SHOWN):
+            series["alarm"].append(f'{opening},rule="{_escape(rule)}",severity="{severity}"}} {count}')
+    series["data_age_seconds"].append(f"{opening}}} {now - asset.heard_at:.3f}")
+    series["switches_total"].append(f"{opening}}} {asset.switches}")
+    series["alarms_raised_total"].append(f"{opening}}} {asset.alarms_raised}")
+
+
+def _family(name: str, meaning: str, lines: list[str]) -> str:
+    kind = "counter" if name.endswith("_total") else "gauge"
+    return f"\n{name}".join(chain([f"# HELP {name} {meaning}\n# TYPE {name} {kind}"], lines)) + "\n"
+
+
+def _escape(value: str) -> str:
+    return value.replace("\\", r"\\").replace("\n", r"\n").replace('"', r"\"")

@@ -1,0 +1,101 @@
+"""A worker's metrics, gathered when Prometheus asks so that a window pays nothing for them."""
+
+import time
+from collections.abc import Callable, Iterator, Mapping
+from typing import get_args
+
+from prometheus_client import CollectorRegistry, ProcessCollector, generate_latest
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
+from prometheus_client.registry import Collector
+
+from modewatch.online.alertmanager.sender import AlertSender
+from modewatch.online.worker.asset_metrics import fleet_metrics
+from modewatch.online.worker.asset_series import asset_series
+from modewatch.online.worker.health import Health
+from modewatch.online.worker.processing.pipeline import Pipeline
+from modewatch.online.worker.processing.rejections import Cause
+from modewatch_schemas.alarm import Severity
+from modewatch_schemas.event import EVENT_TYPES
+
+_IRREGULAR = ("repeated", "overlapping", "late", "jittered", "reordered")
+
+
+def metrics_page(pipeline: Pipeline, health: Health, sender: AlertSender) -> Callable[[], bytes]:
+    """A function that gives the text of /metrics."""
+    registry = CollectorRegistry()
+    registry.register(pipeline.tally.detection_delay)
+    registry.register(pipeline.tally.pipeline_latency)
+    registry.register(_WorkerCollector(pipeline, health, sender))
+    ProcessCollector(registry=registry)
+
+    def page() -> bytes:
+        assets = {name: asset for shard in pipeline.shards.values() for name, asset in shard.assets.items()}
+        series = asset_series(assets, pipeline.settings.metric_assets, time.monotonic())
+        return generate_latest(registry) + series.encode()
+
+    return page
+
+
+class _WorkerCollector(Collector):
+    def __init__(self, pipeline: Pipeline, health: Health, sender: AlertSender) -> None:
+        self._pipeline = pipeline
+        self._health = health
+        self._sender = sender
+
+    def collect(self) -> Iterator[Metric]:
+        now = time.monotonic()
+        yield from self._counters()
+        yield from self._service(now)
+        assets = (asset for shard in self._pipeline.shards.values() for asset in shard.assets.values())
+        yield from fleet_metrics(assets, self._pipeline.fleet)
+
+    def _counters(self) -> Iterator[Metric]:
+        tally, counts = self._pipeline.tally, self._pipeline.tally.counts
+        failures = sum(status.failures for status in self._sender.status())
+        for name, meaning, value in [
+            ("messages", "Messages read from the windows topic.", tally.messages),
+            ("windows", "Windows that were applied.", counts.applied),
+            ("samples", "Samples that were applied.", counts.samples),
+            ("missing_values", "Values that were null.", counts.missing_values),
+            ("gaps", "Gaps between windows.", counts.gaps),
+            ("forwarded", "Windows that were sent on to their asset's partition.", tally.forwarded),
+            ("alertmanager_failures", "Posts to Alertmanager that failed.", failures),
+            ("switches", "Changes from one mode to another.", tally.switches),
+            ("checkpoint_bytes", "Bytes written to the changelog.", tally.checkpoint_bytes),
+        ]:
+            yield CounterMetricFamily(f"modewatch_{name}", meaning, value=value)
+        irregular = {kind: getattr(counts, kind) for kind in _IRREGULAR}
+        yield _counter(
+            "irregular_windows", "Windows that did not follow on the one before.", "kind", irregular
+        )
+        yield _counter("events", "Events published.", "type", {t: tally.events[t] for t in EVENT_TYPES})
+        raised = {severity: tally.alarms_raised[severity] for severity in get_args(Severity)}
+        yield _counter("alarms_raised", "Alarms raised.", "severity", raised)
+        rejections = {cause: tally.rejections[cause] for cause in get_args(Cause)}
+        yield _counter("rejections", "Messages sent to the rejected topic.", "cause", rejections)
+
+    def _service(self, now: float) -> Iterator[Metric]:
+        pipeline, health = self._pipeline, self._health
+        hidden = max(0, pipeline.asset_count - pipeline.settings.metric_assets)
+        for name, meaning, value in [
+            ("healthy", "1 while /health passes.", float(health.problem(now) is None)),
+            ("partitions", "Partitions that this worker owns.", len(pipeline.shards)),
+            ("assets", "Assets that this worker watches.", pipeline.asset_count),
+            ("assets_without_series", "Assets past the cap.", hidden),
+            ("checkpoint_age_seconds", "Time since all input was last saved.", health.checkpoint_age(now)),
+        ]:
+            yield GaugeMetricFamily(f"modewatch_{name}", meaning, value=value)
+        lag = GaugeMetricFamily(
+            "modewatch_consumer_lag", "Messages not yet dealt with.", labels=["partition"]
+        )
+        for shard in pipeline.shards.values():
+            if shard.lag is not None:
+                lag.add_metric([str(shard.partition)], shard.lag)
+        yield lag
+
+
+def _counter(name: str, meaning: str, label: str, values: Mapping[str, int]) -> Metric:
+    family = CounterMetricFamily(f"modewatch_{name}", meaning, labels=[label])
+    for key, value in values.items():
+        family.add_metric([key], value)
+    return family

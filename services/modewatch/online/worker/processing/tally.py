@@ -1,0 +1,76 @@
+"""What a worker has counted since it started, in plain numbers that are cheap to add to."""
+
+import logging
+import time
+from collections import Counter
+
+from prometheus_client import Histogram
+
+from modewatch.core.monitor.outcome import Counts, Outcome
+from modewatch.online.worker.processing.asset import Asset
+from modewatch.online.worker.processing.rejections import Cause
+from modewatch_schemas.errors import quote
+from modewatch_schemas.event import ModeChange
+
+_log = logging.getLogger("modewatch.worker")
+_WARN_EVERY_SECONDS = 60.0
+_ONLY_OLD_SECONDS = 30.0
+_STEPS = (1, 2.5, 5)
+_DELAY_BUCKETS = [round(step * 10.0**power, 6) for power in range(-4, 5) for step in _STEPS]
+_LATENCY_BUCKETS = [round(step * 10.0**power, 6) for power in range(-3, 3) for step in _STEPS]
+
+
+class Tally:
+    def __init__(self) -> None:
+        self.messages = 0
+        self.forwarded = 0
+        self.counts = Counts()
+        self.switches = 0
+        self.events: Counter[str] = Counter()
+        self.alarms_raised: Counter[str] = Counter()
+        self.rejections: Counter[Cause] = Counter()
+        self.checkpoint_bytes = 0
+        self.detection_delay = Histogram(
+            "modewatch_detection_delay_seconds",
+            "From a switch until its mode was named, in sample time.",
+            buckets=_DELAY_BUCKETS,
+            registry=None,
+        )
+        self.pipeline_latency = Histogram(
+            "modewatch_pipeline_latency_seconds",
+            "From a window's Kafka timestamp until the broker has taken its event.",
+            buckets=_LATENCY_BUCKETS,
+            registry=None,
+        )
+        self._quiet_until: dict[str, float] = {}
+
+    def count(self, asset: Asset, outcome: Outcome) -> None:
+        self.counts.add(outcome.counts)
+        for event in outcome.events:
+            self.events[str(event.__struct_config__.tag)] += 1
+            if isinstance(event, ModeChange) and event.previous is not None:
+                self.switches += 1
+                asset.switches += 1
+                self.detection_delay.observe(event.identified_at - event.switched_at)
+        for alarm in outcome.alarms:
+            if alarm.state == "raised":
+                self.alarms_raised[alarm.severity] += 1
+                asset.alarms_raised += 1
+        if outcome.tracks:
+            _, valid, state, lo, hi, _ = outcome.tracks[-1].rows
+            # Copies, since a view would keep the arrays of the whole window alive.
+            asset.latest = (state[-1].tolist(), lo[-1].tolist(), hi[-1].tolist()) if valid[-1] else None
+        elif (outcome.counts.repeated or outcome.counts.late) and (
+            time.monotonic() - asset.heard_at > _ONLY_OLD_SECONDS
+        ):
+            self.warn(
+                "old windows",
+                f"{quote(asset.monitor.asset)} sends only times that it has passed already, so its windows "
+                "are dropped; check its clock",
+            )
+
+    def warn(self, kind: str, text: str) -> None:
+        """Log at most one line a minute of each kind, however much bad input comes."""
+        if (now := time.monotonic()) >= self._quiet_until.get(kind, now):
+            self._quiet_until[kind] = now + _WARN_EVERY_SECONDS
+            _log.warning("%s", text)

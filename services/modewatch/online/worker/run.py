@@ -1,0 +1,87 @@
+"""A worker's life: check all that can be wrong, warm up, work, and stop on a signal."""
+
+import asyncio
+import gc
+import logging
+import os
+import signal
+import socket
+from collections.abc import Callable
+from typing import Any, NoReturn
+
+import numpy as np
+
+from modewatch.config.fleet_file import LoadedFleet
+from modewatch.online.alertmanager.ledger import Pace
+from modewatch.online.alertmanager.sender import AlertSender
+from modewatch.online.broker.connection import Connection
+from modewatch.online.broker.topics import ensure_topics
+from modewatch.online.listening import claim_port
+from modewatch.online.worker.health import Health
+from modewatch.online.worker.metrics import metrics_page
+from modewatch.online.worker.processing.pipeline import Pipeline
+from modewatch.online.worker.processing.settings import Settings
+from modewatch.online.worker.service import Service, fail
+from modewatch.online.worker.web import serve
+
+_log = logging.getLogger(__name__)
+_STOP_SECONDS = 25.0
+_DRAIN_SECONDS = 5.0
+_WARM_UP_SAMPLES = 4
+
+
+def run_worker(fleet: LoadedFleet, connection: Connection, settings: Settings) -> NoReturn:
+    """Ends the process itself, since Faust's threads can outlive a broker that is gone."""
+    urls = [url.strip() for url in settings.alertmanager.split(",")] if settings.alertmanager else []
+    sender = AlertSender(urls, Pace(hold=settings.alert_hold))
+    listener = claim_port(settings.bind, settings.port)
+    partitions = ensure_topics(connection, *connection.topics, partitions=settings.partitions)
+    pipeline = Pipeline(fleet, connection.topics, partitions, settings, sender.take)
+    asyncio.run(_live(listener, connection, pipeline, sender))
+    raise AssertionError("a worker never returns")
+
+
+async def _live(
+    listener: socket.socket, connection: Connection, pipeline: Pipeline, sender: AlertSender
+) -> NoReturn:
+    try:
+        health = Health(pipeline)
+        await serve(listener, metrics_page(pipeline, health, sender), health)
+        _log.info("serving /metrics and /health on %s, port %d", *listener.getsockname()[:2])
+        _on_signal(lambda: os._exit(0))
+        _log.info("loading the estimators, which the first start on a machine must compile")
+        await asyncio.to_thread(_warm_up, pipeline.fleet)
+        health.note_progress()
+        # The collector would otherwise walk all of numba and Faust now and then, and hold up the agent.
+        gc.freeze()
+
+        service, stop = Service(connection, pipeline, health, sender.release), asyncio.Event()
+        _on_signal(stop.set)
+        working = asyncio.gather(service.run(), sender.run())
+        ends: list[asyncio.Future[Any]] = [working, asyncio.create_task(stop.wait())]
+        await asyncio.wait(ends, return_when=asyncio.FIRST_COMPLETED)
+        if working.done():
+            working.result()
+        _on_signal(lambda: fail("stopped by a second signal"))
+        asyncio.get_running_loop().call_later(_STOP_SECONDS, fail, "the broker did not take the checkpoint")
+        await service.save()
+        await sender.drain(_DRAIN_SECONDS)
+        await service.leave()
+    except BaseException as error:
+        fail("the worker failed", error)
+    _log.info("saved, and left the group")
+    os._exit(0)
+
+
+def _on_signal(action: Callable[[], object]) -> None:
+    for number in (signal.SIGTERM, signal.SIGINT):
+        asyncio.get_running_loop().add_signal_handler(number, action)
+
+
+def _warm_up(fleet: LoadedFleet) -> None:
+    """Compile before joining the group, while other workers still serve the assets."""
+    for watch in fleet.watches:
+        u, y = (
+            np.zeros((_WARM_UP_SAMPLES, len(names))) for names in (watch.model.inputs, watch.model.outputs)
+        )
+        watch.estimator.start().process(u, y, np.zeros(_WARM_UP_SAMPLES, np.int64))

@@ -1,0 +1,158 @@
+import math
+
+import numpy as np
+import pytest
+
+from modewatch.offline.papers import est_det as example
+from modewatch.offline.papers._runs import load_example, run
+from modewatch.simulation.conditions import Conditions
+from modewatch.simulation.simulator import Simulator
+from modewatch_estimators.base.registry import create_estimator
+from modewatch_estimators.papers.est_det.estimation import MinimumDistance
+from modewatch_estimators.papers.lookback.plant import powers
+from tests.support.conformance import feed
+from tests.support.models import changed, machine
+from tests.support.random_systems import SHAPES, random_model, small_model
+
+MODEL = load_example(example.MODEL_PATH)
+AUTONOMOUS = [
+    (2, 1, 0, 3, "continuous"),
+    (2, 2, 0, 3, "continuous"),
+    (4, 2, 0, 2, "continuous"),
+    SHAPES[7],
+    (6, 3, 0, 2, "continuous"),
+]
+
+
+@pytest.fixture(scope="module")
+def large():
+    trajectory = example.trajectory()
+    return trajectory, run(MODEL, "est-det", trajectory)
+
+
+def test_the_constants_that_need_no_gain_are_the_papers():
+    theorem = example.theorem(example.FINE_PERIOD)
+    ours = [theorem.est.omega, theorem.est.N_u, theorem.det.N_u, theorem.est.F_max, theorem.M_max]
+    assert ours == pytest.approx([1.56651e-8, 3.33431e-8, 6.51079e-9, 0.3, 10.1318], rel=1e-3)
+    # A switch between two samples costs the sum up to one period.
+    assert theorem.det.omega == pytest.approx(2.72558e-5, rel=3e-3)
+    assert (theorem.check_mu, theorem.check_lambda) == pytest.approx((1, 0), abs=1e-6)
+    assert round(theorem.guarantee().state_size, 3) == 12.837
+
+
+def test_the_constants_that_set_the_thresholds():
+    theorem = example.theorem()
+    np.testing.assert_allclose(theorem.gains.L[:, :, 0] / MODEL.sample_period, [[5, 5], [5, 1]], rtol=0.02)
+    ours = [theorem.hat_lambda, theorem.hat_mu, theorem.E_d, theorem.E_D, theorem.E_n, theorem.S_Delta]
+    assert ours == pytest.approx([1, 1.84226, 5.5996, 5.8496, 18.665, 1.6275e-4], rel=5e-3)
+    assert theorem.size_for_det(1.0) == pytest.approx(9.622, rel=0.015)
+    assert (theorem.guarantee().delay, theorem.error_bound) == pytest.approx((0.55, 0.0243), rel=1e-3)
+
+
+def test_the_example_is_detected_when_the_paper_says(large):
+    _, found = large
+    assert found.modes == ["2", "1", "2", "1"]
+    assert found.detected == pytest.approx([2.058, 10.013, 12.026], abs=0.003)
+    assert found.switched == pytest.approx([2, 10, 12], abs=0.003)
+    assert all(switch.guaranteed for switch in found.switches)
+
+
+def test_a_small_state_is_detected_too_but_without_the_guarantee():
+    found = run(MODEL, "est-det", example.trajectory(example.SMALL))
+    assert found.modes == ["2", "1", "2", "1"]
+    assert found.detected == pytest.approx([2.209, 10.117, 12.230], abs=0.015)
+    assert [(switch.guaranteed, switch.between) for switch in found.switches] == [(False, None)] * 4
+
+
+def test_estimates_are_valid_except_from_each_alarm_until_the_mode_is_named(large):
+    trajectory, found = large
+    blackout = np.zeros(len(trajectory.y), bool)
+    for switch in found.switches:
+        blackout[switch.detected : switch.index] = True
+        assert switch.index - switch.detected == 300
+    np.testing.assert_array_equal(found.estimates.valid, ~blackout)
+    right = ~blackout & (found.estimates.mode == trajectory.modes)
+    assert np.linalg.norm(found.estimates.state - trajectory.x, axis=1)[right].max() < 0.005
+
+
+def test_the_rerun_prints_the_papers_bound():
+    bound = example.rerun()[0]
+    assert bound.paper == bound.ours
+
+
+@pytest.mark.parametrize("noise", ["uniform", "extreme"])
+@pytest.mark.parametrize(("seed", "shape"), list(enumerate([*AUTONOMOUS, *AUTONOMOUS])), ids=str)
+def test_the_theorem_holds_on_random_switching(seed, shape, noise):
+    """The state is barely larger than the theorem asks, and modes barely last longer."""
+    needed = create_estimator(random_model(seed, *shape, bounded=True), "est-det").guarantee.state_size
+    model = random_model(seed, *shape, bounded=True, noise=1e-4 * 8 / needed)
+    estimator = create_estimator(model, "est-det")
+    promise, window = estimator.guarantee, round(estimator.theorem.Delta / model.sample_period)
+    shortest = round(promise.delay / model.sample_period) + 1
+    conditions = Conditions(noise=noise, substeps=4, dwell=(shortest, 2 * shortest))
+    data = Simulator(model, seed, conditions).take(6000)
+    margin = np.linalg.norm(data.x, axis=1).min() - promise.state_size
+    assert margin > 0
+    findings, estimates = feed(estimator.start(), data)
+    starts = [start for start in np.flatnonzero(np.diff(data.modes)) + 1 if start < 6000 - shortest]
+    assert len(starts) <= len(findings) - 1 <= len(starts) + 1
+    for start, switch in zip(starts, findings[1:], strict=False):
+        assert start <= switch.detected <= start + window
+        assert switch.mode == data.modes[start]
+        # The flag rests on the estimated state, so it needs room for that estimate's error.
+        assert switch.guaranteed or margin < 2 * promise.error_bound
+        assert not switch.guaranteed or switch.between[0] <= start <= switch.between[1]
+    right = estimates.valid & (estimates.mode == data.modes)
+    assert np.linalg.norm(estimates.state - data.x, axis=1)[right].max() <= promise.error_bound
+
+
+def test_condition_18_alone_raises_an_alarm():
+    estimator = create_estimator(MODEL, "est-det")
+    data, observer = example.trajectory(), estimator.start()
+    observer.process(data.u[:1000], data.y[:1000])
+    observer.memory.observed[1] += 1.1 * estimator.theorem.state_limit
+    assert not observer.process(data.u[1000:1001], data.y[1000:1001])[1].valid[0]
+
+
+@pytest.mark.parametrize("pole", [2.0, 150.0, 5000.0])
+def test_est_is_plain_least_squares_even_for_a_fast_mode(pole):
+    model = small_model({"A": [[-1.0, 1], [0, -pole]], "C": [[1.0, 0]]}, sample_period=0.001)
+    plant, count = create_estimator(model, "est-det").plant, 301
+    regressor = (plant.C[0] @ powers(plant.F[0], count))[:, 0]
+    y = regressor @ [1.0, 2.0] + np.random.default_rng(0).normal(0, 1e-6, count)
+    roots = np.sqrt(0.001 * np.r_[0.5, np.ones(count - 2), 0.5])
+    state, cost, *_ = np.linalg.lstsq(regressor * roots[:, None], y * roots)
+    found = MinimumDistance(plant, np.ones(1), np.full(2, 1e-20), 0.001).measure(np.c_[np.ones(count), y])
+    np.testing.assert_allclose(found.first_state(0), state, rtol=1e-8)
+    np.testing.assert_allclose(found.residuals**2, cost, rtol=1e-6)
+
+
+def test_norms_come_from_the_bounds_unless_a_setting_gives_them():
+    theorem = create_estimator(changed(MODEL, estimators=None), "est-det").theorem
+    assert theorem.norms[:3] == pytest.approx((1, math.sqrt(2) * 1e-3, 1e-3))
+    assert example.theorem().norms.disturbance == 1e-3
+    strict = create_estimator(MODEL, "est-det", {"disturbance_norm": math.sqrt(2) * 1e-3})
+    assert strict.guarantee.state_size == pytest.approx(13.925, rel=1e-3)
+
+
+def test_nothing_is_guaranteed_from_a_standard_deviation():
+    model = changed(MODEL, noise={"process_std": [1e-5, 1e-5], "sensor_std": [1e-5]}, estimators=None)
+    estimator = create_estimator(model, "est-det")
+    assert estimator.guarantee.state_size == estimator.guarantee.error_bound == math.inf
+    findings, _ = feed(estimator.start(), Simulator(model).take(20_000))
+    assert len(findings) > 2
+    assert not any(switch.guaranteed for switch in findings)
+
+
+def test_a_missing_sample_ends_the_guarantee_for_the_next_switch_only():
+    trajectory = example.trajectory()
+    trajectory.y[5000] = np.nan
+    assert [s.guaranteed for s in run(MODEL, "est-det", trajectory).switches] == [True, True, False, True]
+
+
+def test_switches_too_faint_for_det_are_still_found():
+    model = machine("kiln")
+    data = Simulator(model).take(12_000)
+    findings, _ = feed(create_estimator(model, "est-det").start(), data)
+    assert len(findings) - 1 >= 0.85 * np.count_nonzero(np.diff(data.modes))
+    assert all(data.modes[switch.index] == switch.mode and not switch.guaranteed for switch in findings)
