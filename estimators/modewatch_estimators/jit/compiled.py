@@ -48,6 +48,15 @@ def inline_kernel(function: Function) -> Function:
     return cast(Function, register_jitable(**_COMPACT, error_model="numpy", forceinline=True)(function))
 
 
+def vector_kernel(function: Function) -> Function:
+    """An inner kernel whose loops are long enough to gain from vectors, as those over generators are.
+
+    So its sums may be reordered. NaN and infinities keep their meaning. From Python it runs as written.
+    """
+    compiler = register_jitable(_nrt=False, error_model="numpy", fastmath={"reassoc", "contract"})
+    return cast(Function, compiler(function))
+
+
 def _compile(function: Function, **options: Any) -> Function:
     folder = _cache_folder()
     configured = numba.config.CACHE_DIR

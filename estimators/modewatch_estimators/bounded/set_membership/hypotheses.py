@@ -3,12 +3,12 @@
 from modewatch_estimators.base.arrays import Floats, Records
 from modewatch_estimators.bounded.set_membership.memory import OPEN, SETTLED, Design, Memory
 from modewatch_estimators.bounded.sets.reduction import enclose_both
-from modewatch_estimators.bounded.sets.subroutine import subroutine
 from modewatch_estimators.bounded.sets.tables import Scratch
 from modewatch_estimators.bounded.sets.zonotopes import GONE, copy_set
+from modewatch_estimators.jit.compiled import vector_kernel
 
 
-@subroutine
+@vector_kernel
 def is_ripe(hypothesis: Records, dwell: int, sample: int) -> bool:
     """Whether its mode may have lasted long enough to end by this sample."""
     return bool(
@@ -16,7 +16,7 @@ def is_ripe(hypothesis: Records, dwell: int, sample: int) -> bool:
     )
 
 
-@subroutine
+@vector_kernel
 def ripe_modes(hypotheses: Records, dwell: int, sample: int) -> int:
     """A bit for each mode that may end by this sample."""
     bits = 0
@@ -27,7 +27,7 @@ def ripe_modes(hypotheses: Records, dwell: int, sample: int) -> int:
     return bits
 
 
-@subroutine
+@vector_kernel
 def open_span(design: Design, memory: Memory, first: int, last: int, scratch: Scratch) -> None:
     """Give each mode one hypothesis for all the switches into it between the samples `first` and `last`."""
     hypotheses, sets = memory.hypotheses, memory.sets
@@ -58,7 +58,7 @@ def open_span(design: Design, memory: Memory, first: int, last: int, scratch: Sc
                     child.end = enclose_both(sets[mode, place], child.end, source, end, frame, scratch)
 
 
-@subroutine
+@vector_kernel
 def _vacant_slot(memory: Memory, mode: int, sample: int, frame: Floats, scratch: Scratch) -> int:
     """A vacant slot, made if need be by merging the two hypotheses that are closest for their age."""
     row = memory.hypotheses[mode]
@@ -72,7 +72,7 @@ def _vacant_slot(memory: Memory, mode: int, sample: int, frame: Floats, scratch:
     return place
 
 
-@subroutine
+@vector_kernel
 def _closest_pair(row: Records, sample: int) -> tuple[int, int]:
     pair, least = (0, 0), 2.0
     for one in range(len(row)):
@@ -85,7 +85,7 @@ def _closest_pair(row: Records, sample: int) -> tuple[int, int]:
     return pair
 
 
-@subroutine
+@vector_kernel
 def _merge_ripe(memory: Memory, mode: int, dwell: int, sample: int, frame: Floats, scratch: Scratch) -> None:
     kept = -1
     for slot in range(memory.hypotheses.shape[1]):
@@ -96,7 +96,7 @@ def _merge_ripe(memory: Memory, mode: int, dwell: int, sample: int, frame: Float
                 _merge(memory, mode, kept, slot, frame, scratch)
 
 
-@subroutine
+@vector_kernel
 def _merge(memory: Memory, mode: int, kept: int, dropped: int, frame: Floats, scratch: Scratch) -> None:
     one, two = memory.hypotheses[mode, kept], memory.hypotheses[mode, dropped]
     sets = memory.sets[mode]

@@ -12,10 +12,9 @@ from modewatch_estimators.bounded.sets.intervals import clear_interval, finish_i
 from modewatch_estimators.bounded.sets.lines import carry_lines
 from modewatch_estimators.bounded.sets.prediction import load_inputs, predict
 from modewatch_estimators.bounded.sets.reduction import store_reduced
-from modewatch_estimators.bounded.sets.subroutine import subroutine
 from modewatch_estimators.bounded.sets.tables import START, Scratch
 from modewatch_estimators.bounded.sets.zonotopes import GONE
-from modewatch_estimators.jit.compiled import lean_kernel
+from modewatch_estimators.jit.compiled import lean_kernel, vector_kernel
 
 NOTHING, NAMED, CONTRADICTED = 0, 1, 2
 
@@ -67,7 +66,7 @@ def run(
     return len(block.y), NOTHING
 
 
-@subroutine
+@vector_kernel
 def _predict_all(design: Design, memory: Memory, sample: int, scratch: Scratch) -> bool:
     """Return False if a set has lost its bounds."""
     modes, slots = memory.hypotheses.shape
@@ -88,7 +87,7 @@ def _predict_all(design: Design, memory: Memory, sample: int, scratch: Scratch) 
     return True
 
 
-@subroutine
+@vector_kernel
 def _choose_steps(hypothesis: Records, mode: int, modes: int, sample: int, exact: Flags, chosen: Ints) -> int:
     """An open hypothesis holds states that have switched already, switch now, or will switch later.
 
@@ -108,7 +107,7 @@ def _choose_steps(hypothesis: Records, mode: int, modes: int, sample: int, exact
     return count
 
 
-@subroutine
+@vector_kernel
 def _correct_all(
     design: Design, memory: Memory, y: Floats, outside: Flags, lo: Floats, hi: Floats, scratch: Scratch
 ) -> int:
@@ -130,7 +129,7 @@ def _correct_all(
     return survivors
 
 
-@subroutine
+@vector_kernel
 def _close_spans(hypotheses: Records, dwell: int, sample: int, span_end: int) -> None:
     """An open hypothesis settles when its span ends, or when all that could switch into it is ruled out."""
     parents = ripe_modes(hypotheses, dwell, span_end) if sample < span_end else 0

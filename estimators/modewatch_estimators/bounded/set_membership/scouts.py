@@ -10,11 +10,11 @@ import numpy as np
 from modewatch_estimators.base.arrays import Floats
 from modewatch_estimators.bounded.set_membership.memory import LONG_AGO, SCOUT, SETTLED, Memory
 from modewatch_estimators.bounded.sets.lines import free_all
-from modewatch_estimators.bounded.sets.subroutine import subroutine
 from modewatch_estimators.bounded.sets.zonotopes import GONE, fill_box
+from modewatch_estimators.jit.compiled import vector_kernel
 
 
-@subroutine
+@vector_kernel
 def start_afresh(memory: Memory, state_bound: Floats, sample: int) -> None:
     """Forget every hypothesis, and begin again at this sample."""
     for mode in range(memory.hypotheses.shape[0]):
@@ -24,7 +24,7 @@ def start_afresh(memory: Memory, state_bound: Floats, sample: int) -> None:
     _send_scouts(memory, state_bound, sample)
 
 
-@subroutine
+@vector_kernel
 def review_scouts(memory: Memory, state_bound: Floats, sample: int) -> None:
     """After a sample's measurements: end a round whose scouts are all bounded or ruled out."""
     status = memory.status[0]
@@ -44,7 +44,7 @@ def review_scouts(memory: Memory, state_bound: Floats, sample: int) -> None:
         status.scouting = 0
 
 
-@subroutine
+@vector_kernel
 def _send_scouts(memory: Memory, state_bound: Floats, sample: int) -> None:
     """Each round has a slot of its own, since no other hypothesis is born before the first round ends."""
     slot = memory.status[0]["scouting"] - 1

@@ -3,14 +3,14 @@
 from modewatch_estimators.base.arrays import Flags, Records
 from modewatch_estimators.base.findings import UNDECIDED, UNKNOWN
 from modewatch_estimators.bounded.set_membership.hypotheses import ripe_modes
-from modewatch_estimators.bounded.sets.subroutine import subroutine
 from modewatch_estimators.bounded.sets.zonotopes import GONE
+from modewatch_estimators.jit.compiled import vector_kernel
 
 _BRIEF = 10
 """The parts of `min_dwell`, of which one is brief."""
 
 
-@subroutine
+@vector_kernel
 def judge(
     hypotheses: Records, status: Records, dwell: int, probation: int, sample: int, possible: Flags
 ) -> bool:
@@ -40,7 +40,7 @@ def judge(
     return is_news
 
 
-@subroutine
+@vector_kernel
 def _update_belief(status: Records, hypotheses: Records, leader: int, sample: int) -> None:
     if leader >= 0:
         status.believed, status.believed_at = leader, sample
@@ -52,7 +52,7 @@ def _update_belief(status: Records, hypotheses: Records, leader: int, sample: in
         status.refuted_at = sample
 
 
-@subroutine
+@vector_kernel
 def _name(status: Records, hypotheses: Records, mode: int, sample: int) -> None:
     earliest, latest, alone = sample, 0, True
     for other in range(hypotheses.shape[0]):
@@ -69,7 +69,7 @@ def _name(status: Records, hypotheses: Records, mode: int, sample: int) -> None:
     status.named, status.refuted_at = mode, -1
 
 
-@subroutine
+@vector_kernel
 def _common_origin(hypotheses: Records, dwell: int, sample: int) -> int:
     """The mode that every history is in, or came from less than `min_dwell` ago."""
     ripe = ripe_modes(hypotheses, dwell, sample)
@@ -88,7 +88,7 @@ def _common_origin(hypotheses: Records, dwell: int, sample: int) -> int:
     return leader
 
 
-@subroutine
+@vector_kernel
 def _rival_began_by(hypotheses: Records, leader: int, sample: int) -> bool:
     began = False
     for mode in range(len(hypotheses)):
@@ -96,7 +96,7 @@ def _rival_began_by(hypotheses: Records, leader: int, sample: int) -> bool:
     return began
 
 
-@subroutine
+@vector_kernel
 def _began_by(row: Records, sample: int) -> bool:
     for slot in range(len(row)):  # noqa: SIM110 (numba compiles no generator)
         if row[slot].end != GONE and row[slot].earliest <= sample:

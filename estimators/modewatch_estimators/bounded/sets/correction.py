@@ -4,7 +4,6 @@ import numpy as np
 
 from modewatch_estimators.base.arrays import Flags, Floats
 from modewatch_estimators.bounded.sets.lines import pin_line
-from modewatch_estimators.bounded.sets.subroutine import subroutine
 from modewatch_estimators.bounded.sets.tables import Scratch, Sensors
 from modewatch_estimators.bounded.sets.zonotopes import (
     BOX,
@@ -19,12 +18,13 @@ from modewatch_estimators.bounded.sets.zonotopes import (
     regress,
     shear,
 )
+from modewatch_estimators.jit.compiled import vector_kernel
 
 ONLY_TEST = -1
 """In place of the number of lines: there are none, and the set is to be left as it is."""
 
 
-@subroutine
+@vector_kernel
 def correct(
     zonotope: Floats,
     end: int,
@@ -72,7 +72,7 @@ def correct(
     return (GONE if refuted else end), free
 
 
-@subroutine
+@vector_kernel
 def strip(zonotope: Floats, row: Floats, slack: float, y: float, scratch: Scratch) -> tuple[float, float]:
     """How far the reading is from the centre's, and how much of that the generators need not explain."""
     n = len(zonotope)
@@ -87,7 +87,7 @@ def strip(zonotope: Floats, row: Floats, slack: float, y: float, scratch: Scratc
     return y - expected, slack + ROUNDING * (size + slack + min(abs(y), HUGE))
 
 
-@subroutine
+@vector_kernel
 def _trim(zonotope: Floats, end: int, seen: Floats, error: float, slack: float, reach: float) -> float:
     """Shorten each generator whose far end no state in the strip can use. Return how far the centre moved."""
     overlap, moved = (reach + slack) * (1 + ROUNDING) - abs(error), 0.0
@@ -104,7 +104,7 @@ def _trim(zonotope: Floats, end: int, seen: Floats, error: float, slack: float, 
     return moved
 
 
-@subroutine
+@vector_kernel
 def _kalman_gain(
     zonotope: Floats, end: int, seen: Floats, slack: float, gain: Floats, scratch: Scratch
 ) -> None:

@@ -4,18 +4,18 @@ import numpy as np
 
 from modewatch_estimators.base.arrays import Floats
 from modewatch_estimators.bounded.sets.correction import strip
-from modewatch_estimators.bounded.sets.subroutine import subroutine
 from modewatch_estimators.bounded.sets.tables import Scratch, Sensors
 from modewatch_estimators.bounded.sets.zonotopes import CENTRE, HUGE, ROUNDING, radius
+from modewatch_estimators.jit.compiled import vector_kernel
 
 
-@subroutine
+@vector_kernel
 def clear_interval(lo: Floats, hi: Floats) -> None:
     for a in range(len(lo)):
         lo[a], hi[a] = np.inf, -np.inf
 
 
-@subroutine
+@vector_kernel
 def widen_interval(
     zonotope: Floats,
     end: int,
@@ -49,7 +49,7 @@ def widen_interval(
         hi[a] = max(hi[a], centre + max(low[a], high[a]) + rounding)
 
 
-@subroutine
+@vector_kernel
 def finish_interval(lo: Floats, hi: Floats, state_bound: Floats, trusted: bool, middle: Floats) -> bool:
     """Cut the interval to `state_bound`, find its middle, and return whether it is a guarantee.
 

@@ -1,13 +1,13 @@
 """The directions in which the state is not bounded at all: the first `count` rows of a square matrix."""
 
 from modewatch_estimators.base.arrays import Floats
-from modewatch_estimators.bounded.sets.subroutine import subroutine
+from modewatch_estimators.jit.compiled import vector_kernel
 
 _CANCELLED = 1e-11
 """A sum this much smaller than its terms is zero but for rounding."""
 
 
-@subroutine
+@vector_kernel
 def free_all(lines: Floats) -> int:
     for i in range(len(lines)):
         for a in range(len(lines)):
@@ -15,7 +15,7 @@ def free_all(lines: Floats) -> int:
     return len(lines)
 
 
-@subroutine
+@vector_kernel
 def carry_lines(lines: Floats, count: int, matrix: Floats, image: Floats) -> int:
     """Map the lines by a step, and return how many it leaves."""
     kept = 0
@@ -31,7 +31,7 @@ def carry_lines(lines: Floats, count: int, matrix: Floats, image: Floats) -> int
     return kept
 
 
-@subroutine
+@vector_kernel
 def pin_line(lines: Floats, count: int, row: Floats, gain: Floats) -> bool:
     """If the sensor `row` sees a line, set the gain that removes it, and leave count - 1 unseen lines."""
     pivot, seen = 0, 0.0
@@ -51,7 +51,7 @@ def pin_line(lines: Floats, count: int, row: Floats, gain: Floats) -> bool:
     return True
 
 
-@subroutine
+@vector_kernel
 def _clean_dot(line: Floats, row: Floats) -> float:
     total, size = 0.0, 0.0
     for a in range(len(line)):

@@ -3,7 +3,6 @@
 import numpy as np
 
 from modewatch_estimators.base.arrays import Floats, Ints
-from modewatch_estimators.bounded.sets.subroutine import subroutine
 from modewatch_estimators.bounded.sets.tables import BOWS, END, REST, START, Limits, Scratch, Steps
 from modewatch_estimators.bounded.sets.zonotopes import (
     BOX,
@@ -16,11 +15,12 @@ from modewatch_estimators.bounded.sets.zonotopes import (
     radius,
     release_box,
 )
+from modewatch_estimators.jit.compiled import vector_kernel
 
 _BEYOND_STATE_BOUND = 4.0
 
 
-@subroutine
+@vector_kernel
 def load_inputs(last: Floats, now: Floats, limits: Limits, scratch: Scratch) -> None:
     """Fill z = [x; u; next u; 1] but for x. A missing input is anywhere within its bound."""
     n, m = len(limits.state), len(now)
@@ -32,7 +32,7 @@ def load_inputs(last: Floats, now: Floats, limits: Limits, scratch: Scratch) -> 
     scratch.z[n + 2 * m] = 1.0
 
 
-@subroutine
+@vector_kernel
 def predict(
     zonotope: Floats, end: int, steps: Steps, count: int, state_bound: Floats, scratch: Scratch
 ) -> int:
@@ -49,7 +49,7 @@ def predict(
     return _confine(scratch.work, end, state_bound)
 
 
-@subroutine
+@vector_kernel
 def _map_exactly(zonotope: Floats, end: int, steps: Steps, scratch: Scratch) -> int:
     step, work, n = scratch.chosen[0], scratch.work, len(zonotope)
     matrix, rest, noise = steps.maps[step, START], steps.maps[step, REST], steps.noise[step]
@@ -70,7 +70,7 @@ def _map_exactly(zonotope: Floats, end: int, steps: Steps, scratch: Scratch) -> 
     return end
 
 
-@subroutine
+@vector_kernel
 def _map_generators(zonotope: Floats, end: int, steps: Steps, count: int, scratch: Scratch) -> None:
     """Map by the middle of all matrices, and box the most by which any of them differs from it."""
     work, n = scratch.work, len(zonotope)
@@ -94,7 +94,7 @@ def _map_generators(zonotope: Floats, end: int, steps: Steps, count: int, scratc
             work[a, BOX] = max(work[a, BOX], moved + absolute_sum(image, end))
 
 
-@subroutine
+@vector_kernel
 def _map_centre(column: int, steps: Steps, count: int, scratch: Scratch) -> None:
     """Enclose the centre's images in a segment, from the first to the farthest, and a box."""
     work, n = scratch.work, len(scratch.work)
@@ -129,7 +129,7 @@ def _map_centre(column: int, steps: Steps, count: int, scratch: Scratch) -> None
         work[a, BOX] += (high[a] - low[a]) / 2
 
 
-@subroutine
+@vector_kernel
 def _add_remainders(steps: Steps, count: int, scratch: Scratch) -> None:
     for a in range(len(scratch.work)):
         most = 0.0
@@ -145,7 +145,7 @@ def _add_remainders(steps: Steps, count: int, scratch: Scratch) -> None:
         scratch.work[a, BOX] += most
 
 
-@subroutine
+@vector_kernel
 def _confine(zonotope: Floats, end: int, state_bound: Floats) -> int:
     """A set that has far outgrown `state_bound` becomes the part of its box that lies within it."""
     outgrown = False
@@ -163,13 +163,13 @@ def _confine(zonotope: Floats, end: int, state_bound: Floats) -> int:
     return release_box(zonotope, FIRST)
 
 
-@subroutine
+@vector_kernel
 def _corner(chosen: Ints, corner: int) -> tuple[int, int]:
     """Each chosen step has two corners: its start and its end."""
     return chosen[corner // 2], END if corner % 2 else START
 
 
-@subroutine
+@vector_kernel
 def _dot(row: Floats, values: Floats) -> float:
     total = 0.0
     for b in range(len(row)):
@@ -177,7 +177,7 @@ def _dot(row: Floats, values: Floats) -> float:
     return total
 
 
-@subroutine
+@vector_kernel
 def _reach(row: Floats, values: Floats) -> float:
     """|row| |values|, where zero times infinity is zero."""
     total = 0.0

@@ -5,7 +5,6 @@ generators that one row of a frame can see. The result is sound for any frame, a
 """
 
 from modewatch_estimators.base.arrays import Floats
-from modewatch_estimators.bounded.sets.subroutine import subroutine
 from modewatch_estimators.bounded.sets.tables import Scratch
 from modewatch_estimators.bounded.sets.zonotopes import (
     BOX,
@@ -22,9 +21,10 @@ from modewatch_estimators.bounded.sets.zonotopes import (
     shear,
     square_lengths,
 )
+from modewatch_estimators.jit.compiled import vector_kernel
 
 
-@subroutine
+@vector_kernel
 def store_reduced(end: int, target: Floats, limit: int, frame: Floats, scratch: Scratch) -> int:
     """Move the set in `scratch.work` to `target`. If it has over `limit` columns, leave half as many.
 
@@ -56,7 +56,7 @@ def store_reduced(end: int, target: Floats, limit: int, frame: Floats, scratch: 
     return _add_edges(target, kept, dropped, dropped, frame, scratch)
 
 
-@subroutine
+@vector_kernel
 def enclose_both(
     target: Floats, end: int, second: Floats, second_end: int, frame: Floats, scratch: Scratch
 ) -> int:
@@ -72,7 +72,7 @@ def enclose_both(
     return _add_edges(target, FIRST, end, joined, frame, scratch)
 
 
-@subroutine
+@vector_kernel
 def _add_edges(target: Floats, place: int, split: int, end: int, frame: Floats, scratch: Scratch) -> int:
     """Enclose the columns of `scratch.work` in edges, which are added to `target` from `place` on.
 

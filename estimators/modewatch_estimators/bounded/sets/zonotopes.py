@@ -7,7 +7,7 @@ The columns are its centre, the radii of a box that is added to it, and its gene
 import numpy as np
 
 from modewatch_estimators.base.arrays import Floats
-from modewatch_estimators.bounded.sets.subroutine import subroutine
+from modewatch_estimators.jit.compiled import vector_kernel
 
 CENTRE, BOX, FIRST = 0, 1, 2
 
@@ -21,7 +21,7 @@ HUGE = 1e100
 """A number beyond this bounds nothing. Its square does not overflow."""
 
 
-@subroutine
+@vector_kernel
 def absolute_sum(values: Floats, end: int) -> float:
     total = 0.0
     for g in range(FIRST, end):
@@ -29,19 +29,19 @@ def absolute_sum(values: Floats, end: int) -> float:
     return total
 
 
-@subroutine
+@vector_kernel
 def radius(zonotope: Floats, end: int, state: int) -> float:
     return float(zonotope[state, BOX] + absolute_sum(zonotope[state], end))
 
 
-@subroutine
+@vector_kernel
 def copy_set(source: Floats, end: int, target: Floats) -> None:
     for a in range(len(source)):
         for g in range(end):
             target[a, g] = source[a, g]
 
 
-@subroutine
+@vector_kernel
 def release_box(zonotope: Floats, end: int) -> int:
     """Turn the box into generators, which can then turn with the state instead of being boxed again."""
     n = len(zonotope)
@@ -52,7 +52,7 @@ def release_box(zonotope: Floats, end: int) -> int:
     return end + n
 
 
-@subroutine
+@vector_kernel
 def fill_box(zonotope: Floats, radii: Floats) -> int:
     """Make it a box around zero. Infinite radii leave a point, to which the caller adds lines."""
     for a in range(len(zonotope)):
@@ -61,7 +61,7 @@ def fill_box(zonotope: Floats, radii: Floats) -> int:
     return release_box(zonotope, FIRST)
 
 
-@subroutine
+@vector_kernel
 def project(zonotope: Floats, end: int, row: Floats, out: Floats) -> None:
     """Multiply every generator by a row."""
     for g in range(FIRST, end):
@@ -73,7 +73,7 @@ def project(zonotope: Floats, end: int, row: Floats, out: Floats) -> None:
                 out[g] += factor * zonotope[a, g]
 
 
-@subroutine
+@vector_kernel
 def shear(zonotope: Floats, end: int, direction: Floats, amounts: Floats) -> None:
     """Take its amount of `direction` off every generator."""
     for a in range(len(zonotope)):
@@ -82,14 +82,14 @@ def shear(zonotope: Floats, end: int, direction: Floats, amounts: Floats) -> Non
             zonotope[a, g] -= factor * amounts[g]
 
 
-@subroutine
+@vector_kernel
 def fill_scale(zonotope: Floats, end: int, scale: Floats) -> None:
     """Lengths are taken with each state in units of its own radius, so that no unit matters."""
     for a in range(len(zonotope)):
         scale[a] = 1 / max(radius(zonotope, end, a), 1 / HUGE)
 
 
-@subroutine
+@vector_kernel
 def square_lengths(zonotope: Floats, end: int, scale: Floats, out: Floats) -> None:
     for g in range(FIRST, end):
         out[g] = 0.0
@@ -100,7 +100,7 @@ def square_lengths(zonotope: Floats, end: int, scale: Floats, out: Floats) -> No
             out[g] += scaled * scaled
 
 
-@subroutine
+@vector_kernel
 def regress(zonotope: Floats, end: int, seen: Floats, scale: Floats, slope: Floats, weights: Floats) -> float:
     """Fit the generators as `slope` times `seen`, and return the weighted sum of the squares of `seen`.
 

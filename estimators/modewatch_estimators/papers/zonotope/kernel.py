@@ -12,10 +12,9 @@ from modewatch_estimators.bounded.sets.intervals import clear_interval, finish_i
 from modewatch_estimators.bounded.sets.lines import carry_lines, free_all
 from modewatch_estimators.bounded.sets.prediction import load_inputs, predict
 from modewatch_estimators.bounded.sets.reduction import store_reduced
-from modewatch_estimators.bounded.sets.subroutine import subroutine
 from modewatch_estimators.bounded.sets.tables import START, Limits, Scratch, Sensors, Steps
 from modewatch_estimators.bounded.sets.zonotopes import GONE, HUGE, fill_box
-from modewatch_estimators.jit.compiled import lean_kernel
+from modewatch_estimators.jit.compiled import lean_kernel, vector_kernel
 
 STATUS = np.dtype(
     [
@@ -100,14 +99,14 @@ def run(
     return len(block.y), False
 
 
-@subroutine
+@vector_kernel
 def start_afresh(memory: Memory, state_bound: Floats) -> None:
     status = memory.status[0]
     status["end"], status["feedback"] = fill_box(memory.zonotope, state_bound), False
     status["free"] = free_all(memory.lines) if state_bound[0] == np.inf else 0
 
 
-@subroutine
+@vector_kernel
 def _predict(design: Design, memory: Memory, mode: int, scratch: Scratch) -> int:
     """Leave the next set in `scratch.work` and return its `end`, which is GONE if nothing is known."""
     status, steps, outputs = memory.status[0], design.steps, len(memory.last_y)
@@ -124,7 +123,7 @@ def _predict(design: Design, memory: Memory, mode: int, scratch: Scratch) -> int
     return predict(memory.zonotope, status.end, steps, count, design.limits.state, scratch)
 
 
-@subroutine
+@vector_kernel
 def _choose_steps(allowed: Flags, last: int, now: int, chosen: Ints) -> int:
     """The steps that fit the modes at both ends, either of which may be missing."""
     modes, count = len(allowed), 0
@@ -139,7 +138,7 @@ def _choose_steps(allowed: Flags, last: int, now: int, chosen: Ints) -> int:
     return count
 
 
-@subroutine
+@vector_kernel
 def _remember(memory: Memory, mode: int, u: Floats, y: Floats, outside: Flags, fixed_gain: bool) -> None:
     """Keep the sample for the next step. The fixed gain needs the mode, a bounded set and every output."""
     status = memory.status[0]
