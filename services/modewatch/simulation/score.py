@@ -1,11 +1,11 @@
 """Score mode changes against the truth."""
 
-from bisect import bisect_right
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
+from modewatch_estimators.analysis.scoring import Matching, match_events
 from modewatch_estimators.base.arrays import Floats
 from modewatch_schemas.event import Event, ModeChange
 
@@ -45,33 +45,20 @@ class Score:
         return self.switches - self.found
 
 
-def match_events(
-    truth: Truth, events: Iterable[Event], period: float, early: float = 0.0
-) -> tuple[dict[int, ModeChange], list[ModeChange]]:
-    """Return the event that names each stretch of the truth, by its position, and the false events.
-
-    A stretch is named by the first event with its mode while it lasts, or `early` seconds before.
-    The first stretch is no switch, so only an asset's first mode names it. Before it, nothing is judged.
-    """
-    named: dict[int, ModeChange] = {}
-    false = []
-    for event in (event for event in events if isinstance(event, ModeChange)):
-        now = event.identified_at + period / 2
-        near = range(max(bisect_right(truth.starts, now) - 1, 0), bisect_right(truth.starts, now + early))
-        stretch = next((i for i in near if truth.modes[i] == event.mode and i not in named), None)
-        if stretch is not None and (stretch or event.previous is None):
-            named[stretch] = event
-        elif truth.starts and now >= truth.starts[0]:
-            false.append(event)
-    return named, false
+def match_changes(truth: Truth, changes: Sequence[ModeChange], period: float, early: float = 0.0) -> Matching:
+    """Half a period is allowed for the last bits of two times that mean the same sample."""
+    times = [change.identified_at + period / 2 for change in changes]
+    modes, initial = [change.mode for change in changes], [change.previous is None for change in changes]
+    return match_events(truth.starts, truth.modes, times, modes, early, initial)
 
 
 def score_events(truth: Truth, events: Iterable[Event], period: float, early: float = 0.0) -> Score:
-    named, false = match_events(truth, events, period, early)
-    found = [(event, truth.starts[i]) for i, event in named.items() if i]
+    changes = [event for event in events if isinstance(event, ModeChange)]
+    matching = match_changes(truth, changes, period, early)
+    found = [(changes[i], truth.starts[j]) for i, j in zip(matching.events, matching.stretches, strict=True)]
     return Score(
         switches=max(len(truth.starts) - 1, 0),
-        false=len(false),
+        false=len(matching.false),
         delays=[event.identified_at - start for event, start in found],
         time_errors=[abs(event.switched_at - start) for event, start in found],
     )

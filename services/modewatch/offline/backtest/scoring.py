@@ -9,7 +9,7 @@ from modewatch.core.wording import duration
 from modewatch.offline.backtest.run import Step
 from modewatch.offline.recordings.reader import Recording
 from modewatch.offline.recordings.recording import label_codes
-from modewatch.simulation.score import Truth, match_events
+from modewatch.simulation.score import Truth, match_changes
 from modewatch_schemas.errors import InputError
 from modewatch_schemas.event import ModeChange
 
@@ -91,13 +91,12 @@ class Scorer:
             raise InputError("no sample has a label in the column for --truth; name another")
 
     def verdict(self) -> Verdict:
-        starts = self._truth.starts
-        named, false = match_events(self._truth, self._changes, self._period, self._early)
+        starts, changes, period = self._truth.starts, self._changes, self._period
+        matching = match_changes(self._truth, changes, period, self._early)
         # Whole samples, so that the last bits of two times do not show as a delay.
         delays = {
-            event.id: round((event.identified_at - starts[i]) / self._period) * self._period
-            for i, event in named.items()
-            if i
+            changes[i].id: round((changes[i].identified_at - starts[j]) / period) * period
+            for i, j in zip(matching.events, matching.stretches, strict=True)
         }
-        missed = [i for i in range(1, len(starts)) if i not in named]
-        return Verdict(self._truth, delays, {event.id for event in false}, missed, self._confusion)
+        false_ids = {changes[i].id for i in matching.false}
+        return Verdict(self._truth, delays, false_ids, matching.missed.tolist(), self._confusion)
