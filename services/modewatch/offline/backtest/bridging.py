@@ -12,7 +12,7 @@ import numpy as np
 from modewatch.core.monitor.outcome import Counts
 from modewatch.core.monitor.timeline import Timeline
 from modewatch.core.monitor.watch import DEFAULT_JITTER_SAMPLES, Watch
-from modewatch.offline.recordings.grid import Run
+from modewatch.core.sampling.grid import Run
 from modewatch_estimators.base.arrays import Ints
 
 LONGEST_BRIDGE = 8

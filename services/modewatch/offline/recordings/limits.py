@@ -1,5 +1,7 @@
 """The largest recordings that the reader takes. The number of rows has no limit."""
 
+from modewatch.core.sampling.hold import LONGEST_HOLD
+
 LINE_BYTES = 1_000_000
 COLUMNS = 10_000
 TAGS = 10_000
@@ -7,7 +9,7 @@ LABELS = 1_000
 WORKBOOK_BYTES = 1_000_000_000
 WORKBOOK_CELLS = 50_000_000
 JSON_ARRAY_BYTES = 100_000_000
-HOLD_SAMPLES = 1_000_000
+HOLD_SAMPLES = LONGEST_HOLD
 ROWS_AT_ONE_TIME = 1_000_000
 
 BLOCK_BYTES = 4_000_000

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from modewatch.offline.recordings.grid import Clashes, Run
+from modewatch.core.sampling.grid import Clashes, Run
 from modewatch.offline.recordings.intake import Parsed
 from modewatch.offline.recordings.names import listed, plain
 from modewatch.offline.recordings.quality import Quality, show_time

@@ -1,18 +1,18 @@
 """Decide how parsed rows become samples: over which span, at which period, and held for how long."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
+from modewatch.core.sampling.grid import Clashes, RowPlacer, Run, merge_repeats
+from modewatch.core.sampling.hold import TOLERANCE, Holder, Readings, usual_hold
+from modewatch.core.sampling.period import estimate_period, fits_period
 from modewatch.core.wording import counted
 from modewatch.offline.recordings import limits
-from modewatch.offline.recordings.grid import Clashes, Run, merge_repeats, on_grid
-from modewatch.offline.recordings.hold import Readings, held, usual_hold
 from modewatch.offline.recordings.intake import UNUSABLE, Parsed
 from modewatch.offline.recordings.options import ReadOptions
-from modewatch.offline.recordings.period import estimate_period, fits_period
 from modewatch.offline.recordings.quality import show_time
 from modewatch_estimators.base.arrays import Floats
 from modewatch_schemas.errors import InputError
@@ -45,7 +45,7 @@ class Sampling:
             )
         fits = fits_period(steps.seconds, self.period)
         own = self.period if fits else estimate_period([steps.seconds], magnitude) or self.period
-        self._tolerance = 0.5 * min(own / self.period, 1)
+        self._tolerance = TOLERANCE * min(own / self.period, 1)
         self.hold: int | None = None
         if options.hold is not None:
             self.hold = int(min(options.hold / self.period + 1e-6, limits.HOLD_SAMPLES + 1))
@@ -69,20 +69,27 @@ class Sampling:
     def runs(self, clashes: Clashes) -> Iterator[Run]:
         """A column for each channel and then each label, with NaN where there is no value."""
         if self._parsed.long:
-            runs = held(self._by_tag(clashes), self.period, self.hold or 0, self._tolerance)
+            runs = self._held(self._by_tag(clashes))
         elif self.hold is None:
-            runs = on_grid(self._by_row(clashes), self.period, clashes)
+            placer = RowPlacer(self.period, clashes)
+            runs = (run for rows in self._by_row(clashes) for run in placer.take(*rows))
         else:
             filled = (
                 (times, [(times[cells == cells], cells[cells == cells]) for cells in values])
                 for times, values in self._by_row(clashes)
             )
-            runs = held(filled, self.period, self.hold, self._tolerance)
+            runs = self._held(filled)
         marked = self._parsed.long or any(channel.unusable for channel in self._parsed.channels.values())
         for run in runs:
             if marked:
                 run.values[run.values == UNUSABLE] = np.nan
             yield run
+
+    def _held(self, batches: Iterable[tuple[Floats, Readings]]) -> Iterator[Run]:
+        holder = Holder(self.period, self.hold or 0, self._tolerance)
+        for times, readings in batches:
+            yield from holder.take(times, readings)
+        yield from holder.finish()
 
     def _batches(self, width: int | None = None) -> Iterator[Floats]:
         for rows in self._parsed.spool.batches(self.first, self.last, width):

@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from modewatch.core.sampling.grid import Clashes, Run
 from modewatch.core.wording import counted
-from modewatch.offline.recordings.grid import Clashes, Run
 from modewatch.offline.recordings.quality import ChannelQuality, Quality, show_time
 from modewatch_estimators.base.arrays import Floats
 

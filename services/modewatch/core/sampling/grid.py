@@ -1,6 +1,6 @@
-"""Give each row of a wide file its place on a regular grid."""
+"""Give each row of values its place on a regular grid."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import NamedTuple
@@ -9,7 +9,7 @@ import numpy as np
 
 from modewatch_estimators.base.arrays import Floats
 
-_LONG_GAP = 100
+LONG_GAP = 100
 """In periods. After a longer gap the grid starts anew, since the logger may have restarted."""
 _JITTER = 0.75
 
@@ -84,42 +84,52 @@ class RunCutter:
             self._count, self.last = self._count + end - begin, float(slots[end - 1])
 
 
-def on_grid(batches: Iterable[tuple[Floats, Floats]], period: float, clashes: Clashes) -> Iterator[Run]:
-    """From batches of rising times and their values. An absent row makes a gap."""
-    cutter, latest, anchor, phase = RunCutter(period), -np.inf, 0.0, 0.0
-    for all_times, all_values in batches:
-        breaks = np.flatnonzero(np.diff(all_times) > _LONG_GAP * period) + 1
-        for begin, end in pairwise([0, *breaks.tolist(), len(all_times)]):
-            times, values = all_times[begin:end], all_values[:, begin:end]
-            if times[0] - latest > _LONG_GAP * period:
-                anchor = float(times[0])
-                phase = _phase((times[:256] - anchor) / period)
-                cutter.restart(anchor)
-            latest = times[-1]
-            slots = _slots((times - anchor) / period - phase, cutter.last)
-            if not (kept := np.diff(slots, prepend=cutter.last) > 0).all():
-                clashes.crowded += len(kept) - int(np.count_nonzero(kept))
-                clashes.note(times[kept.argmin()])
-                slots, times, values = slots[kept], times[kept], values[:, kept]
-            if len(slots):
-                yield from cutter.cut(slots, values, times)
+class RowPlacer:
+    """Makes each row one sample, allowing for jitter. An absent row makes a gap."""
+
+    def __init__(self, period: float, clashes: Clashes) -> None:
+        self._period, self._clashes, self._cutter = period, clashes, RunCutter(period)
+        self._latest, self._anchor, self._phase = -np.inf, 0.0, 0.0
+
+    def take(self, times: Floats, values: Floats) -> Iterator[Run]:
+        """From rising times, and values in shape (columns, rows). Read all the runs."""
+        breaks = np.flatnonzero(np.diff(times) > LONG_GAP * self._period) + 1
+        for begin, end in pairwise([0, *breaks.tolist(), len(times)]):
+            yield from self._place(times[begin:end], values[:, begin:end])
+
+    def _place(self, times: Floats, values: Floats) -> Iterator[Run]:
+        cutter, period = self._cutter, self._period
+        if times[0] - self._latest > LONG_GAP * period:
+            self._anchor = float(times[0])
+            self._phase = grid_phase((times[:256] - self._anchor) / period)
+            cutter.restart(self._anchor)
+        self._latest = times[-1]
+        slots = _slots((times - self._anchor) / period - self._phase, cutter.last)
+        if not (kept := np.diff(slots, prepend=cutter.last) > 0).all():
+            self._clashes.crowded += len(kept) - int(np.count_nonzero(kept))
+            self._clashes.note(times[kept.argmin()])
+            slots, times, values = slots[kept], times[kept], values[:, kept]
+        if len(slots):
+            yield from cutter.cut(slots, values, times)
 
 
-def _phase(positions: Floats) -> float:
+def grid_phase(positions: Floats) -> float:
     """Where within a period the rows tend to fall. The first row alone may be far out."""
     return float(np.angle(np.exp(2j * np.pi * positions).sum()) / (2 * np.pi))
 
 
 def _slots(positions: Floats, last: float) -> Floats:
-    """Each row takes the next slot unless it is far from it. One that is too early repeats the last slot."""
     slots: Floats = np.rint(positions)
     if slots[0] >= last and np.abs(positions - slots).max() < 1 - _JITTER:
         return slots
     placed = []
     for position in positions.tolist():
-        if position > last + 1 + _JITTER:
-            last = round(position)
-        elif position >= last + 1 - _JITTER:
-            last += 1
-        placed.append(last)
+        placed.append(last := next_slot(position, last))
     return np.array(placed, np.float64)
+
+
+def next_slot(position: float, last: float) -> float:
+    """A row takes the slot after `last` unless it is far from it. One that is too early repeats `last`."""
+    if position > last + 1 + _JITTER:
+        return round(position)
+    return last + 1 if position >= last + 1 - _JITTER else last
