@@ -6,10 +6,11 @@ import pytest
 from scipy.stats import multivariate_t
 
 from modewatch_estimators.base.findings import UNKNOWN
+from modewatch_estimators.learned.bank.arx import arx_of
+from modewatch_estimators.learned.bank.classifier import classifier_of, classify
+from modewatch_estimators.learned.bank.constants import DEGREES_OF_FREEDOM
 from modewatch_estimators.learned.bank.history import new_history
-from modewatch_estimators.learned.bank.levels import level_scores, levels_of
-from modewatch_estimators.learned.bank.prediction import DEGREES_OF_FREEDOM, predict
-from modewatch_estimators.learned.bank.regressions import regressions_of
+from modewatch_estimators.learned.bank.prediction import predict
 from modewatch_estimators.learned.bank.separation import separations
 from modewatch_schemas.model import parse_model
 from tests.support.conformance import Case, Conformance
@@ -73,11 +74,11 @@ class TestByLevels(Conformance):
 
 @pytest.mark.parametrize("tracking", [0.0, 0.1])
 def test_the_likelihoods_equal_a_plain_version(model, tracking):
-    data, regressions = fan_for(model, 300, steady=True), regressions_of(model)
-    regressions = regressions._replace(noise_tracking=tracking, interval=np.full(2, 1e3))
-    seen = predict(regressions, new_history(regressions), data.u, data.y)
+    data, arx = fan_for(model, 300, steady=True), arx_of(model)
+    arx = arx._replace(noise_tracking=tracking, interval=np.full(2, 1e3))
+    seen = predict(arx, new_history(arx), data.u, data.y)
     noise, compared = np.ones(3), 0
-    for k in range(regressions.memory, 300):
+    for k in range(arx.memory, 300):
         plain, sizes = np.empty(3), np.empty(3)
         for j, mode in enumerate(model.modes.values()):
             mean = mode.offset + sum(a @ data.y[k - 1 - i] for i, a in enumerate(mode.output_lags))
@@ -100,10 +101,10 @@ def test_the_level_scores_equal_a_plain_version():
     for mode, row in zip(content["modes"].values(), weights, strict=True):
         mode["level_scores"] = [row.tolist()]
     model, data = parse_model(content), chiller(200, 1)
-    regressions = regressions_of(model)
-    history = new_history(regressions)
-    seen = predict(regressions, history, data.u, data.y)
-    scores = level_scores(levels_of(model), regressions, history.places, data.u, data.y, seen)
+    arx = arx_of(model)
+    history = new_history(arx)
+    seen = predict(arx, history, data.u, data.y)
+    scores = classify(classifier_of(model), arx, history.places, data.u, data.y, seen)
     z = np.column_stack([np.interp(data.y[:, c], model.output_range[c], [-1, 1]) for c in (2, 1)])
     hidden = np.maximum(np.c_[np.ones(200), z, np.r_[z[:1], z[:-1]]] @ units.T, 0)
     np.testing.assert_allclose(scores, np.c_[np.ones(200), z, hidden] @ weights.T, atol=1e-9)

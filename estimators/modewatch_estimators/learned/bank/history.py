@@ -4,13 +4,21 @@ Each mode has its own copy and fills a hole with its own prediction, so without 
 run as observers on the others. `doubt` is the variance of each stand-in.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from modewatch_estimators.base.arrays import Floats, Ints, Records
+from modewatch_estimators.base.memory import Layout
 from modewatch_estimators.jit.compiled import inline_kernel
-from modewatch_estimators.learned.bank.regressions import Regressions
+from modewatch_estimators.learned.bank.arx import Arx
+from modewatch_estimators.learned.bank.constants import (
+    HUGE,
+    LONG_GAP,
+    MOST_DOUBT,
+    NEW_ANCHOR,
+    SPIKE_INTERVALS,
+)
 
 HISTORY_STATUS = np.dtype(
     [
@@ -22,16 +30,6 @@ HISTORY_STATUS = np.dtype(
         ("doubtful", np.int64),  # the samples until no stand-in is left
     ]
 )
-
-HUGE = 1e100
-SPIKE_INTERVALS = 2.0
-"""A lone error of this many 99% intervals is taken for a spike."""
-
-LONG_GAP = 5
-
-_NEW_ANCHOR = 10.0
-_MOST_DOUBT = 30.0
-"""In one-step variances. The doubts are summed as if independent, which would grow without end."""
 
 
 class History(NamedTuple):
@@ -52,30 +50,36 @@ class History(NamedTuple):
     """Per channel, where in its range the last sample lay."""
 
 
-def new_history(regressions: Regressions) -> History:
-    modes, p, n = regressions.weights.shape
-    history = History(
-        status=np.zeros(1, HISTORY_STATUS),
-        past=np.zeros((modes, n)),
-        doubt=np.zeros(n),
-        suspect=np.zeros(p),
-        unsettled=np.zeros(p, np.int64),
-        recent=np.zeros(modes),
-        lead=np.zeros(modes),
-        noise=np.zeros(modes),
-        places=np.zeros(len(regressions.low)),
-    )
-    reset_history(regressions, history)
+def history_fields(arx: Arx) -> dict[str, Any]:
+    """The shapes of a History, in its order and under their stored names."""
+    modes, p, n = arx.weights.shape
+    return {
+        "history_status": (HISTORY_STATUS, (1,)),
+        "past": (modes, n),
+        "doubt": (n,),
+        "suspect": (p,),
+        "unsettled": (np.int64, (p,)),
+        "recent": (modes,),
+        "lead": (modes,),
+        "noise": (modes,),
+        "places": (len(arx.low),),
+    }
+
+
+def new_history(arx: Arx) -> History:
+    layout = Layout(lambda **arrays: History(*arrays.values()), **history_fields(arx))
+    history = layout.view(layout.allocate())
+    reset_history(arx, history)
     return history
 
 
-def reset_history(regressions: Regressions, history: History) -> None:
-    history.status["blind"] = regressions.memory
+def reset_history(arx: Arx, history: History) -> None:
+    history.status["blind"] = arx.memory
     history.suspect[:], history.places[:], history.noise[:] = np.nan, np.nan, 1.0
 
 
 @inline_kernel
-def push_inputs(model: Regressions, history: History, u: Floats, k: int) -> None:
+def push_inputs(model: Arx, history: History, u: Floats, k: int) -> None:
     """A missing input keeps its last value, and might be anywhere in its range."""
     m, first, n = u.shape[1], model.order * model.offset.shape[1], len(history.doubt)
     if n == first:
@@ -108,16 +112,16 @@ def restart_rivals(history: History, likelihood: Floats, k: int) -> None:
             lead[j] = 0.0
             for i in range(len(history.doubt) if status.doubtful else 0):
                 history.past[j, i] = history.past[anchor, i]
-        if lead[j] > max(_NEW_ANCHOR, lead[status.anchor]):
+        if lead[j] > max(NEW_ANCHOR, lead[status.anchor]):
             status.anchor = j
     if status.anchor != anchor:
         for j in range(len(lead)):
-            lead[j] = min(lead[j], _NEW_ANCHOR / 2) * (j != status.anchor)
+            lead[j] = min(lead[j], NEW_ANCHOR / 2) * (j != status.anchor)
 
 
 @inline_kernel
 def push_outputs(
-    model: Regressions, history: History, y: Floats, predicted: Floats, widening: Floats, k: int
+    model: Arx, history: History, y: Floats, predicted: Floats, widening: Floats, k: int
 ) -> None:
     p, status = y.shape[1], history.status[0]
     if model.order:
@@ -144,10 +148,10 @@ def push_outputs(
 
 @inline_kernel
 def _stand_in(
-    model: Regressions, history: History, y: Floats, predicted: Floats, widening: Floats, k: int, c: int
+    model: Arx, history: History, y: Floats, predicted: Floats, widening: Floats, k: int, c: int
 ) -> None:
     status, channel = history.status[0], len(model.low) - predicted.shape[2] + c
-    history.doubt[c] = min(widening[k, c] ** 2, _MOST_DOUBT) * model.std[status.leader, c] ** 2
+    history.doubt[c] = min(widening[k, c] ** 2, MOST_DOUBT) * model.std[status.leader, c] ** 2
     status.doubtful = max(status.doubtful, model.order)
     width = model.high[channel] - model.low[channel]
     for j in range(len(history.past)):

@@ -5,15 +5,15 @@ import numpy as np
 from modewatch_estimators.base.arrays import Floats
 from modewatch_estimators.base.interface import Estimates
 from modewatch_estimators.jit.compiled import lean_kernel
-from modewatch_estimators.learned.bank.contest import Decisions
-from modewatch_estimators.learned.bank.history import HUGE, SPIKE_INTERVALS
+from modewatch_estimators.learned.bank.arx import Arx
+from modewatch_estimators.learned.bank.constants import HUGE, SPIKE_INTERVALS
+from modewatch_estimators.learned.bank.cusum_state import Decisions
 from modewatch_estimators.learned.bank.prediction import Predictions
-from modewatch_estimators.learned.bank.regressions import Regressions
 
 
 @lean_kernel
 def estimate_outputs(
-    model: Regressions, y: Floats, seen: Predictions, decisions: Decisions, first: int, out: Estimates
+    model: Arx, y: Floats, seen: Predictions, decisions: Decisions, first: int, out: Estimates
 ) -> None:
     """Fill the rows of `out` from `first` on. With no mode there is no prediction and no interval."""
     for k in range(len(y)):

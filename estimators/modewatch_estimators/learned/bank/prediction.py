@@ -10,27 +10,20 @@ import numpy as np
 
 from modewatch_estimators.base.arrays import Flags, Floats
 from modewatch_estimators.jit.compiled import inline_kernel, lean_kernel
-from modewatch_estimators.learned.bank.history import (
+from modewatch_estimators.learned.bank.arx import Arx
+from modewatch_estimators.learned.bank.constants import (
+    DEGREES_OF_FREEDOM,
+    FADING,
+    HARMLESS_DOUBT,
     HUGE,
     LONG_GAP,
+    NOISE_RANGE,
+    NOISE_SPREAD,
+    SETTLING,
     SPIKE_INTERVALS,
-    History,
-    push_inputs,
-    push_outputs,
-    restart_rivals,
+    SPIKE_PRIOR,
 )
-from modewatch_estimators.learned.bank.regressions import Regressions
-
-DEGREES_OF_FREEDOM = 8.0
-
-_FADING = 0.8
-_SPIKE_PRIOR = 4.0
-_SETTLING = 8
-_HARMLESS_DOUBT = 0.1
-"""In variances. An output that a dead input leaves in more doubt says nothing about the mode."""
-_NOISE_RANGE = (0.01, 100.0)
-_NOISE_SPREAD = 2.0
-"""A mode's tracked variance is at most this many times the least, or bad fits would pass for noise."""
+from modewatch_estimators.learned.bank.history import History, push_inputs, push_outputs, restart_rivals
 
 
 class Predictions(NamedTuple):
@@ -58,7 +51,7 @@ class _Scratch(NamedTuple):
     white: Floats
 
 
-def predict(model: Regressions, history: History, u: Floats, y: Floats) -> Predictions:
+def predict(model: Arx, history: History, u: Floats, y: Floats) -> Predictions:
     rows, (modes, p) = len(y), model.offset.shape
     out = Predictions(
         np.empty((rows, modes, p)),
@@ -74,9 +67,7 @@ def predict(model: Regressions, history: History, u: Floats, y: Floats) -> Predi
 
 
 @lean_kernel
-def _run(
-    model: Regressions, history: History, u: Floats, y: Floats, out: Predictions, scratch: _Scratch
-) -> None:
+def _run(model: Arx, history: History, u: Floats, y: Floats, out: Predictions, scratch: _Scratch) -> None:
     for k in range(len(y)):
         push_inputs(model, history, u, k)
         _extrapolate(model, history, out.predicted, k)
@@ -93,7 +84,7 @@ def _run(
 
 
 @inline_kernel
-def _extrapolate(model: Regressions, history: History, predicted: Floats, k: int) -> None:
+def _extrapolate(model: Arx, history: History, predicted: Floats, k: int) -> None:
     weights, past = model.weights, history.past
     n, one = np.uint64(past.shape[1]), np.uint64(1)
     for j in range(len(past)):
@@ -110,7 +101,7 @@ def _extrapolate(model: Regressions, history: History, predicted: Floats, k: int
 
 
 @inline_kernel
-def _settle_suspects(model: Regressions, history: History, y: Floats, predicted: Floats, k: int) -> None:
+def _settle_suspects(model: Arx, history: History, y: Floats, predicted: Floats, k: int) -> None:
     """A value that was held back is put in after all, if this sample shows that the machine did move."""
     leader, p = history.status[0].leader, y.shape[1]
     for c in range(p):
@@ -125,7 +116,7 @@ def _settle_suspects(model: Regressions, history: History, y: Floats, predicted:
                     without**2 - (without - model.weights[leader, d, c] * step / model.std[leader, d]) ** 2
                 )
                 still_off |= d == c and abs(without) > SPIKE_INTERVALS * model.interval[c]
-        if gain > _SPIKE_PRIOR or still_off:
+        if gain > SPIKE_PRIOR or still_off:
             history.doubt[c] = 0.0
             for j in range(len(history.past)):
                 for d in range(p):
@@ -134,7 +125,7 @@ def _settle_suspects(model: Regressions, history: History, y: Floats, predicted:
 
 
 @inline_kernel
-def _widen(model: Regressions, history: History, widening: Floats, k: int) -> None:
+def _widen(model: Arx, history: History, widening: Floats, k: int) -> None:
     status = history.status[0]
     for c in range(widening.shape[1]):
         widening[k, c] = np.inf if status.blind else 1.0
@@ -146,12 +137,12 @@ def _widen(model: Regressions, history: History, widening: Floats, k: int) -> No
                 ) ** 2 * history.doubt[i]
                 extra += share
                 of_inputs += share if i >= model.order * widening.shape[1] else 0.0
-            lost = status.input_gap >= LONG_GAP and of_inputs > _HARMLESS_DOUBT
+            lost = status.input_gap >= LONG_GAP and of_inputs > HARMLESS_DOUBT
             widening[k, c] = np.inf if lost else np.sqrt(1 + extra)
 
 
 @inline_kernel
-def _screen(model: Regressions, history: History, y: Floats, out: Predictions, used: Flags, k: int) -> bool:
+def _screen(model: Arx, history: History, y: Floats, out: Predictions, used: Flags, k: int) -> bool:
     """Mark the spikes and the outputs to use. Return whether those differ from the last sample's."""
     leader, changed = history.status[0].leader, False
     for c in range(y.shape[1]):
@@ -160,7 +151,7 @@ def _screen(model: Regressions, history: History, y: Floats, out: Predictions, u
         outlying = use and not abs(y[k, c] - out.predicted[k, leader, c]) <= gate * model.std[leader, c]
         out.lone[k, c] = outlying and not history.unsettled[c]
         if use:
-            history.unsettled[c] = _SETTLING if outlying else max(history.unsettled[c] - 1, 0)
+            history.unsettled[c] = SETTLING if outlying else max(history.unsettled[c] - 1, 0)
         if out.lone[k, c]:
             history.suspect[c], use = y[k, c], False
             for j in range(len(model.std)):
@@ -171,7 +162,7 @@ def _screen(model: Regressions, history: History, y: Floats, out: Predictions, u
 
 
 @inline_kernel
-def _factorise(model: Regressions, scratch: _Scratch) -> None:
+def _factorise(model: Arx, scratch: _Scratch) -> None:
     used, factor = scratch.used, scratch.factor
     for j in range(len(factor)):
         scratch.log_size[j] = 0.0
@@ -186,9 +177,7 @@ def _factorise(model: Regressions, scratch: _Scratch) -> None:
 
 
 @inline_kernel
-def _weigh(
-    model: Regressions, history: History, y: Floats, out: Predictions, scratch: _Scratch, k: int
-) -> None:
+def _weigh(model: Arx, history: History, y: Floats, out: Predictions, scratch: _Scratch, k: int) -> None:
     count, widest, reach = 0, 1.0, 0.0
     for c in range(y.shape[1]):
         if scratch.used[c]:
@@ -198,27 +187,27 @@ def _weigh(
         least_noise = min(least_noise, history.noise[j])
     for j in range(len(model.std)):
         distance = _distance(model, y, out, scratch, k, j)
-        noise = min(history.noise[j], _NOISE_SPREAD * least_noise)
+        noise = min(history.noise[j], NOISE_SPREAD * least_noise)
         tail = (DEGREES_OF_FREEDOM + count) / 2 * np.log(1 + distance / (noise * DEGREES_OF_FREEDOM))
         out.likelihood[k, j] = -scratch.log_size[j] - tail
         out.misfit[k, j] = distance / count if count else np.nan
         if count and model.noise_tracking:
             out.likelihood[k, j] -= count / 2 * np.log(noise)
-            size = min(max(out.misfit[k, j], _NOISE_RANGE[0]), _NOISE_RANGE[1])
+            size = min(max(out.misfit[k, j], NOISE_RANGE[0]), NOISE_RANGE[1])
             history.noise[j] += model.noise_tracking * (size - history.noise[j])
         best, nearest = max(best, out.likelihood[k, j]), min(nearest, distance)
     out.fits[k] = count > 0 and nearest < 1.5 * reach / count + 2 * count
     leader = 0
     for j in range(len(model.std)):
         relative = (out.likelihood[k, j] - best) / widest
-        history.recent[j] = _FADING * history.recent[j] + relative
+        history.recent[j] = FADING * history.recent[j] + relative
         leader = j if history.recent[j] > history.recent[leader] else leader
         out.likelihood[k, j] = relative
     history.status[0].leader = leader
 
 
 @inline_kernel
-def _distance(model: Regressions, y: Floats, out: Predictions, scratch: _Scratch, k: int, j: int) -> float:
+def _distance(model: Arx, y: Floats, out: Predictions, scratch: _Scratch, k: int, j: int) -> float:
     """The squared Mahalanobis distance over the outputs in use."""
     total = 0.0
     for c in range(y.shape[1]):

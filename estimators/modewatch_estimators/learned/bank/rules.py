@@ -6,17 +6,18 @@ import numpy as np
 
 from modewatch_estimators.base.arrays import Floats
 from modewatch_estimators.base.system import allowed_switches, dwell_samples
-from modewatch_estimators.learned.bank.contest import Rules
-from modewatch_estimators.learned.bank.regressions import GAUSSIAN_INTERVAL, Regressions
+from modewatch_estimators.learned.bank.arx import Arx
+from modewatch_estimators.learned.bank.constants import (
+    ASSUMED_MISFIT,
+    ASSUMED_QUIET_SAMPLES,
+    ASSUMED_REPEATS,
+    ASSUMED_WINDOW,
+    DAY,
+    GAUSSIAN_INTERVAL,
+)
+from modewatch_estimators.learned.bank.cusum_state import Rules
 from modewatch_schemas.fields import Positive, Section
 from modewatch_schemas.learned import Empirical, LearnedModel
-
-DAY = 86_400.0
-
-_ASSUMED_QUIET_SAMPLES = 1e8
-_ASSUMED_WINDOW = 32
-_ASSUMED_MISFIT = 4.0
-_ASSUMED_REPEATS = 25
 
 
 class Settings(Section, frozen=True, kw_only=True):
@@ -24,16 +25,16 @@ class Settings(Section, frozen=True, kw_only=True):
     """The false events that are accepted per asset. By default the rate that `fit` measured."""
 
 
-def empirical_of(model: LearnedModel, regressions: Regressions) -> Empirical:
-    return model.empirical or _assumed(model, regressions)
+def empirical_of(model: LearnedModel, arx: Arx) -> Empirical:
+    return model.empirical or _assumed(model, arx)
 
 
-def rules_of(model: LearnedModel, regressions: Regressions, settings: Settings) -> Rules:
-    empirical = empirical_of(model, regressions)
-    measured = _surprise(model, empirical.false_events_per_day)
-    wanted = _surprise(model, settings.false_events_per_day or empirical.false_events_per_day)
+def rules_of(model: LearnedModel, arx: Arx, settings: Settings) -> Rules:
+    empirical = empirical_of(model, arx)
+    measured = _log_run_length(model, empirical.false_events_per_day)
+    wanted = _log_run_length(model, settings.false_events_per_day or empirical.false_events_per_day)
     # The chance of a false event is taken to fall exponentially with what the threshold is worth.
-    moved = empirical.threshold + (wanted - measured) / evidence_worth(model, regressions)
+    moved = empirical.threshold + (wanted - measured) / evidence_worth(model, arx)
     stricter = wanted / measured
     return Rules(
         threshold=float(moved if stricter > 1 else empirical.threshold * stricter),
@@ -45,14 +46,14 @@ def rules_of(model: LearnedModel, regressions: Regressions, settings: Settings) 
         patience=empirical.patience,
         limits=np.array([empirical.bias_limit, empirical.scatter_limit]) * math.sqrt(stricter),
         allowed=allowed_switches(model),
-        std=regressions.std,
+        std=arx.std,
     )
 
 
-def evidence_worth(model: LearnedModel, regressions: Regressions) -> float:
+def evidence_worth(model: LearnedModel, arx: Arx) -> float:
     """What a unit of evidence is worth in log odds. Below 1 where correlated errors overstate it."""
-    empirical = empirical_of(model, regressions)
-    return min(1.0, _surprise(model, empirical.false_events_per_day) / empirical.threshold)
+    empirical = empirical_of(model, arx)
+    return min(1.0, _log_run_length(model, empirical.false_events_per_day) / empirical.threshold)
 
 
 def white_noise_spread(window: int) -> Floats:
@@ -60,26 +61,26 @@ def white_noise_spread(window: int) -> Floats:
     return np.divide([[1.0], [0.6]], math.sqrt(2 * window - 1))
 
 
-def _surprise(model: LearnedModel, events_per_day: float) -> float:
+def _log_run_length(model: LearnedModel, events_per_day: float) -> float:
     """The logarithm of the samples from one false event to the next."""
     return max(math.log(DAY) - math.log(model.sample_period) - math.log(events_per_day), 1.0)
 
 
-def _assumed(model: LearnedModel, regressions: Regressions) -> Empirical:
+def _assumed(model: LearnedModel, arx: Arx) -> Empirical:
     """For a model that was written by hand, whose errors are taken to be white and Gaussian."""
-    p, threshold = len(model.outputs), math.log(_ASSUMED_QUIET_SAMPLES)
-    bias, scatter = np.tile(6 * white_noise_spread(_ASSUMED_WINDOW), p).tolist()
+    p, threshold = len(model.outputs), math.log(ASSUMED_QUIET_SAMPLES)
+    bias, scatter = np.tile(6 * white_noise_spread(ASSUMED_WINDOW), p).tolist()
     return Empirical(
         threshold=threshold,
         evidence_cap=threshold / 3,
         dynamics_weight=1.0,
         noise_tracking=0.0,
-        misfit_limit=_ASSUMED_MISFIT,
-        false_events_per_day=DAY / model.sample_period / _ASSUMED_QUIET_SAMPLES,
-        window=_ASSUMED_WINDOW,
-        patience=_ASSUMED_WINDOW + regressions.memory,
+        misfit_limit=ASSUMED_MISFIT,
+        false_events_per_day=DAY / model.sample_period / ASSUMED_QUIET_SAMPLES,
+        window=ASSUMED_WINDOW,
+        patience=ASSUMED_WINDOW + arx.memory,
         bias_limit=bias,
         scatter_limit=scatter,
         interval=[GAUSSIAN_INTERVAL] * p,
-        repeat_limit=[_ASSUMED_REPEATS] * p,
+        repeat_limit=[ASSUMED_REPEATS] * p,
     )

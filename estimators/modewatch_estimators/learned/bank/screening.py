@@ -14,11 +14,11 @@ from modewatch_estimators.base.sensor_health import (
     sensor_findings,
 )
 from modewatch_estimators.jit.compiled import inline_kernel, lean_kernel
-from modewatch_estimators.learned.bank.regressions import Regressions, is_absurd
+from modewatch_estimators.learned.bank.arx import Arx, is_absurd
 
 
 def screen(
-    model: Regressions, repeat_limit: Ints, health: Records, first: int, u: Floats, y: Floats
+    model: Arx, repeat_limit: Ints, health: Records, first: int, u: Floats, y: Floats
 ) -> tuple[Floats, list[Finding]]:
     """Return the outputs with NaN for what is not to be used, and the changes in the sensors' health."""
     usable, findings, row = np.empty_like(y), [], 0
@@ -31,7 +31,7 @@ def screen(
 
 @lean_kernel
 def _run(
-    model: Regressions,
+    model: Arx,
     repeat_limit: Ints,
     health: Records,
     first: int,

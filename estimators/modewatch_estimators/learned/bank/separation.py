@@ -6,10 +6,10 @@ import numpy as np
 
 from modewatch_estimators.base.arrays import Floats
 from modewatch_estimators.jit.compiled import kernel
+from modewatch_estimators.learned.bank.arx import Arx, arx_of
+from modewatch_estimators.learned.bank.classifier import classifier_of, classify
 from modewatch_estimators.learned.bank.history import new_history
-from modewatch_estimators.learned.bank.levels import level_scores, levels_of
 from modewatch_estimators.learned.bank.prediction import predict
-from modewatch_estimators.learned.bank.regressions import Regressions, regressions_of
 from modewatch_estimators.learned.bank.rules import Settings, rules_of
 from modewatch_schemas.convert import convert
 from modewatch_schemas.learned import LearnedModel
@@ -31,14 +31,14 @@ class Separation:
 
 def separations(model: LearnedModel) -> list[Separation]:
     """Run each mode on its own noise, with inputs that step within their range, and weigh the evidence."""
-    regressions, levels, names = regressions_of(model), levels_of(model), list(model.modes)
-    rules = rules_of(model, regressions, convert(model.estimators.get("bank", {}), Settings))
+    arx, classifier, names = arx_of(model), classifier_of(model), list(model.modes)
+    rules = rules_of(model, arx, convert(model.estimators.get("bank", {}), Settings))
     found = []
     for j, name in enumerate(names):
-        u, y = _typical_samples(regressions, j, len(model.inputs))
-        history = new_history(regressions)
-        seen = predict(regressions, history, u, y)
-        evidence = np.nan_to_num(level_scores(levels, regressions, history.places, u, y, seen))
+        u, y = _typical_samples(arx, j, len(model.inputs))
+        history = new_history(arx)
+        seen = predict(arx, history, u, y)
+        evidence = np.nan_to_num(classify(classifier, arx, history.places, u, y, seen))
         evidence += rules.dynamics_weight * seen.likelihood
         mean = np.maximum(evidence - evidence.max(1, keepdims=True), -rules.cap)[_SETTLING:].mean(0)
         for i in np.flatnonzero(rules.allowed[:, j]):
@@ -48,7 +48,7 @@ def separations(model: LearnedModel) -> list[Separation]:
     return sorted(found, key=lambda pair: names.index(pair.previous))
 
 
-def _typical_samples(model: Regressions, j: int, m: int) -> tuple[Floats, Floats]:
+def _typical_samples(model: Arx, j: int, m: int) -> tuple[Floats, Floats]:
     rng, p = np.random.default_rng(0), model.offset.shape[1]
     low, high = np.nan_to_num(model.low[:m], neginf=0.5), np.nan_to_num(model.high[:m], posinf=1.5)
     u = np.repeat(rng.uniform(low, high, (_SAMPLES // _INPUT_HOLD + 1, m)), _INPUT_HOLD, axis=0)[:_SAMPLES]
@@ -58,7 +58,7 @@ def _typical_samples(model: Regressions, j: int, m: int) -> tuple[Floats, Floats
 
 
 @kernel
-def _add_dynamics(model: Regressions, j: int, u: Floats, y: Floats) -> None:
+def _add_dynamics(model: Arx, j: int, u: Floats, y: Floats) -> None:
     """Turn the errors in y into outputs, kept to the range that training saw."""
     m, p = u.shape[1], y.shape[1]
     split = model.order * p

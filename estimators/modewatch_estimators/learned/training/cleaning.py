@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from modewatch_estimators.base.arrays import Flags, Floats, Ints
-from modewatch_estimators.learned.bank.history import HUGE
+from modewatch_estimators.learned.bank.constants import HUGE
 from modewatch_estimators.learned.training.samples import Samples
 
 _ABSURD_WIDTHS = 20.0

@@ -14,9 +14,9 @@ import numpy as np
 
 from modewatch_estimators.base.arrays import Floats, Ints
 from modewatch_estimators.base.findings import UNDECIDED
+from modewatch_estimators.learned.training.arx_fit import Scaled
 from modewatch_estimators.learned.training.cleaning import mended, without_absurd_values
 from modewatch_estimators.learned.training.clustering import k_means, window_features
-from modewatch_estimators.learned.training.dynamics import Scaled
 from modewatch_estimators.learned.training.samples import Samples
 from modewatch_estimators.learned.training.segmentation import Table, path_cost, refine
 

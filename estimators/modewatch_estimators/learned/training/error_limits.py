@@ -7,11 +7,10 @@ from scipy.ndimage import minimum_filter1d, uniform_filter1d
 
 from modewatch_estimators.base.arrays import Floats
 from modewatch_estimators.base.findings import UNKNOWN
-from modewatch_estimators.learned.bank.contest import Rules
-from modewatch_estimators.learned.bank.decision import MISFIT_WINDOW
-from modewatch_estimators.learned.bank.regressions import GAUSSIAN_INTERVAL
+from modewatch_estimators.learned.bank.constants import GAUSSIAN_INTERVAL, MISFIT_WINDOW
+from modewatch_estimators.learned.bank.cusum_state import Rules
+from modewatch_estimators.learned.bank.residuals import BIAS
 from modewatch_estimators.learned.bank.rules import white_noise_spread
-from modewatch_estimators.learned.bank.strain import BIAS
 from modewatch_estimators.learned.training.trial import Trial
 
 LOOSEST_MISFIT = 1e100

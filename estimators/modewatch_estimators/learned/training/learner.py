@@ -8,17 +8,18 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from modewatch_estimators.base.arrays import Floats, Ints
-from modewatch_estimators.learned.bank.contest import Rules
-from modewatch_estimators.learned.bank.levels import LevelRule, stack_rules
-from modewatch_estimators.learned.bank.regressions import GAUSSIAN_INTERVAL, assemble
+from modewatch_estimators.learned.bank.arx import assemble
+from modewatch_estimators.learned.bank.classifier import LevelRule, stack_rules
+from modewatch_estimators.learned.bank.constants import GAUSSIAN_INTERVAL
+from modewatch_estimators.learned.bank.cusum_state import Rules
+from modewatch_estimators.learned.training.arx_fit import ArxFit, Moments
 from modewatch_estimators.learned.training.cleaning import (
     mended,
     without_absurd_values,
     without_frozen_values,
 )
-from modewatch_estimators.learned.training.dynamics import Dynamics, Moments
 from modewatch_estimators.learned.training.error_limits import measure_interval, with_error_limits
-from modewatch_estimators.learned.training.level_rules import LevelRules
+from modewatch_estimators.learned.training.logistic import LogisticRules
 from modewatch_estimators.learned.training.network import Network, averaged
 from modewatch_estimators.learned.training.samples import FOLDS, HALVES, Samples
 from modewatch_estimators.learned.training.thresholds import Choice, best_dwell, best_thresholds, open_rules
@@ -39,7 +40,7 @@ _SWITCHES_FOR_A_NETWORK = 100
 class Learned:
     """The model from all samples, and what the same choices did on the held-out folds."""
 
-    dynamics: Dynamics
+    dynamics: ArxFit
     noise_tracking: float
     level_rules: list[LevelRule]
     rules: Rules
@@ -70,7 +71,7 @@ class _Learner:
         self._clean, self._progress = mended(self._samples), progress
         self._moments = Moments(self._clean, np.all(~np.isnan(self._samples.y), axis=1))
         self._shrinkage = {order: self._moments.best_shrinkage(order) for order in self._moments.orders}
-        self._linear = LevelRules(self._clean)
+        self._linear = LogisticRules(self._clean)
         self._network = Network(self._clean, self._linear.telling, seed)
         self._interval = np.full(samples.y.shape[1], GAUSSIAN_INTERVAL)
         self._choices: dict[_Candidate, Choice] = {}
@@ -134,11 +135,11 @@ class _Learner:
 
     def _trial(self, candidate: _Candidate) -> Trial:
         shared = self._clean.ranges, self._interval, candidate.noise_tracking
-        regressions = [assemble(*self._dynamics(candidate, half), *shared) for half in range(HALVES)]
+        arx = [assemble(*self._dynamics(candidate, half), *shared) for half in range(HALVES)]
         rules = [self._level_rules(candidate.levels, fold) for fold in range(FOLDS)]
-        return Trial.run(self._samples, regressions, [stack_rules(own, self._samples.modes) for own in rules])
+        return Trial.run(self._samples, arx, [stack_rules(own, self._samples.modes) for own in rules])
 
-    def _dynamics(self, candidate: _Candidate, without: int | None) -> Dynamics:
+    def _dynamics(self, candidate: _Candidate, without: int | None) -> ArxFit:
         return self._moments.fit(
             candidate.order, self._shrinkage[candidate.order][0], candidate.blur, without
         )

@@ -10,8 +10,8 @@ from scipy.optimize import minimize
 from scipy.special import log_softmax
 
 from modewatch_estimators.base.arrays import Floats
-from modewatch_estimators.learned.bank.levels import LevelRule
-from modewatch_estimators.learned.training.level_rules import places_of
+from modewatch_estimators.learned.bank.classifier import LevelRule
+from modewatch_estimators.learned.training.logistic import places_of
 from modewatch_estimators.learned.training.samples import Samples
 
 _MEMBERS, _UNITS = 4, 12

@@ -6,7 +6,7 @@ import numpy as np
 
 from modewatch_estimators.base.arrays import Floats, Ints
 from modewatch_estimators.jit.compiled import kernel
-from modewatch_estimators.learned.training.dynamics import Scaled
+from modewatch_estimators.learned.training.arx_fit import Scaled
 
 _TURNS = 15
 _SETTLED = 0.002

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from modewatch_estimators.base.arrays import Floats
-from modewatch_estimators.learned.bank.contest import Rules
+from modewatch_estimators.learned.bank.cusum_state import Rules
 from modewatch_estimators.learned.training.error_limits import LOOSEST_MISFIT, misfit_limit
 from modewatch_estimators.learned.training.trial import Trial, outcome_of
 

@@ -6,7 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from modewatch.offline.fitting.training_set import TrainingSet
-from modewatch_estimators.learned.bank.rules import DAY
+from modewatch_estimators.learned.bank.constants import DAY
+from modewatch_estimators.learned.bank.residuals import BIAS, SCATTER
 from modewatch_estimators.learned.training.learner import Learned
 from modewatch_schemas.convert import convert
 from modewatch_schemas.learned import LearnedModel
@@ -43,8 +44,8 @@ def build_model(
             "false_events_per_day": _rounded((learned.outcome.false + 1) / days, _LIMIT_DIGITS),
             "window": rules.window,
             "patience": rules.patience,
-            "bias_limit": _rounded(rules.limits[0], _LIMIT_DIGITS),
-            "scatter_limit": _rounded(rules.limits[1], _LIMIT_DIGITS),
+            "bias_limit": _rounded(rules.limits[BIAS], _LIMIT_DIGITS),
+            "scatter_limit": _rounded(rules.limits[SCATTER], _LIMIT_DIGITS),
             "interval": _rounded(learned.interval, _LIMIT_DIGITS),
             "repeat_limit": learned.repeat_limit.tolist(),
         },

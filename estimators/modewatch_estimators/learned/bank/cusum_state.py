@@ -1,11 +1,12 @@
-"""What the decision among the modes is given, keeps and returns."""
+"""What the CUSUM is given, keeps and returns."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from modewatch_estimators.base.arrays import Flags, Floats, Ints, Records
 from modewatch_estimators.base.findings import UNDECIDED
+from modewatch_estimators.base.memory import Layout
 
 DECISION_STATUS = np.dtype([(name, np.int64) for name in ("mode", "since", "waited", "strained", "calm_at")])
 """The mode and its first sample; the samples for which a challenger has been past the threshold, and
@@ -28,7 +29,7 @@ class Rules(NamedTuple):
     std: Floats
 
 
-class Contest(NamedTuple):
+class Cusum(NamedTuple):
     status: Records
     score: Floats
     start: Ints
@@ -51,8 +52,20 @@ class Decisions(NamedTuple):
     """Those of the present mode, from which `fit` takes their limits."""
 
 
-def new_contest(modes: int, p: int) -> Contest:
-    arrays = np.zeros(modes), np.zeros(modes, np.int64), np.zeros((modes, p)), np.zeros((modes, 2, p))
-    contest = Contest(np.zeros(1, DECISION_STATUS), *arrays, np.zeros(modes))
-    contest.status["mode"] = UNDECIDED
-    return contest
+def cusum_fields(modes: int, p: int) -> dict[str, Any]:
+    """The shapes of a Cusum, in its order and under their stored names."""
+    return {
+        "contest_status": (DECISION_STATUS, (1,)),
+        "score": (modes,),
+        "start": (np.int64, (modes,)),
+        "blame": (modes, p),
+        "averages": (modes, 2, p),
+        "misfit": (modes,),
+    }
+
+
+def new_cusum(modes: int, p: int) -> Cusum:
+    layout = Layout(lambda **arrays: Cusum(*arrays.values()), **cusum_fields(modes, p))
+    cusum = layout.view(layout.allocate())
+    cusum.status["mode"] = UNDECIDED
+    return cusum

@@ -1,4 +1,4 @@
-"""A learned model as arrays."""
+"""The ARX models (autoregressions with inputs) of all modes, as arrays."""
 
 from typing import NamedTuple
 
@@ -6,15 +6,11 @@ import numpy as np
 
 from modewatch_estimators.base.arrays import Floats
 from modewatch_estimators.jit.compiled import inline_kernel
+from modewatch_estimators.learned.bank.constants import ABSURD_WIDTHS, GAUSSIAN_INTERVAL
 from modewatch_schemas.learned import LearnedMode, LearnedModel
 
-GAUSSIAN_INTERVAL = 2.576
-"""The standard deviations that hold 99% of a Gaussian."""
 
-_ABSURD_WIDTHS = 3.0
-
-
-class Regressions(NamedTuple):
+class Arx(NamedTuple):
     """All modes, stacked along the first axis: y[k] = offset + weights @ past + e.
 
     `past` holds y[k-1] to y[k-order], then u[k] and as many earlier inputs as the model uses.
@@ -35,13 +31,13 @@ class Regressions(NamedTuple):
 
 
 @inline_kernel
-def is_absurd(model: Regressions, c: int, value: float) -> bool:
+def is_absurd(model: Arx, c: int, value: float) -> bool:
     """Whether a value lies so far outside the training range that it is more likely a status code."""
-    room = _ABSURD_WIDTHS * (model.high[c] - model.low[c])
+    room = ABSURD_WIDTHS * (model.high[c] - model.low[c])
     return bool(room > 0 and not model.low[c] - room <= value <= model.high[c] + room)
 
 
-def regressions_of(model: LearnedModel) -> Regressions:
+def arx_of(model: LearnedModel) -> Arx:
     modes, m, p = list(model.modes.values()), len(model.inputs), len(model.outputs)
     order = max(len(mode.output_lags) for mode in modes)
     input_lags = max(len(mode.input_lags) for mode in modes) if m else 0
@@ -66,19 +62,17 @@ def assemble(
     ranges: Floats,
     interval: Floats,
     noise_tracking: float,
-) -> Regressions:
+) -> Arx:
     p = offset.shape[1]
     input_lags = (weights.shape[2] - order * p) // max(len(ranges) - p, 1)
     std = np.sqrt(np.diagonal(covariance, axis1=1, axis2=2))
     correlation = covariance / std[:, :, None] / std[:, None, :]
     offset, weights, std, correlation, low, high, interval = (
         np.array(array, np.float64, order="C")
-        for array in (offset, weights, std, correlation, ranges[:, 0], ranges[:, 1], interval)
+        for array in (offset, weights, std, correlation, *ranges.T, interval)
     )
     memory = max(order, input_lags - 1)
-    return Regressions(
-        offset, weights, std, correlation, order, memory, low, high, interval, float(noise_tracking)
-    )
+    return Arx(offset, weights, std, correlation, order, memory, low, high, interval, float(noise_tracking))
 
 
 def _weights(mode: LearnedMode, order: int, input_lags: int, m: int) -> Floats:

@@ -1,4 +1,4 @@
-"""Evidence from the values of a few channels, where modes differ in level more than in dynamics.
+"""A classifier on the values of a few channels, where modes differ in level more than in dynamics.
 
     score[j] = weights[j] . [1, z, max(0, units @ [1, z, z one sample earlier])]
 
@@ -13,13 +13,15 @@ import numpy as np
 
 from modewatch_estimators.base.arrays import Floats, Ints
 from modewatch_estimators.jit.compiled import inline_kernel, lean_kernel
-from modewatch_estimators.learned.bank.history import HUGE
+from modewatch_estimators.learned.bank.arx import Arx, is_absurd
+from modewatch_estimators.learned.bank.constants import HUGE, LONE_REACH
 from modewatch_estimators.learned.bank.prediction import Predictions
-from modewatch_estimators.learned.bank.regressions import Regressions, is_absurd
 from modewatch_schemas.learned import LearnedModel
 
-_LONE_REACH = 1.5
-"""A lone value beyond this place is a spike."""
+_CHANNELS, _UNITS = 0, 1
+"""The columns of `Classifier.sizes`."""
+_CONSTANT = 0
+"""The first column of the weights and of the units."""
 
 
 class LevelRule(NamedTuple):
@@ -29,7 +31,7 @@ class LevelRule(NamedTuple):
     weights: Floats
 
 
-class Levels(NamedTuple):
+class Classifier(NamedTuple):
     """The rules stacked along the first axis, and padded to one size."""
 
     sizes: Ints
@@ -39,7 +41,7 @@ class Levels(NamedTuple):
     weights: Floats
 
 
-def stack_rules(rules: Sequence[LevelRule], modes: int) -> Levels:
+def stack_rules(rules: Sequence[LevelRule], modes: int) -> Classifier:
     sizes = np.array([(len(rule.channels), len(rule.units)) for rule in rules], np.int64).reshape(-1, 2)
     n, h = sizes.max(0, initial=0)
     channels, units = np.zeros((len(rules), n), np.int64), np.zeros((len(rules), h, 1 + 2 * n))
@@ -47,10 +49,10 @@ def stack_rules(rules: Sequence[LevelRule], modes: int) -> Levels:
     for i, (rule, (n, h)) in enumerate(zip(rules, sizes, strict=True)):
         channels[i, :n], weights[i, :, : 1 + n + h] = rule.channels, rule.weights
         units[i, :h, : 1 + 2 * n] = rule.units.reshape(h, 1 + 2 * n)
-    return Levels(sizes, channels, units, weights)
+    return Classifier(sizes, channels, units, weights)
 
 
-def levels_of(model: LearnedModel) -> Levels:
+def classifier_of(model: LearnedModel) -> Classifier:
     names = [*model.inputs, *model.outputs]
     rules = [
         LevelRule(
@@ -63,23 +65,23 @@ def levels_of(model: LearnedModel) -> Levels:
     return stack_rules(rules, len(model.modes))
 
 
-def level_scores(
-    levels: Levels, model: Regressions, before: Floats, u: Floats, y: Floats, seen: Predictions
+def classify(
+    classifier: Classifier, model: Arx, before: Floats, u: Floats, y: Floats, seen: Predictions
 ) -> Floats:
     """Each mode's score by the first rule that has all its channels. NaN where no rule has.
 
     `before` carries each channel's last place from one call to the next.
     """
     scores = np.full((len(y), len(model.offset)), np.nan)
-    if len(levels.sizes):
-        _run(levels, model, before, u, y, seen, np.empty(len(before)), scores)
+    if len(classifier.sizes):
+        _run(classifier, model, before, u, y, seen, np.empty(len(before)), scores)
     return scores
 
 
 @lean_kernel
 def _run(
-    levels: Levels,
-    model: Regressions,
+    classifier: Classifier,
+    model: Arx,
     before: Floats,
     u: Floats,
     y: Floats,
@@ -93,8 +95,8 @@ def _run(
             now[c] = _place(model, c, u[k, c] if c < m else y[k, c - m], c >= m and seen.lone[k, c - m])
             if np.isnan(before[c]):
                 before[c] = now[c]
-        for rule in range(len(levels.sizes)):
-            _score(levels, rule, now, before, scores, k)
+        for rule in range(len(classifier.sizes)):
+            _score(classifier, rule, now, before, scores, k)
             if not np.isnan(scores[k, 0]):
                 break
         for c in range(len(now)):
@@ -102,29 +104,30 @@ def _run(
 
 
 @inline_kernel
-def _place(model: Regressions, c: int, value: float, lone: bool) -> float:
+def _place(model: Arx, c: int, value: float, lone: bool) -> float:
     """NaN for a value that is not to be believed. One beyond the range counts as its end."""
     width = model.high[c] - model.low[c]
     place: float = (2 * value - model.low[c] - model.high[c]) / width if width else 0.0
-    if not abs(value) < HUGE or is_absurd(model, c, value) or (lone and abs(place) > _LONE_REACH):
+    if not abs(value) < HUGE or is_absurd(model, c, value) or (lone and abs(place) > LONE_REACH):
         return np.nan
     return min(max(place, -1.0), 1.0)
 
 
 @inline_kernel
-def _score(levels: Levels, rule: int, now: Floats, before: Floats, scores: Floats, k: int) -> None:
-    n = levels.sizes[rule, 0]
+def _score(classifier: Classifier, rule: int, now: Floats, before: Floats, scores: Floats, k: int) -> None:
+    n, units = classifier.sizes[rule, _CHANNELS], classifier.units
     for j in range(scores.shape[1]):
-        scores[k, j] = levels.weights[rule, j, 0]
+        scores[k, j] = classifier.weights[rule, j, _CONSTANT]
         for i in range(n):
-            scores[k, j] += levels.weights[rule, j, 1 + i] * now[levels.channels[rule, i]]
-    for unit in range(levels.sizes[rule, 1]):
-        drive = levels.units[rule, unit, 0]
+            scores[k, j] += classifier.weights[rule, j, 1 + i] * now[classifier.channels[rule, i]]
+    for unit in range(classifier.sizes[rule, _UNITS]):
+        drive = units[rule, unit, _CONSTANT]
         for i in range(n):
-            c = levels.channels[rule, i]
+            c = classifier.channels[rule, i]
             drive += (
-                levels.units[rule, unit, 1 + i] * now[c] + levels.units[rule, unit, 1 + n + i] * before[c]
+                classifier.units[rule, unit, 1 + i] * now[c]
+                + classifier.units[rule, unit, 1 + n + i] * before[c]
             )
         if drive > 0:
             for j in range(scores.shape[1]):
-                scores[k, j] += levels.weights[rule, j, 1 + n + unit] * drive
+                scores[k, j] += classifier.weights[rule, j, 1 + n + unit] * drive

@@ -1,4 +1,4 @@
-"""Name the mode: a cumulative sum of evidence for each challenger, and `unknown` when the mode stops fitting.
+"""Name the mode: a CUSUM of the evidence for each challenger, and `unknown` when the mode stops fitting.
 
     score[j] = max(0, score[j] + evidence[j] - evidence[mode])
 
@@ -11,20 +11,20 @@ import numpy as np
 from modewatch_estimators.base.arrays import Floats
 from modewatch_estimators.base.findings import UNDECIDED, UNKNOWN
 from modewatch_estimators.jit.compiled import inline_kernel, lean_kernel
-from modewatch_estimators.learned.bank.contest import SWITCH, Contest, Decisions, Rules
+from modewatch_estimators.learned.bank.constants import (
+    CALM,
+    LARGEST_BLAME,
+    MISFIT_WINDOW,
+    MOST_SHARE,
+    RECOVERED,
+)
+from modewatch_estimators.learned.bank.cusum_state import SWITCH, Cusum, Decisions, Rules
 from modewatch_estimators.learned.bank.prediction import Predictions
-from modewatch_estimators.learned.bank.strain import MOST_STRAIN, standard_error, strain_of, update_strain
-
-MISFIT_WINDOW = 8
-
-_CALM = 0.5
-_RECOVERED = 0.8
-"""The strain below which `unknown` ends. Among many channels, one is nearly always above a lower one."""
-_LARGEST_BLAME = 25.0
+from modewatch_estimators.learned.bank.residuals import average_residuals, share_of_limit, standard_residual
 
 
 def decide(
-    rules: Rules, contest: Contest, first: int, y: Floats, seen: Predictions, levels: Floats
+    rules: Rules, cusum: Cusum, first: int, y: Floats, seen: Predictions, class_scores: Floats
 ) -> Decisions:
     rows, p = y.shape
     out = Decisions(
@@ -34,73 +34,73 @@ def decide(
         np.empty((rows, p)),
         np.empty((rows, 2, p)),
     )
-    _run(rules, contest, first, y, seen, levels, out, np.empty(len(contest.score)))
+    _run(rules, cusum, first, y, seen, class_scores, out, np.empty(len(cusum.score)))
     return out
 
 
 @lean_kernel
 def _run(
     rules: Rules,
-    contest: Contest,
+    cusum: Cusum,
     first: int,
     y: Floats,
     seen: Predictions,
-    levels: Floats,
+    class_scores: Floats,
     out: Decisions,
     evidence: Floats,
 ) -> None:
-    status = contest.status[0]
+    status = cusum.status[0]
     for k in range(len(y)):
-        informed = _gather(rules, seen, levels, k, evidence)
-        _note_misfit(rules, contest, seen, k)
+        informed = _gather(rules, seen, class_scores, k, evidence)
+        _note_misfit(rules, cusum, seen, k)
         if status.mode >= 0:
-            mode = _challenge(rules, contest, first + k, y, seen, k, evidence)
+            mode = _challenge(rules, cusum, first + k, y, seen, k, evidence)
         else:
-            mode = _search(rules, contest, first + k, y, seen, k, evidence, informed)
+            mode = _search(rules, cusum, first + k, y, seen, k, evidence, informed)
         if mode != status.mode:
-            _name(rules, contest, first + k, mode, out, k)
+            _name(rules, cusum, first + k, mode, out, k)
         out.mode[k] = status.mode
         for kind in range(2):
             for c in range(y.shape[1]):
-                out.averages[k, kind, c] = contest.averages[mode, kind, c] if mode >= 0 else 0.0
+                out.averages[k, kind, c] = cusum.averages[mode, kind, c] if mode >= 0 else 0.0
 
 
 @inline_kernel
-def _gather(rules: Rules, seen: Predictions, levels: Floats, k: int, evidence: Floats) -> bool:
+def _gather(rules: Rules, seen: Predictions, class_scores: Floats, k: int, evidence: Floats) -> bool:
     """Fill in each mode's evidence relative to the best, and return whether the sample gave any."""
     best = -np.inf
     for j in range(len(evidence)):
         evidence[j] = rules.dynamics_weight * seen.likelihood[k, j]
-        if np.isfinite(levels[k, j]):
-            evidence[j] += levels[k, j]
+        if np.isfinite(class_scores[k, j]):
+            evidence[j] += class_scores[k, j]
         best = max(best, evidence[j])
     for j in range(len(evidence)):
         evidence[j] = evidence[j] - best if evidence[j] - best > -rules.cap else -rules.cap
-    return bool(np.isfinite(levels[k, 0]) or (seen.fits[k] and rules.dynamics_weight > 0))
+    return bool(np.isfinite(class_scores[k, 0]) or (seen.fits[k] and rules.dynamics_weight > 0))
 
 
 @inline_kernel
-def _note_misfit(rules: Rules, contest: Contest, seen: Predictions, k: int) -> None:
-    for j in range(len(contest.misfit)):
+def _note_misfit(rules: Rules, cusum: Cusum, seen: Predictions, k: int) -> None:
+    for j in range(len(cusum.misfit)):
         if not np.isnan(seen.misfit[k, j]):
             size = min(seen.misfit[k, j], 3 * rules.misfit_limit)
-            contest.misfit[j] += (size - contest.misfit[j]) / MISFIT_WINDOW
+            cusum.misfit[j] += (size - cusum.misfit[j]) / MISFIT_WINDOW
 
 
 @inline_kernel
 def _challenge(
-    rules: Rules, contest: Contest, now: int, y: Floats, seen: Predictions, k: int, evidence: Floats
+    rules: Rules, cusum: Cusum, now: int, y: Floats, seen: Predictions, k: int, evidence: Floats
 ) -> int:
-    status, score = contest.status[0], contest.score
+    status, score = cusum.status[0], cusum.score
     mode: int = status.mode
     for j in range(len(score)):
         if rules.allowed[mode, j]:
             score[j] += evidence[j] - evidence[mode]
             if score[j] < 0:
-                score[j], contest.start[j], contest.misfit[j] = 0.0, now + 1, rules.misfit_limit
-            _blame(rules, contest, y, seen, k, j)
-    strain = update_strain(contest.averages, rules.limits, rules.window, rules.std, y, seen, k, mode)
-    _note_strain(contest, now, strain)
+                score[j], cusum.start[j], cusum.misfit[j] = 0.0, now + 1, rules.misfit_limit
+            _blame(rules, cusum, y, seen, k, j)
+    share = average_residuals(cusum.averages, rules.limits, rules.window, rules.std, y, seen, k, mode)
+    _note_share(cusum, now, share)
     best, lead = _leader(score)
     status.waited = status.waited + 1 if score[best] >= rules.threshold else 0
     if now - status.since < rules.dwell:
@@ -108,7 +108,7 @@ def _challenge(
     failed = status.strained >= rules.patience
     # Modes that cannot be told apart must not hold back the news that the old one has ended.
     clear = lead >= rules.threshold / 2 or status.waited > 2 * rules.window or failed
-    if status.waited and clear and contest.misfit[best] <= rules.misfit_limit:
+    if status.waited and clear and cusum.misfit[best] <= rules.misfit_limit:
         return best
     return UNKNOWN if failed else mode
 
@@ -116,7 +116,7 @@ def _challenge(
 @inline_kernel
 def _search(
     rules: Rules,
-    contest: Contest,
+    cusum: Cusum,
     now: int,
     y: Floats,
     seen: Predictions,
@@ -125,7 +125,7 @@ def _search(
     informed: bool,
 ) -> int:
     """With no mode to beat, the scores are kept relative to the best of them."""
-    status, score, top = contest.status[0], contest.score, -np.inf
+    status, score, top = cusum.status[0], cusum.score, -np.inf
     mode: int = status.mode
     for j in range(len(score)):
         score[j] += evidence[j]
@@ -133,18 +133,18 @@ def _search(
     for j in range(len(score)):
         score[j] = max(score[j] - top + 2 * rules.threshold, 0.0)
     best, lead = _leader(score)
-    strain = np.nan
+    share = np.nan
     for j in range(len(score)):
-        own = update_strain(contest.averages, rules.limits, rules.window, rules.std, y, seen, k, j)
-        if own > 0.95 * MOST_STRAIN:
-            contest.start[j] = now
-        strain = own if j == best else strain
-    _note_strain(contest, now, strain)
+        own = average_residuals(cusum.averages, rules.limits, rules.window, rules.std, y, seen, k, j)
+        if own > 0.95 * MOST_SHARE:
+            cusum.start[j] = now
+        share = own if j == best else share
+    _note_share(cusum, now, share)
     if mode == UNDECIDED and status.strained >= rules.patience:
         return UNKNOWN
-    if mode == UNKNOWN and np.isnan(strain):
+    if mode == UNKNOWN and np.isnan(share):
         return mode
-    if strain >= (_RECOVERED if mode == UNKNOWN else 1.0):
+    if share >= (RECOVERED if mode == UNKNOWN else 1.0):
         status.waited = 0
         return mode
     status.waited += informed
@@ -152,15 +152,15 @@ def _search(
     if mode == UNKNOWN and status.waited < 2 * rules.window:
         return mode
     settled = lead >= rules.threshold or status.waited > 4 * rules.window
-    return best if informed and settled and contest.misfit[best] <= rules.misfit_limit else mode
+    return best if informed and settled and cusum.misfit[best] <= rules.misfit_limit else mode
 
 
 @inline_kernel
-def _note_strain(contest: Contest, now: int, strain: float) -> None:
-    status = contest.status[0]
-    if not np.isnan(strain):
-        status.strained = status.strained + 1 if strain >= 1 else max(status.strained - 1, 0)
-        if strain < _CALM:
+def _note_share(cusum: Cusum, now: int, share: float) -> None:
+    status = cusum.status[0]
+    if not np.isnan(share):
+        status.strained = status.strained + 1 if share >= 1 else max(status.strained - 1, 0)
+        if share < CALM:
             status.calm_at = now
 
 
@@ -174,44 +174,44 @@ def _leader(score: Floats) -> tuple[int, float]:
 
 
 @inline_kernel
-def _blame(rules: Rules, contest: Contest, y: Floats, seen: Predictions, k: int, j: int) -> None:
-    mode = contest.status[0].mode
+def _blame(rules: Rules, cusum: Cusum, y: Floats, seen: Predictions, k: int, j: int) -> None:
+    mode = cusum.status[0].mode
     for c in range(y.shape[1]):
-        if contest.score[j] == 0:
-            contest.blame[j, c] = 0.0
+        if cusum.score[j] == 0:
+            cusum.blame[j, c] = 0.0
         elif seen.lone[k, c]:
-            contest.blame[j, c] += _LARGEST_BLAME
+            cusum.blame[j, c] += LARGEST_BLAME
         else:
             old, new = (
-                standard_error(rules.std, y, seen, k, mode, c),
-                standard_error(rules.std, y, seen, k, j, c),
+                standard_residual(rules.std, y, seen, k, mode, c),
+                standard_residual(rules.std, y, seen, k, j, c),
             )
             gain = old * old - new * new + 2 * np.log(rules.std[mode, c] / rules.std[j, c])
             if not np.isnan(gain):
-                contest.blame[j, c] += min(max(gain, -_LARGEST_BLAME), _LARGEST_BLAME)
+                cusum.blame[j, c] += min(max(gain, -LARGEST_BLAME), LARGEST_BLAME)
 
 
 @inline_kernel
-def _name(rules: Rules, contest: Contest, now: int, mode: int, out: Decisions, k: int) -> None:
-    status, switch = contest.status[0], out.switches[k]
-    best, lead = _leader(contest.score)
+def _name(rules: Rules, cusum: Cusum, now: int, mode: int, out: Decisions, k: int) -> None:
+    status, switch = cusum.status[0], out.switches[k]
+    best, lead = _leader(cusum.score)
     old = status.mode if status.mode >= 0 else best
-    began = status.calm_at if mode == UNKNOWN else contest.start[mode]
+    began = status.calm_at if mode == UNKNOWN else cusum.start[mode]
     earliest = status.since + rules.dwell if status.mode >= 0 else status.since + 1
     out.named[k], switch.lead = True, lead
     switch.switched = 0 if status.mode == UNDECIDED else min(max(began, earliest), now)
     waited = status.strained if mode == UNKNOWN else status.waited
     switch.detected = max(now - max(waited - 1, 0), switch.switched)
     for c in range(out.blame.shape[1]):
-        strain = strain_of(contest.averages, rules.limits, old, c)
-        out.blame[k, c] = strain if mode == UNKNOWN else contest.blame[mode, c]
+        share = share_of_limit(cusum.averages, rules.limits, old, c)
+        out.blame[k, c] = share if mode == UNKNOWN else cusum.blame[mode, c]
     # The first mode may have begun long before the first sample, so it can end at once.
     status.since = -rules.dwell if status.mode == UNDECIDED else switch.switched
     status.mode, status.waited, status.strained, status.calm_at = mode, 0, 0, now
-    for j in range(len(contest.score)):
-        contest.score[j], contest.start[j] = 0.0, now + 1
+    for j in range(len(cusum.score)):
+        cusum.score[j], cusum.start[j] = 0.0, now + 1
         for c in range(out.blame.shape[1]):
-            contest.blame[j, c] = 0.0
+            cusum.blame[j, c] = 0.0
             for kind in range(2):
                 # After `unknown`, each mode has to work its way down from the top.
-                contest.averages[j, kind, c] = MOST_STRAIN * rules.limits[kind, c] if mode == UNKNOWN else 0.0
+                cusum.averages[j, kind, c] = MOST_SHARE * rules.limits[kind, c] if mode == UNKNOWN else 0.0

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import log_softmax
 
 from modewatch_estimators.base.arrays import Floats, Ints
-from modewatch_estimators.learned.bank.levels import LevelRule
+from modewatch_estimators.learned.bank.classifier import LevelRule
 from modewatch_estimators.learned.training.samples import FOLDS, Samples
 
 _MOST_CHANNELS, _MOST_CANDIDATES, _MOST_ROWS = 4, 8, 15_000
@@ -24,7 +24,7 @@ class _Table(NamedTuple):
     fold: Ints
 
 
-class LevelRules:
+class LogisticRules:
     """The best set of channels, then for each of them the best set without it, for when it is missing."""
 
     def __init__(self, samples: Samples) -> None:

@@ -23,8 +23,8 @@ _OWN_NOISE = 1e-3
 """The share of each output's error that no other explains, so that a copied channel does no harm."""
 
 
-class Dynamics(NamedTuple):
-    """By mode, in the channels' own units, and laid out as in Regressions."""
+class ArxFit(NamedTuple):
+    """By mode, in the channels' own units, and laid out as in Arx."""
 
     offset: Floats
     weights: Floats
@@ -105,7 +105,7 @@ class Moments:
         """How many samples' worth of the common dynamics each mode gets, and the held-out loss per row."""
         return min(((s, self._held_out_loss(order, s)) for s in _SHRINKAGES), key=lambda pair: pair[1])
 
-    def fit(self, order: int, shrinkage: float, blur: float, without: int | None = None) -> Dynamics:
+    def fit(self, order: int, shrinkage: float, blur: float, without: int | None = None) -> ArxFit:
         """`blur` is ridge regression: the share of each output's variance that is added to it as noise."""
         scaled, (theta, covariance) = self._scaled, self._solve(order, shrinkage, blur, without)
         m, outputs = scaled.m, scaled.spread[scaled.m :]
@@ -115,7 +115,7 @@ class Moments:
         )
         weights = theta[:, :, 1:] * outputs[:, None] / spread
         offset = scaled.centre[m:] + theta[:, :, 0] * outputs - weights @ centre
-        return Dynamics(offset, weights, covariance * np.outer(outputs, outputs), order)
+        return ArxFit(offset, weights, covariance * np.outer(outputs, outputs), order)
 
     def _at(self, order: int) -> Floats:
         m, p = self._scaled.m, self._scaled.p
