@@ -84,7 +84,7 @@ class LearnedBank(Estimator[Memory]):
             u, y = block.u[row : row + self._rows_at_once], block.y[row : row + self._rows_at_once]
             y, faults = screen(self._arx, self._repeat_limit, memory.health, block.first + row, u, y)
             seen = predict(self._arx, memory.history, u, y)
-            class_scores = classify(self._classifier, self._arx, memory.places, u, y, seen)
+            class_scores = classify(self._classifier, self._arx, memory.history.places, u, y, seen)
             decisions = decide(self._rules, memory.cusum, block.first + row, y, seen, class_scores)
             estimate_outputs(self._arx, y, seen, decisions, row, estimates)
             named = decisions.named.nonzero()[0].tolist()

@@ -63,4 +63,6 @@ def outcome_of(samples: Samples, decisions: Decisions) -> Outcome:
     # Where no label says what the machine did, nor does an event there count against the model.
     false = np.count_nonzero(samples.labels[rows[matched.false]] >= 0)
     wrong = np.count_nonzero((decisions.mode != samples.labels) & (samples.labels >= 0))
-    return Outcome(int(wrong), int(false), len(matched.missed), rows[matched.events] - starts[matched.stretches])
+    return Outcome(
+        int(wrong), int(false), len(matched.missed), rows[matched.events] - starts[matched.stretches]
+    )
