@@ -28,7 +28,7 @@ def main(name, folder, *flags):
     (corpus := Path(folder, "corpus")).mkdir()
     # numba cannot compile instrumented code, so the kernels stay as they are.
     with atheris.instrument_imports(
-        include=["modewatch", "modewatch_schemas"], exclude=["modewatch.simulation.plant"]
+        include=["modewatch", "modewatch_schemas"], exclude=["modewatch.simulation.stepping"]
     ):
         from tests.fuzz.targets import TARGETS
 

@@ -8,6 +8,7 @@ import time
 from collections.abc import Iterator
 from contextlib import ExitStack
 
+from modewatch.core.wording import describe
 from modewatch.demo.cast import CAST
 from modewatch.demo.in_process import InProcess, Report
 from modewatch.demo.plant import Plant, Take
@@ -19,7 +20,6 @@ from modewatch.online.broker.connection import Connection
 from modewatch.online.broker.producer import WindowProducer
 from modewatch.online.live.board import Board
 from modewatch.online.live.server import serve_page
-from modewatch.online.live.wording import describe
 
 _log = logging.getLogger(__name__)
 

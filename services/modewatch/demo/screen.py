@@ -11,10 +11,9 @@ from rich.live import Live
 from rich.progress import Progress, SpinnerColumn, TimeElapsedColumn
 from rich.text import Text
 
-from modewatch.core.wording import counted, duration, listed, table
+from modewatch.core.wording import counted, describe, duration, listed, table
 from modewatch.demo import cast
 from modewatch.demo.scorecard import RECENT_SECONDS, Scorecard, Tally
-from modewatch.online.live.wording import describe
 from modewatch_schemas.alarm import Alarm
 from modewatch_schemas.event import Event
 

@@ -1,24 +1,25 @@
 """Replay as one function, for notebooks and scripts."""
 
 import warnings
+from collections.abc import Callable
+from contextlib import nullcontext
 from dataclasses import dataclass, field
 from os import PathLike
 from pathlib import Path
+from typing import BinaryIO
 
 import polars as pl
 
-from modewatch.config.model_file import load_model
 from modewatch.offline.backtest.backtest import Backtest
-from modewatch.offline.backtest.files import check_outputs, replacing
-from modewatch.offline.backtest.run import Listener, Step, open_for
+from modewatch.offline.backtest.files import replacing
+from modewatch.offline.backtest.request import Request, open_backtest
+from modewatch.offline.backtest.run import Listener, Step
 from modewatch.offline.backtest.scoring import Verdict
-from modewatch.offline.backtest.watches import choose_watch
 from modewatch.offline.backtest.writers import EstimateRows, estimate_columns
 from modewatch.offline.recordings.options import ReadOptions
 from modewatch.offline.recordings.quality import Quality
 from modewatch.offline.report.history import History
 from modewatch.offline.report.page import render_report
-from modewatch.simulation.machines import model_path
 from modewatch_schemas.alarm import Alarm
 from modewatch_schemas.errors import InputError
 from modewatch_schemas.event import Event
@@ -77,28 +78,40 @@ def replay(
         raise InputError(
             f"the recording is a {type(recording).__name__}; save it as Parquet or CSV, and name that file"
         )
-    reading, model_file = reading or ReadOptions(), None
-    if isinstance(model, str | Path):
-        model = load_model(model_file := model_path(Path(model)))
-    asset = model.name if asset is None else asset
-    watch, files = choose_watch(model, model_file, estimator, Path(fleet) if fleet else None, asset, _warn)
-    check_outputs({"report": Path(report) if report else None}, [Path(recording), *files])
-    opened = open_for(watch, recording, reading, _warn, mode_column=mode_column, truth=truth)
-    backtest = Backtest(watch, opened, asset, timezone=reading.timezone, early=early if truth else None)
-
+    request = Request(
+        Path(model) if isinstance(model, str | PathLike) else model,
+        Path(recording),
+        reading or ReadOptions(),
+        estimator=estimator,
+        asset=asset,
+        fleet=Path(fleet) if fleet else None,
+        mode_column=mode_column,
+        truth=truth,
+        early=early,
+    )
+    backtest = open_backtest(request, {"report": Path(report) if report else None}, _warn)
     messages, frames = _Messages(), list[pl.DataFrame]()
-    listeners: list[Listener] = [messages, EstimateRows(watch, frames.append, str)]
-    if report:
-        listeners.append(history := History(backtest))
-    backtest.run(listeners)
-    if report:
-        with replacing(Path(report)) as file:
-            file.write(render_report(backtest, history))
+    with replacing(Path(report)) if report else nullcontext() as page:
+        run_backtest(backtest, [messages, EstimateRows(backtest.watch, frames.append, str)], page)
     estimates = pl.concat(frames)
-    estimates.columns = estimate_columns(watch)
-    summary = "\n".join(backtest.lines())
-    return Replay(messages.events, messages.alarms, estimates, opened.quality, backtest.verdict, summary)
+    estimates.columns = estimate_columns(backtest.watch)
+    quality, summary = backtest.recording.quality, "\n".join(backtest.lines())
+    return Replay(messages.events, messages.alarms, estimates, quality, backtest.verdict, summary)
+
+
+def run_backtest(
+    backtest: Backtest,
+    listeners: list[Listener],
+    report: BinaryIO | None,
+    progress: Callable[[float], None] | None = None,
+) -> None:
+    if report is None:
+        backtest.run(listeners, progress)
+        return
+    history = History(backtest)
+    backtest.run([*listeners, history], progress)
+    report.write(render_report(backtest, history))
 
 
 def _warn(text: str) -> None:
-    warnings.warn(text, stacklevel=4)
+    warnings.warn(text, stacklevel=5)

@@ -7,8 +7,8 @@ import msgspec
 import numpy as np
 
 from modewatch.simulation.conditions import Conditions
-from modewatch.simulation.plant import build_plant, run_plant
 from modewatch.simulation.realisation import realise
+from modewatch.simulation.stepping import step_matrices, step_through
 from modewatch_estimators.base.arrays import Floats, Ints
 from modewatch_estimators.base.findings import UNKNOWN
 from modewatch_estimators.base.system import allowed_switches, dwell_samples
@@ -56,7 +56,7 @@ class Simulator:
         conditions, self._rng = self._conditions, np.random.default_rng(seed)
         machine = self._true_machine(realise(model))
         self._substeps = conditions.substeps if machine.time == "continuous" else 1
-        self._plant = build_plant(machine, self._substeps, bounded=conditions.noise != "gaussian")
+        self._matrices = step_matrices(machine, self._substeps, bounded=conditions.noise != "gaussian")
         self._allowed = allowed_switches(model)
         shortest = dwell_samples(model) if model.min_dwell else 300
         self._dwell = conditions.dwell or (max(2 * shortest, 20), max(5 * shortest, 50))
@@ -72,21 +72,23 @@ class Simulator:
         self._state = self._first_state(initial, ranges.mean(1))
 
     def take(self, count: int) -> Stretch:
-        model, plant = self._model, self._plant
+        model, matrices = self._model, self._matrices
         known = len(self._state) + len(model.inputs) + 1
         modes = self._modes.take(count * self._substeps).astype(np.int64).reshape(count, -1)
         u = np.array([steps.take(count) for steps in self._inputs]).reshape(-1, count).T.copy()
-        w = self._noise("process", count * self._substeps, plant.step.shape[2] - known)
-        v = self._noise("sensor", count, plant.output.shape[2] - known)
+        w = self._noise("process", count * self._substeps, matrices.step.shape[2] - known)
+        v = self._noise("sensor", count, matrices.output.shape[2] - known)
         x, y = np.empty((count, len(self._state))), np.empty((count, len(model.outputs)))
-        run_plant(plant, self._state, self._mode, modes, u, w.reshape(count, self._substeps, -1), v, x, y)
+        step_through(
+            matrices, self._state, self._mode, modes, u, w.reshape(count, self._substeps, -1), v, x, y
+        )
         if not np.isfinite(self._state).all():
             raise InputError(f"{model.name} cannot be simulated this long: a mode is unstable")
         if isinstance(model, LearnedModel):
             x = np.r_[x[1:], self._state[None]]
             y = x[:, : y.shape[1]].copy()
         self._mode, at_samples = int(modes[-1, -1]), modes[:, 0]
-        self._soil(u, y, np.linalg.norm(plant.output[:, :, known:], axis=2)[at_samples])
+        self._soil(u, y, np.linalg.norm(matrices.output[:, :, known:], axis=2)[at_samples])
         truth = np.where(at_samples == len(model.modes), UNKNOWN, at_samples)
         return Stretch(u, y, truth, x[:, : len(model.states)])
 
@@ -129,12 +131,12 @@ class Simulator:
         return _Steps(lambda: (rng.uniform(low, high), int(rng.integers(shortest, longest, endpoint=True))))
 
     def _first_state(self, initial: Initial, typical_input: Floats) -> Floats:
-        n = self._plant.step.shape[1]
+        n = self._matrices.step.shape[1]
         if initial.state is not None:
             return initial.state + self._rng.uniform(-0.9, 0.9, n) * np.array(
                 initial.radius or 0.0, np.float64
             )
-        step = self._plant.step[self._mode]
+        step = self._matrices.step[self._mode]
         drive = step[:, n : n + len(typical_input) + 1] @ np.r_[typical_input, 1.0]
         return np.ascontiguousarray(np.linalg.lstsq(np.eye(n) - step[:, :n], drive)[0], np.float64)
 

@@ -50,26 +50,17 @@ def command(
     reading: ReadOptions,
 ) -> None:
     """Run a recording through the code that the workers run."""
-    from modewatch.config.model_file import load_model
-    from modewatch.offline.backtest.backtest import Backtest
-    from modewatch.offline.backtest.files import check_outputs, replacing, write_to_standard_output
-    from modewatch.offline.backtest.run import Listener, open_for
-    from modewatch.offline.backtest.watches import choose_watch
+    from modewatch.offline.backtest.files import replacing, write_to_standard_output
+    from modewatch.offline.backtest.request import Request, open_backtest
+    from modewatch.offline.backtest.run import Listener
     from modewatch.offline.backtest.writers import JsonLines, estimates_as_csv
-    from modewatch.simulation.machines import model_path
+    from modewatch.offline.replay import run_backtest
 
-    model = model_path(model)
-    loaded = load_model(model)
-    asset = loaded.name if asset is None else asset
+    request = Request(model, recording, reading, estimator, asset, fleet, mode_column, truth, early)
     events = None if str(events) == "-" else events
-    watch, read = choose_watch(loaded, model, estimator, fleet, asset, _say)
     outputs = {"--events": events, "--alarms": alarms, "--estimates": estimates, "--report": report}
-    check_outputs(outputs, [recording, *read])
     with progress_bar("Reading") as progress:
-        opened = open_for(
-            watch, recording, reading, _say, mode_column=mode_column, truth=truth, progress=progress
-        )
-    backtest = Backtest(watch, opened, asset, timezone=reading.timezone, early=early if truth else None)
+        backtest = open_backtest(request, outputs, _say, progress)
 
     with ExitStack() as stack:
         files = {flag: stack.enter_context(replacing(path)) for flag, path in outputs.items() if path}
@@ -78,17 +69,10 @@ def command(
         if alarms:
             listeners.append(JsonLines(files["--alarms"].write, "alarms"))
         if estimates:
-            listeners.append(estimates_as_csv(watch, files["--estimates"]))
-        if report:
-            from modewatch.offline.report.history import History
-            from modewatch.offline.report.page import render_report
-
-            listeners.append(history := History(backtest))
+            listeners.append(estimates_as_csv(backtest.watch, files["--estimates"]))
         # A bar would be drawn across events that go to the same terminal.
         with progress_bar("Replaying", show=bool(events) or not sys.stdout.isatty()) as progress:
-            backtest.run(listeners, progress)
-        if report:
-            files["--report"].write(render_report(backtest, history))
+            run_backtest(backtest, listeners, files.get("--report"), progress)
         # A full disk must show before the first file takes the place of an earlier one.
         for file in files.values():
             file.flush()

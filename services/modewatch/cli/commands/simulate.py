@@ -23,10 +23,9 @@ def command(
 ) -> None:
     """Write a recording of a simulated machine, with its true mode."""
     from modewatch.config.model_file import load_model
-    from modewatch.core.wording import counted
+    from modewatch.core.wording import counted, printable
     from modewatch.offline.backtest.files import check_outputs, replacing
     from modewatch.offline.backtest.simulated import write_simulated
-    from modewatch.offline.recordings.quality import printable
 
     model = machines.model_path(model)
     loaded = load_model(model)

@@ -5,7 +5,7 @@ from typing import Any
 
 from modewatch.core.alarms.check import Check
 from modewatch.core.alarms.facts import Block, Change, Facts
-from modewatch.core.alarms.wording import duration, mode_words
+from modewatch.core.wording import exact_duration, mode_words
 from modewatch_estimators.base.interface import Estimator
 from modewatch_schemas.errors import FieldError
 from modewatch_schemas.fields import UNKNOWN_MODE
@@ -82,6 +82,6 @@ class TooShortCheck(_ChangeCheck):
 
     def tell(self, change: Change, mode: str) -> str:
         return (
-            f"left mode {change.previous} after only {duration(change.lasted or 0.0)}, "
-            f"where it should stay at least {duration(self._seconds)}"
+            f"left mode {change.previous} after only {exact_duration(change.lasted or 0.0)}, "
+            f"where it should stay at least {exact_duration(self._seconds)}"
         )

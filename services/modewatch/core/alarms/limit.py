@@ -7,7 +7,7 @@ import numpy as np
 
 from modewatch.core.alarms.check import Check
 from modewatch.core.alarms.facts import Block, Facts
-from modewatch.core.alarms.wording import beside
+from modewatch.core.wording import beside
 from modewatch_estimators.base.arrays import Floats
 from modewatch_estimators.base.interface import Estimator
 from modewatch_schemas.errors import FieldError

@@ -4,7 +4,7 @@ from typing import Any
 
 from modewatch.core.alarms.check import Check
 from modewatch.core.alarms.facts import Block, Facts
-from modewatch.core.alarms.wording import duration
+from modewatch.core.wording import exact_duration
 from modewatch_estimators.base.interface import Estimator
 from modewatch_schemas.errors import FieldError
 from modewatch_schemas.rules import SensorFault, Silent
@@ -55,7 +55,7 @@ class SilentCheck(Check):
         return facts.heard_at + self._seconds
 
     def describe(self, facts: Facts, block: Block | None, subject: str) -> str:
-        return f"has sent no readings for {duration(self._seconds)}"
+        return f"has sent no readings for {exact_duration(self._seconds)}"
 
     def describe_end(self, facts: Facts, subject: str) -> str:
         return "sends readings again"

@@ -4,7 +4,7 @@ from typing import Any
 
 from modewatch.core.alarms.check import Check
 from modewatch.core.alarms.facts import Block, Facts
-from modewatch.core.alarms.wording import duration, mode_words
+from modewatch.core.wording import exact_duration, mode_words
 from modewatch_estimators.base.interface import Estimator
 from modewatch_schemas.fields import UNKNOWN_MODE
 from modewatch_schemas.rules import InMode, TooLong, TooManySwitches
@@ -42,7 +42,7 @@ class TooLongCheck(Check):
         return facts.entered_at + self._seconds if facts.mode in self._modes else None
 
     def describe(self, facts: Facts, block: Block | None, subject: str) -> str:
-        return f"has been in {mode_words(facts.mode)} for longer than {duration(self._seconds)}"
+        return f"has been in {mode_words(facts.mode)} for longer than {exact_duration(self._seconds)}"
 
     def describe_end(self, facts: Facts, subject: str) -> str:
         return (
@@ -55,7 +55,7 @@ class TooManySwitchesCheck(Check):
         self._to, self._most, self._within = self.modes(rule.to, "to"), rule.more_than, rule.within
         what = "mode" if rule.to is None else f"to {' or '.join(sorted(self._to))}"
         times = "once" if rule.more_than == 1 else f"{rule.more_than} times"
-        self._words = f"{what} more than {times} in {duration(rule.within)}"
+        self._words = f"{what} more than {times} in {exact_duration(rule.within)}"
 
     def judge(self, facts: Facts, block: Block, subject: str) -> bool | None:
         if facts.change is not None and facts.change.noticed_at == facts.now and facts.mode in self._to:

@@ -5,9 +5,8 @@ from dataclasses import dataclass
 from datetime import UTC, datetime
 from zoneinfo import ZoneInfo
 
-from modewatch.core.wording import counted, duration, is_unix_time
+from modewatch.core.wording import counted, duration, is_unix_time, printable
 from modewatch.offline.backtest.run import Step
-from modewatch.offline.recordings.quality import printable
 from modewatch.offline.recordings.reader import Recording
 from modewatch_schemas.alarm import Severity
 
@@ -16,7 +15,7 @@ SEVERITIES: tuple[Severity, ...] = ("critical", "warning", "info")
 
 
 @dataclass
-class RuleTally:
+class RuleCounts:
     """`seconds_up` adds up all the rule's alarms. One that is still up counts until the recording ends."""
 
     severity: Severity
@@ -30,23 +29,23 @@ class AlarmRates:
         self.seconds = recording.end - recording.start + recording.period
         self._asset, self._start, self._end = asset, recording.start, recording.end
         self._zone = ZoneInfo(timezone) if timezone else UTC
-        self._rules: dict[str, RuleTally] = {}
+        self._rules: dict[str, RuleCounts] = {}
         self._weeks: defaultdict[str, Counter[Severity]] = defaultdict(Counter)
 
     def take(self, step: Step) -> None:
         for alarm in step.alarms:
-            tally = self._rules.setdefault(alarm.rule, RuleTally(alarm.severity))
+            counts = self._rules.setdefault(alarm.rule, RuleCounts(alarm.severity))
             turn = 1 if alarm.state == "raised" else -1
-            tally.still_up += turn
-            tally.seconds_up += turn * (self._end - alarm.time)
+            counts.still_up += turn
+            counts.seconds_up += turn * (self._end - alarm.time)
             if alarm.state == "raised":
-                tally.raised += 1
+                counts.raised += 1
                 self._weeks[self._week_of(alarm.time)][alarm.severity] += 1
 
     def finish(self) -> None:
         pass
 
-    def rules(self) -> dict[str, RuleTally]:
+    def rules(self) -> dict[str, RuleCounts]:
         """The rules that raised an alarm, the most severe and then the most frequent first."""
         return dict(
             sorted(
@@ -60,7 +59,7 @@ class AlarmRates:
 
     def for_operators(self) -> int:
         """The alarms above `info`."""
-        return sum(tally.raised for tally in self._rules.values() if tally.severity != "info")
+        return sum(counts.raised for counts in self._rules.values() if counts.severity != "info")
 
     def per_week(self, count: int) -> str:
         return f"{float(f'{count * WEEK / self.seconds:.3g}'):,.12g}"
@@ -69,18 +68,18 @@ class AlarmRates:
         rules, asset = self.rules(), printable(self._asset)
         if not rules:
             return [f"no alarm on {asset}"]
-        total, above = sum(tally.raised for tally in rules.values()), self.for_operators()
+        total, above = sum(counts.raised for counts in rules.values()), self.for_operators()
         basis = "" if self.seconds >= WEEK else f", scaled up from {duration(self.seconds)}"
         lines = [
             f"{counted(total, 'alarm')} on {asset}; above info: {above:,}, "
             f"or {self.per_week(above)} per asset and week{basis}"
         ]
         width = max(len(printable(name)) for name in rules)
-        for name, tally in rules.items():
-            still = f", {tally.still_up:,} still up" if tally.still_up else ""
+        for name, counts in rules.items():
+            still = f", {counts.still_up:,} still up" if counts.still_up else ""
             lines.append(
-                f"  {printable(name):<{width}}  {tally.severity:<8}  {tally.raised:>6,}  "
-                f"{self.per_week(tally.raised):>9} a week{still}"
+                f"  {printable(name):<{width}}  {counts.severity:<8}  {counts.raised:>6,}  "
+                f"{self.per_week(counts.raised):>9} a week{still}"
             )
         return lines
 

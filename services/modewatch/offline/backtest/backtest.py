@@ -3,11 +3,11 @@
 from collections.abc import Callable, Sequence
 
 from modewatch.core.monitor.watch import Watch
+from modewatch.core.wording import quoted
 from modewatch.offline.backtest.alarm_rates import AlarmRates
 from modewatch.offline.backtest.run import Listener, run_replay
 from modewatch.offline.backtest.scoring import Scorer, Verdict
 from modewatch.offline.backtest.summary import Summary
-from modewatch.offline.recordings.names import listed
 from modewatch.offline.recordings.reader import Recording
 
 
@@ -38,6 +38,6 @@ class Backtest:
 
     def _strange_labels(self) -> list[str]:
         """A truth in codes or in another language scores nothing, and the score alone does not say why."""
-        modes, known = listed(list(self.watch.model.modes)), self.watch.mode_indices
+        modes, known = quoted(list(self.watch.model.modes)), self.watch.mode_indices
         strangers = [label for label in dict.fromkeys(self.recording.labels[-1]) if label not in known]
-        return [f"  no event can name {listed(strangers)}: the model has {modes}"] if strangers else []
+        return [f"  no event can name {quoted(strangers)}: the model has {modes}"] if strangers else []

@@ -19,6 +19,8 @@ class Verdict:
     """How the mode changes compare with the truth. Times are seconds."""
 
     truth: Truth
+    early: float
+    """The tolerance: how long before its label a switch may be found."""
     delays: dict[str, float]
     """From the true switch to `identified_at`, by the id of each event that found one."""
     false_ids: set[str]
@@ -53,7 +55,8 @@ class Verdict:
         delay = "" if (median := self.delay()) is None else f", median delay {duration(median)}"
         return (
             f"against the truth: {self.found:,} of {self.found + self.missed:,} switches found, "
-            f"{self.false:,} false{delay}, {self.accuracy:.1%} of samples right"
+            f"{self.false:,} false{delay}, {self.accuracy:.1%} of samples right "
+            f"(tolerance: --early {self.early:g})"
         )
 
 
@@ -99,4 +102,4 @@ class Scorer:
             for i, j in zip(matching.events, matching.stretches, strict=True)
         }
         false_ids = {changes[i].id for i in matching.false}
-        return Verdict(self._truth, delays, false_ids, matching.missed.tolist(), self._confusion)
+        return Verdict(self._truth, self._early, delays, false_ids, matching.missed.tolist(), self._confusion)

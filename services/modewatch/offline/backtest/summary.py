@@ -5,9 +5,8 @@ from collections import Counter
 import numpy as np
 
 from modewatch.core.monitor.watch import Watch
-from modewatch.core.wording import counted, duration
+from modewatch.core.wording import counted, duration, printable
 from modewatch.offline.backtest.run import Step
-from modewatch.offline.recordings.quality import printable
 from modewatch_estimators.base.findings import UNDECIDED
 from modewatch_schemas.event import ModeChange, OutOfBounds, Restart, SensorChange
 

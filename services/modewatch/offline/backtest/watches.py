@@ -8,7 +8,7 @@ import msgspec
 from modewatch.config.fleet_file import load_fleet, watch_of
 from modewatch.config.model_settings import locating_settings
 from modewatch.core.monitor.watch import Watch
-from modewatch.offline.recordings.names import listed
+from modewatch.core.wording import quoted
 from modewatch_estimators.base.registry import DEFAULT_ESTIMATOR
 from modewatch_schemas.errors import FieldError, InputError, quote
 from modewatch_schemas.model import Model
@@ -33,7 +33,7 @@ def choose_watch(
     if (theirs := fleet.watch_for(asset)) is None:
         raise InputError(
             f"{fleet_file}: no group matches the asset {quote(asset)}; give an --asset that fits one of "
-            f"{listed([group.assets for group in groups])}"
+            f"{quoted([group.assets for group in groups])}"
         )
     group = groups[fleet.watches.index(theirs)]
     same_estimator = estimator in (None, group.estimator)

@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from modewatch.core.wording import duration
+from modewatch.core.wording import duration, show_time
 from modewatch.offline.fitting.training_set import TrainingSet
-from modewatch.offline.recordings.quality import show_time
 from modewatch_estimators.learned.training.learner import Learned
 
 _DESCRIBED_CHANNELS = 3

@@ -5,9 +5,8 @@ from itertools import combinations
 
 import numpy as np
 
-from modewatch.core.wording import counted, duration
+from modewatch.core.wording import counted, duration, printable
 from modewatch.offline.fitting.training_set import TrainingSet
-from modewatch.offline.recordings.quality import printable
 from modewatch_estimators.base.arrays import Ints
 from modewatch_estimators.learned.training.learner import Learned
 

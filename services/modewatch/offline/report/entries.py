@@ -3,13 +3,13 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from modewatch.core.wording import duration
+from modewatch.core.wording import duration, event_wording, listed
 from modewatch.offline.backtest.backtest import Backtest
 from modewatch.offline.backtest.scoring import Verdict
 from modewatch.offline.report.history import MOST_LISTED, History
-from modewatch_schemas.event import Event, ModeChange, OutOfBounds, Restart, SensorChange
+from modewatch_schemas.event import Event, ModeChange, Restart, SensorChange, event_time
 
-_RESTARTS = {"gap": "after a long gap in the data", "clock_went_back": "since the clock went back"}
+_KINDS = {"sensor": "Sensor", "bounds": "Out of bounds", "restart": "Fresh start"}
 
 
 class Entry(NamedTuple):
@@ -41,30 +41,21 @@ def entries(backtest: Backtest, history: History) -> list[Entry]:
 
 
 def _event(event: Event, verdict: Verdict | None) -> Entry:
-    match event:
-        case ModeChange():
-            return _mode_change(event, verdict)
-        case SensorChange(state="ok"):
-            return Entry(event.time, event.time, "Sensor", f"{event.channel} works again", color="good")
-        case SensorChange():
-            detail = f"noticed after {duration(event.time - event.since)}"
-            return Entry(
-                event.since, event.time, "Sensor", f"{event.channel} is {event.state}", detail, "warning"
-            )
-        case OutOfBounds():
-            what = f"{', '.join(event.channels) or 'The readings'} broke the model's bounds"
-            return Entry(event.time, event.time, "Out of bounds", what, color="warning")
-        case Restart():
-            what = f"Started afresh {_RESTARTS.get(event.reason, '')}"
-            return Entry(event.time, event.time, "Fresh start", what)
+    if isinstance(event, ModeChange):
+        return _mode_change(event, verdict)
+    kind, what, delay = event_wording(event)
+    start = end = event_time(event)
+    color = "info" if isinstance(event, Restart) else "warning"
+    if isinstance(event, SensorChange):
+        start, color = (end, "good") if event.state == "ok" else (event.since, color)
+    return Entry(start, end, _KINDS.get(kind, kind.capitalize()), what, delay, color)
 
 
 def _mode_change(event: ModeChange, verdict: Verdict | None) -> Entry:
-    what = f"First mode: {event.mode}" if event.previous is None else f"{event.previous} → {event.mode}"
-    wait = event.identified_at - event.switched_at
-    details = [f"named after {duration(wait)}" if wait else "named at once"]
+    _, what, named = event_wording(event)
+    details = [named] if named else []
     if event.evidence:
-        details.append(f"seen in {', '.join(event.evidence[:4])}")
+        details.append(f"seen in {listed(event.evidence)}")
     if event.guaranteed:
         details.append("guaranteed")
     if verdict and (delay := verdict.delays.get(event.id)) is not None:

@@ -5,9 +5,9 @@ from collections import deque
 from collections.abc import Set as AbstractSet
 from typing import Any, NamedTuple
 
+from modewatch.core.wording import Line, describe
 from modewatch.online.live.freshness import Freshness
 from modewatch.online.live.trace import Trace
-from modewatch.online.live.wording import Line, describe
 from modewatch_schemas.alarm import Alarm
 from modewatch_schemas.estimate import Estimate
 from modewatch_schemas.event import Event, ModeChange, Restart, SensorChange, event_time

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from modewatch.core.alarms.wording import beside, duration
+from modewatch.core.wording import beside, exact_duration
 from tests.support.scripted import FROZEN, Run, scripted_watch, window
 
 NAN = np.nan
@@ -130,7 +130,7 @@ def test_the_sentences(rule, script, gauge, sentences):
 
 
 def test_numbers_read_as_an_operator_says_them():
-    assert [duration(seconds) for seconds in (0.004, 1, 90, 600, 7200, 259200)] == [
+    assert [exact_duration(seconds) for seconds in (0.004, 1, 90, 600, 7200, 259200)] == [
         "4 ms",
         "1 s",
         "90 s",

@@ -10,7 +10,7 @@ from modewatch_estimators.jit.compiled import kernel
 from modewatch_schemas.state_space import StateSpaceModel
 
 
-class Plant(NamedTuple):
+class StepMatrices(NamedTuple):
     """Per mode: x+ = step [x; u; 1; w], y = output [x; u; 1; v], and on leaving it x = jump [x; u].
 
     w and v are scaled to a standard deviation of 1, or for bounded noise to a bound of 1.
@@ -21,7 +21,7 @@ class Plant(NamedTuple):
     jump: Floats
 
 
-def build_plant(model: StateSpaceModel, substeps: int, *, bounded: bool) -> Plant:
+def step_matrices(model: StateSpaceModel, substeps: int, *, bounded: bool) -> StepMatrices:
     system, modes = sample_system(model, substeps), mode_arrays(model)
 
     def scaled(matrix: Floats, std: Floats, bound: Floats | None, width: int) -> Floats:
@@ -38,25 +38,35 @@ def build_plant(model: StateSpaceModel, substeps: int, *, bounded: bool) -> Plan
         v = scaled(mode.sensor_map, mode.sensor_std, mode.sensor_bound, v_width)
         steps.append(np.c_[system.F[j], system.G[j], system.state_offset[j], w])
         outputs.append(np.c_[mode.C, mode.D, mode.output_offset, v])
-    return Plant(np.array(steps), np.array(outputs), np.concatenate([system.jump, system.jump_input], 2))
+    return StepMatrices(
+        np.array(steps), np.array(outputs), np.concatenate([system.jump, system.jump_input], 2)
+    )
 
 
 @kernel
-def run_plant(
-    plant: Plant, state: Floats, mode: int, modes: Ints, u: Floats, w: Floats, v: Floats, x: Floats, y: Floats
+def step_through(
+    matrices: StepMatrices,
+    state: Floats,
+    mode: int,
+    modes: Ints,
+    u: Floats,
+    w: Floats,
+    v: Floats,
+    x: Floats,
+    y: Floats,
 ) -> None:
     """Fill x and y, and leave the next state in `state`. `modes` and `w` have an entry per substep."""
     scratch = np.empty(len(state))
     for k in range(len(u)):
         for part in range(modes.shape[1]):
             if modes[k, part] != mode:
-                _apply(plant.jump, mode, state, u, k, v[k], scratch)
+                _apply(matrices.jump, mode, state, u, k, v[k], scratch)
                 _copy(scratch, state)
                 mode = modes[k, part]
             if part == 0:
                 _copy(state, x[k])
-                _apply(plant.output, mode, state, u, k, v[k], y[k])
-            _apply(plant.step, mode, state, u, k, w[k, part], scratch)
+                _apply(matrices.output, mode, state, u, k, v[k], y[k])
+            _apply(matrices.step, mode, state, u, k, w[k, part], scratch)
             _copy(scratch, state)
 
 
