@@ -3,8 +3,9 @@ PORT ?= 9092
 BIN := .venv/bin
 READY := .venv/.installed
 DEV_READY := .venv/.installed-dev
+MERMAID := 11.17.2
 
-.PHONY: demo test lint kafka bench chaos fuzz schemas dashboards
+.PHONY: demo test lint docs kafka bench chaos fuzz schemas dashboards
 
 demo: $(READY)
 	$(BIN)/modewatch demo
@@ -17,6 +18,16 @@ lint: $(DEV_READY)
 	$(BIN)/ruff format --check .
 	$(BIN)/lint-imports
 	$(BIN)/mypy
+
+docs: $(DEV_READY) build/mermaid.min.js
+	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build
+
+# The site carries its own copy, so that its pages ask no other host for it.
+build/mermaid.min.js:
+	mkdir -p build
+	cd build && npm pack --silent mermaid@$(MERMAID)
+	tar -xzf build/mermaid-$(MERMAID).tgz -C build --strip-components 2 package/dist/mermaid.min.js
+	rm build/mermaid-$(MERMAID).tgz
 
 kafka: $(READY)
 	exec $(BIN)/python -m deploy.kafka.broker --port $(PORT)

@@ -53,6 +53,11 @@ def test_every_page_is_linked_from_another():
     assert set(PAGES[1:]) - linked == set()
 
 
+def test_every_page_is_in_the_navigation_of_the_site():
+    listed = re.findall(r"\S+\.md$", (ROOT / "mkdocs.yml").read_text(encoding="utf-8"), re.MULTILINE)
+    assert set(PAGES[1:]) - {ROOT / "docs" / name for name in listed} == set()
+
+
 def test_every_flag_is_named_on_some_page():
     named = flags_in("\n".join(page.read_text(encoding="utf-8") for page in PAGES))
     offered = flags_of(PROGRAM).union(*map(flags_of, PROGRAM.commands.values()))
