@@ -18,15 +18,15 @@ def _share_one_key():
     from modewatch.online.worker import recovery
     from modewatch.online.worker.processing.pipeline import Pipeline
 
-    adopt = Pipeline.adopt
+    restore = Pipeline.restore
 
-    def adopt_and_delete_nothing(pipeline, shard, changelog):
-        outgoing = adopt(pipeline, shard, changelog)
+    def restore_and_delete_nothing(pipeline, shard, changelog):
+        outgoing = restore(pipeline, shard, changelog)
         shard.inherited.clear()
         return outgoing
 
     recovery.new_owner = lambda generation: "all"
-    Pipeline.adopt = adopt_and_delete_nothing
+    Pipeline.restore = restore_and_delete_nothing
 
 
 if __name__ == "__main__":

@@ -39,7 +39,7 @@ class Core:
             for place, key, value in changelog:
                 if place == partition:
                     records.add(key, value)
-            self.publish(self.pipeline.adopt(Shard(partition, new_owner(1), 0), records))
+            self.publish(self.pipeline.restore(Shard(partition, new_owner(1), 0), records))
         self.shard = self.pipeline.shards[0]
 
     def send(self, windows, encoding="json"):
@@ -50,13 +50,13 @@ class Core:
     def append(self, key, value, partition=0, timestamp=None, headers=None):
         log = self.log[partition]
         log.append(Record(key, value, len(log), timestamp or time.time(), headers or []))
-        self.publish(self.pipeline.take(self.pipeline.shards[partition], log[-1]))
+        self.publish(self.pipeline.process(self.pipeline.shards[partition], log[-1]))
 
     def read_again(self, records):
         """As after a crash: these records of partition 0 are in the log already."""
         self.log[0] = list(records)
         for record in records:
-            self.publish(self.pipeline.take(self.shard, record))
+            self.publish(self.pipeline.process(self.shard, record))
 
     def publish(self, outgoing):
         for message in list(outgoing):

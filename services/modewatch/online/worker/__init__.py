@@ -1,1 +1,1 @@
-"""The worker. `core` turns bytes into messages and checkpoints; the rest runs it on Faust."""
+"""The worker. `processing` turns bytes into messages and checkpoints; the rest runs it on Faust."""

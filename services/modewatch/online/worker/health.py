@@ -19,7 +19,7 @@ class Health:
 
     def note_lags(self) -> None:
         """Call when the broker has just told the lag of every shard."""
-        messages, shards = self._pipeline.tally.messages, self._pipeline.shards.values()
+        messages, shards = self._pipeline.counters.messages, self._pipeline.shards.values()
         if messages != self._messages or not any(shard.lag for shard in shards):
             self.note_progress()
         self._messages = messages

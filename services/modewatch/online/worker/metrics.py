@@ -23,8 +23,8 @@ _IRREGULAR = ("repeated", "overlapping", "late", "jittered", "reordered")
 def metrics_page(pipeline: Pipeline, health: Health, sender: AlertSender) -> Callable[[], bytes]:
     """A function that gives the text of /metrics."""
     registry = CollectorRegistry()
-    registry.register(pipeline.tally.detection_delay)
-    registry.register(pipeline.tally.pipeline_latency)
+    registry.register(pipeline.counters.detection_delay)
+    registry.register(pipeline.counters.pipeline_latency)
     registry.register(_WorkerCollector(pipeline, health, sender))
     ProcessCollector(registry=registry)
 
@@ -50,28 +50,28 @@ class _WorkerCollector(Collector):
         yield from fleet_metrics(assets, self._pipeline.fleet)
 
     def _counters(self) -> Iterator[Metric]:
-        tally, counts = self._pipeline.tally, self._pipeline.tally.counts
+        counters, counts = self._pipeline.counters, self._pipeline.counters.counts
         failures = sum(status.failures for status in self._sender.status())
         for name, meaning, value in [
-            ("messages", "Messages read from the windows topic.", tally.messages),
+            ("messages", "Messages read from the windows topic.", counters.messages),
             ("windows", "Windows that were applied.", counts.applied),
             ("samples", "Samples that were applied.", counts.samples),
             ("missing_values", "Values that were null.", counts.missing_values),
             ("gaps", "Gaps between windows.", counts.gaps),
-            ("forwarded", "Windows that were sent on to their asset's partition.", tally.forwarded),
+            ("forwarded", "Windows that were sent on to their asset's partition.", counters.forwarded),
             ("alertmanager_failures", "Posts to Alertmanager that failed.", failures),
-            ("switches", "Changes from one mode to another.", tally.switches),
-            ("checkpoint_bytes", "Bytes written to the changelog.", tally.checkpoint_bytes),
+            ("switches", "Changes from one mode to another.", counters.switches),
+            ("checkpoint_bytes", "Bytes written to the changelog.", counters.checkpoint_bytes),
         ]:
             yield CounterMetricFamily(f"modewatch_{name}", meaning, value=value)
         irregular = {kind: getattr(counts, kind) for kind in _IRREGULAR}
         yield _counter(
             "irregular_windows", "Windows that did not follow on the one before.", "kind", irregular
         )
-        yield _counter("events", "Events published.", "type", {t: tally.events[t] for t in EVENT_TYPES})
-        raised = {severity: tally.alarms_raised[severity] for severity in get_args(Severity)}
+        yield _counter("events", "Events published.", "type", {t: counters.events[t] for t in EVENT_TYPES})
+        raised = {severity: counters.alarms_raised[severity] for severity in get_args(Severity)}
         yield _counter("alarms_raised", "Alarms raised.", "severity", raised)
-        rejections = {cause: tally.rejections[cause] for cause in get_args(Cause)}
+        rejections = {cause: counters.rejections[cause] for cause in get_args(Cause)}
         yield _counter("rejections", "Messages sent to the rejected topic.", "cause", rejections)
 
     def _service(self, now: float) -> Iterator[Metric]:

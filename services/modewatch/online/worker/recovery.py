@@ -49,7 +49,7 @@ class Recovery:
         ends = {partition: self.changelog_ends[partition] for partition in positions}
         for partition, changelog in (await self._reader.changelogs(ends, self._on_progress)).items():
             shard = Shard(partition, new_owner(generation), positions[partition])
-            await self._outbox.send(pipeline.adopt(shard, changelog))
+            await self._outbox.send(pipeline.restore(shard, changelog))
         self._generation = generation
         return pipeline.shards.values()
 

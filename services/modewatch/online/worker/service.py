@@ -15,8 +15,8 @@ from modewatch.online.worker.consumer import GatedConsumer
 from modewatch.online.worker.health import Health
 from modewatch.online.worker.outbox import Outbox
 from modewatch.online.worker.processing.markers import due_markers
-from modewatch.online.worker.processing.messages import Outgoing
 from modewatch.online.worker.processing.pipeline import Pipeline
+from modewatch.online.worker.processing.records import OutputRecord
 from modewatch.online.worker.recovery import Recovery
 from modewatch.online.worker.topic_reader import TopicReader
 from modewatch_schemas.errors import InputError
@@ -56,7 +56,7 @@ class Service:
         self._stopping = False
 
         self._app = app = WorkerApp(connection, pipeline.settings, self._on_ready)
-        self._outbox = Outbox(app.producer, pipeline.tally, fail)
+        self._outbox = Outbox(app.producer, pipeline.counters, fail)
         recovery = Recovery(pipeline, self._reader, self._outbox, health.note_progress, on_release)
         app.asset_table(pipeline.topics.checkpoints, recovery)
         app.agent(app.raw_topic(pipeline.topics.windows), name="windows")(self._agent)
@@ -73,7 +73,7 @@ class Service:
         await self._reader.start()
         await asyncio.gather(
             self._app.start(),
-            _every(_TICK_SECONDS, self._watch_over),
+            _every(_TICK_SECONDS, self._watchdog),
             _every(_TICK_SECONDS, self._measure_lag),
             _every(self._pipeline.settings.checkpoint_interval, self._checkpoint_if_working),
         )
@@ -94,7 +94,7 @@ class Service:
                 message = event.message
                 if message.generation_id == self._generation:
                     consumer.check_off(message.partition, message.offset)
-                    if outgoing := pipeline.take(pipeline.shards[message.partition], message):
+                    if outgoing := pipeline.process(pipeline.shards[message.partition], message):
                         outbox.hold(outgoing)
                     if outbox.held and (not consumer.has_more or outbox.has_held_enough()):
                         await outbox.send()
@@ -110,10 +110,10 @@ class Service:
             if shard.position != shard.committed or shard.superseded:
                 positions[shard.partition] = shard.position
             for batch in shard.checkpoints():
-                await outbox.settle()
-                await outbox.send(Outgoing(topic, key, value, shard.partition) for key, value in batch)
-                pipeline.tally.checkpoint_bytes += sum(len(value) for _, value in batch)
-        await outbox.settle()
+                await outbox.flush()
+                await outbox.send(OutputRecord(topic, key, value, shard.partition) for key, value in batch)
+                pipeline.counters.checkpoint_bytes += sum(len(value) for _, value in batch)
+        await outbox.flush()
         if positions and not await self._consumer.commit_positions(positions):
             return
         for shard in shards:
@@ -122,8 +122,8 @@ class Service:
                 shard.committed = positions[shard.partition]
                 # The commit proves that this worker is the owner, so these keys are all of earlier ones.
                 keys, shard.superseded = shard.superseded, []
-                await outbox.send(Outgoing(topic, key, None, shard.partition) for key in keys)
-        await outbox.settle()
+                await outbox.send(OutputRecord(topic, key, None, shard.partition) for key in keys)
+        await outbox.flush()
         _log.debug("saved in %.3f s", time.monotonic() - began)
 
     async def _checkpoint_if_working(self) -> None:
@@ -164,14 +164,14 @@ class Service:
             return
         if generation != self._generation:
             return
-        markers: list[Outgoing] = []
+        markers: list[OutputRecord] = []
         for partition, shard in self._pipeline.shards.items():
             shard.note_end(asked_at, ends[partition], self._consumer.next_offset(partition))
             markers += due_markers(shard, topic)
         self._health.note_lags()
         await self._outbox.send(markers)
 
-    async def _watch_over(self) -> None:
+    async def _watchdog(self) -> None:
         if self._app.crashed and not self._stopping:
             fail("Faust crashed", self._app.crash_reason)
         stalled = time.monotonic() - self._health.progressed_at

@@ -7,7 +7,7 @@ import pytest
 
 from modewatch.online.worker.processing.checkpoint import (
     Checkpoint,
-    Mark,
+    InputPosition,
     decode_checkpoint,
     encode_checkpoint,
 )
@@ -38,7 +38,7 @@ def saved_after(fleet, count, *assets, **options):
 
 
 def test_the_stored_format_stays_as_it_is():
-    checkpoint = Checkpoint(Mark(1767225600.5, 41), 40, 1767225601.25, b"the monitor's snapshot")
+    checkpoint = Checkpoint(InputPosition(1767225600.5, 41), 40, 1767225601.25, b"the monitor's snapshot")
     assert decode_checkpoint(SAMPLE.read_bytes()) == checkpoint
     assert encode_checkpoint(checkpoint) == SAMPLE.read_bytes()
 
@@ -56,14 +56,14 @@ def test_windows_that_a_checkpoint_holds_are_not_applied_again(tmp_path):
     second = Core(fleet, changelog)
     second.read_again(first.log[0])
     assert second.published["events"] == first.published["events"][before:] != []
-    assert (second.pipeline.tally.counts.applied, second.pipeline.tally.counts.repeated) == (30, 0)
+    assert (second.pipeline.counters.counts.applied, second.pipeline.counters.counts.repeated) == (30, 0)
 
 
 def test_offsets_that_start_again_with_a_new_topic_hide_no_window(tmp_path):
     _, changelog = saved_after(fleet := write_fleet(tmp_path, GROUP), 30, "a")
     core = Core(fleet, changelog)
     core.send(windows("a")[30:])
-    assert core.pipeline.tally.counts.applied == 30
+    assert core.pipeline.counters.counts.applied == 30
 
 
 def test_a_stale_checkpoint_that_is_written_last_does_not_win(tmp_path):
@@ -97,7 +97,7 @@ def test_a_changed_model_restarts_its_assets_alone(tmp_path):
     core = Core(fleet, changelog)
     core.send([*windows("a")[30:], *windows("b")[30:]])
     assert restarts(core) == [("a", "model_changed")]
-    assert core.pipeline.tally.counts.gaps == 0
+    assert core.pipeline.counters.counts.gaps == 0
 
 
 def test_an_alarm_that_is_up_is_renewed_and_not_published_again(tmp_path):

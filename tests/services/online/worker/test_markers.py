@@ -79,9 +79,9 @@ def test_a_marker_is_void_if_samples_came_first(core):
 def test_windows_that_wait_are_flushed_when_the_asset_falls_quiet(core):
     core.send(WINDOWS[4:6])
     assert not polls(core, range(2))
-    assert core.pipeline.tally.counts.applied == 3
+    assert core.pipeline.counters.counts.applied == 3
     core.publish(polls(core, range(2, 6)))
-    assert core.pipeline.tally.counts.applied == 5
+    assert core.pipeline.counters.counts.applied == 5
     assert not states(core)
 
 
@@ -93,7 +93,7 @@ def test_a_run_after_a_crash_flushes_and_alarms_at_the_same_place(core, fleet):
     again = Core(fleet)
     again.read_again(core.log[0])
     assert again.published == core.published
-    assert again.pipeline.tally.counts.late == 1
+    assert again.pipeline.counters.counts.late == 1
     assert len(states(again)) == 2
 
 

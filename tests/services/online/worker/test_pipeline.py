@@ -65,7 +65,7 @@ def test_a_bad_message_is_rejected_with_its_reason_and_changes_nothing(fleet, ca
     assert words in rejection["reason"]
     assert (rejection["partition"], rejection["offset"]) == (0, 20)
     assert len(json.dumps(rejection)) < 3000
-    assert core.pipeline.tally.rejections == {cause: 1}
+    assert core.pipeline.counters.rejections == {cause: 1}
     assert core.published == undisturbed(fleet, good)
 
 
@@ -78,7 +78,7 @@ def test_no_damage_to_a_window_gets_past_the_pipeline(fleet):
     def check(encoding, place, inserted, dropped):
         value = encode_window(window, encoding)
         core.append(b"fan-1", value[:place] + inserted + value[place + dropped :])
-        assert not core.pipeline.tally.rejections["internal"]
+        assert not core.pipeline.counters.rejections["internal"]
 
     check()
 
@@ -87,7 +87,7 @@ def test_a_worker_at_its_limit_refuses_new_assets_and_keeps_its_own(fleet):
     core = Core(fleet, max_assets=1)
     core.append(b"fan-0", changed(asset="fan-0", period=0.5))
     core.send([*windows()[:5], windows("fan-2")[0], *windows()[5:]])
-    assert core.pipeline.tally.rejections == {"unfit": 1, "asset_limit": 1}
+    assert core.pipeline.counters.rejections == {"unfit": 1, "asset_limit": 1}
     assert "--max-assets" in core.published["rejected"][1]["reason"]
     assert core.published["events"] == undisturbed(fleet, windows())["events"]
 

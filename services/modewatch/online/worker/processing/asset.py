@@ -5,21 +5,21 @@ from dataclasses import dataclass, field
 
 from modewatch.core.monitor.monitor import Monitor
 from modewatch.core.monitor.watch import Watch
-from modewatch.online.worker.processing.checkpoint import NOWHERE, Checkpoint, Mark
-from modewatch.online.worker.processing.messages import Incoming
+from modewatch.online.worker.processing.checkpoint import BEFORE_ANY_INPUT, Checkpoint, InputPosition
+from modewatch.online.worker.processing.records import InputRecord
 
 
 @dataclass(slots=True, eq=False)
 class Asset:
-    """`timestamp` and `offset` are its `Mark`. The other times are on this worker's monotonic clock."""
+    """`timestamp` and `offset` are its `InputPosition`. The other times are on the monotonic clock."""
 
     monitor: Monitor
-    timestamp: float = NOWHERE.timestamp
-    offset: int = NOWHERE.offset
-    heard_offset: int = NOWHERE.offset
+    timestamp: float = BEFORE_ANY_INPUT.timestamp
+    offset: int = BEFORE_ANY_INPUT.offset
+    heard_offset: int = BEFORE_ANY_INPUT.offset
     """The latest message that brought new samples, which was read at `heard_at`."""
     heard_at: float = field(default_factory=time.monotonic)
-    look_at: float = 0.0
+    marker_due_at: float = 0.0
     """No marker is due before this."""
     latest: tuple[list[float], list[float], list[float]] | None = None
     """The newest state with its lo and hi, if it is valid."""
@@ -30,18 +30,18 @@ class Asset:
     def restore(cls, watch: Watch, name: str, checkpoint: Checkpoint) -> "Asset":
         monitor = Monitor.restore(watch, name, checkpoint.snapshot)
         heard_at = time.monotonic() - max(0.0, time.time() - checkpoint.heard_at)
-        return cls(monitor, *checkpoint.mark, checkpoint.heard_offset, heard_at)
+        return cls(monitor, *checkpoint.position, checkpoint.heard_offset, heard_at)
 
     def checkpoint(self) -> Checkpoint:
         heard_at = time.time() - (time.monotonic() - self.heard_at)
         return Checkpoint(
-            Mark(self.timestamp, self.offset), self.heard_offset, heard_at, self.monitor.snapshot()
+            InputPosition(self.timestamp, self.offset), self.heard_offset, heard_at, self.monitor.snapshot()
         )
 
-    def has_taken(self, message: Incoming) -> bool:
+    def has_applied(self, message: InputRecord) -> bool:
         return message.offset <= self.offset and message.timestamp <= self.timestamp
 
-    def move_past(self, message: Incoming) -> None:
-        self.offset, self.look_at = message.offset, 0.0
+    def move_past(self, message: InputRecord) -> None:
+        self.offset, self.marker_due_at = message.offset, 0.0
         if message.timestamp > self.timestamp:
             self.timestamp = message.timestamp

@@ -20,7 +20,7 @@ _HEADER = struct.Struct("<BI")
 _NUMBERS = struct.Struct("<dqqd")
 
 
-class Mark(NamedTuple):
+class InputPosition(NamedTuple):
     """How far an asset's windows are applied: the latest Kafka timestamp, and the last offset.
 
     Offsets alone would do, but they start again when a topic is deleted and made anew.
@@ -30,13 +30,13 @@ class Mark(NamedTuple):
     offset: int
 
 
-NOWHERE = Mark(-1.0, -1)
+BEFORE_ANY_INPUT = InputPosition(-1.0, -1)
 
 
 class Checkpoint(NamedTuple):
     """The latest new samples came at `heard_offset`, and were read at the Unix time `heard_at`."""
 
-    mark: Mark
+    position: InputPosition
     heard_offset: int
     heard_at: float
     snapshot: bytes
@@ -52,7 +52,10 @@ def checkpoint_key(owner: str, asset: str) -> bytes:
 
 
 def encode_checkpoint(checkpoint: Checkpoint) -> bytes:
-    body = _NUMBERS.pack(*checkpoint.mark, checkpoint.heard_offset, checkpoint.heard_at) + checkpoint.snapshot
+    body = (
+        _NUMBERS.pack(*checkpoint.position, checkpoint.heard_offset, checkpoint.heard_at)
+        + checkpoint.snapshot
+    )
     return _HEADER.pack(CHECKPOINT_FORMAT, zlib.crc32(body, CHECKPOINT_FORMAT)) + body
 
 
@@ -68,8 +71,8 @@ def decode_checkpoint(value: bytes) -> Checkpoint:
             )
         if intact and len(body) >= _NUMBERS.size:
             timestamp, offset, heard_offset, heard_at = _NUMBERS.unpack_from(body)
-            return Checkpoint(Mark(timestamp, offset), heard_offset, heard_at, body[_NUMBERS.size :])
-    return Checkpoint(NOWHERE, NOWHERE.offset, math.inf, b"")
+            return Checkpoint(InputPosition(timestamp, offset), heard_offset, heard_at, body[_NUMBERS.size :])
+    return Checkpoint(BEFORE_ANY_INPUT, BEFORE_ANY_INPUT.offset, math.inf, b"")
 
 
 class Changelog:
@@ -94,4 +97,4 @@ class Changelog:
             checkpoints = [decode_checkpoint(self._records.pop(key)) for key in reversed(keys)]
             # If the last is damaged, an intact one may lie before the committed offset, and hide a loss.
             usable = checkpoints if checkpoints[0].snapshot else checkpoints[:1]
-            yield asset, max(usable, key=lambda checkpoint: checkpoint.mark), keys
+            yield asset, max(usable, key=lambda checkpoint: checkpoint.position), keys

@@ -13,8 +13,8 @@ import msgspec
 
 from modewatch.core.monitor.outcome import Outcome
 from modewatch.online.worker.processing.asset import Asset
-from modewatch.online.worker.processing.messages import Incoming, Outgoing
-from modewatch.online.worker.processing.rejections import RefusalError
+from modewatch.online.worker.processing.records import InputRecord, OutputRecord
+from modewatch.online.worker.processing.rejections import RejectionError
 from modewatch.online.worker.processing.shard import Shard
 from modewatch_schemas.window import Window, encode_window
 
@@ -32,39 +32,39 @@ class Marker(NamedTuple):
     after: int
 
 
-def due_markers(shard: Shard, topic: str) -> Iterator[Outgoing]:
+def due_markers(shard: Shard, topic: str) -> Iterator[OutputRecord]:
     """Time counts only up to the moment whose messages have all been read."""
     now = shard.read_up_to
     listened = now - shard.listening_since
     longest = listened if listened < _GRACE_SECONDS else math.inf
     for name, asset in shard.assets.items():
-        if now < asset.look_at or (quiet := min(now - asset.heard_at, longest)) < _LEAST_QUIET_SECONDS:
+        if now < asset.marker_due_at or (quiet := min(now - asset.heard_at, longest)) < _LEAST_QUIET_SECONDS:
             continue
         monitor = asset.monitor
         limit = min(monitor.quiet_limit, monitor.watch.reorder if monitor.is_waiting else math.inf)
         if quiet < limit:
-            asset.look_at = asset.heard_at + limit
+            asset.marker_due_at = asset.heard_at + limit
             continue
-        asset.look_at = math.inf
+        asset.marker_due_at = math.inf
         # To other readers of the topic it is a window like any other.
         value = encode_window(Window(name, 0.0, monitor.watch.period, {}, flush=True))
         header = HEADER, msgspec.json.encode(Marker(quiet, asset.heard_offset))
-        yield Outgoing(topic, name.encode(), value, shard.partition, headers=[header])
+        yield OutputRecord(topic, name.encode(), value, shard.partition, headers=[header])
 
 
-def read_marker(message: Incoming) -> Marker | None:
+def read_marker(message: InputRecord) -> Marker | None:
     for name, value in message.headers:
         if name == HEADER:
             try:
                 return msgspec.json.decode(value or b"", type=Marker)
             except (msgspec.DecodeError, RecursionError, UnicodeError):
-                raise RefusalError(
+                raise RejectionError(
                     "malformed", f"the header {HEADER} is the workers' own; leave it out"
                 ) from None
     return None
 
 
-def obey(marker: Marker, asset: Asset) -> Outcome:
+def apply_marker(marker: Marker, asset: Asset) -> Outcome:
     if marker.after != asset.heard_offset:
         return Outcome()
     monitor = asset.monitor

@@ -13,14 +13,14 @@ from modewatch.core.monitor.outcome import Outcome
 from modewatch.online.broker.connection import Topics
 from modewatch.online.worker.processing.asset import Asset
 from modewatch.online.worker.processing.checkpoint import Changelog
+from modewatch.online.worker.processing.counters import WorkerCounters
 from modewatch.online.worker.processing.decoding import Decoder
-from modewatch.online.worker.processing.markers import Marker, obey, read_marker
-from modewatch.online.worker.processing.messages import Incoming, Outgoing
-from modewatch.online.worker.processing.rejections import RefusalError
+from modewatch.online.worker.processing.markers import Marker, apply_marker, read_marker
+from modewatch.online.worker.processing.records import InputRecord, OutputRecord
+from modewatch.online.worker.processing.rejections import RejectionError
 from modewatch.online.worker.processing.retiring import clear_all
 from modewatch.online.worker.processing.settings import Settings
 from modewatch.online.worker.processing.shard import Shard
-from modewatch.online.worker.processing.tally import Tally
 from modewatch_schemas import limits
 from modewatch_schemas.alarm import Alarm
 from modewatch_schemas.errors import InputError, quote
@@ -52,17 +52,17 @@ class Pipeline:
         self.partitions = partitions
         self.settings = settings
         self.shards: dict[int, Shard] = {}
-        self.tally = Tally()
-        self._decoder = Decoder(fleet, self.tally)
+        self.counters = WorkerCounters()
+        self._decoder = Decoder(fleet, self.counters)
         self._on_alarms = on_alarms
 
     @property
     def asset_count(self) -> int:
         return sum(len(shard.assets) for shard in self.shards.values())
 
-    def adopt(self, shard: Shard, changelog: Changelog) -> list[Outgoing]:
+    def restore(self, shard: Shard, changelog: Changelog) -> list[OutputRecord]:
         """Take over a partition. An asset that no longer belongs there is given up, with its alarms."""
-        out: list[Outgoing] = []
+        out: list[OutputRecord] = []
         for name, checkpoint, keys in changelog.drain():
             watch = self.fleet.watch_for(name)
             if watch and home_partition(name, self.partitions) == shard.partition:
@@ -76,27 +76,32 @@ class Pipeline:
         self.shards[shard.partition] = shard
         return out
 
-    def take(self, shard: Shard, message: Incoming) -> list[Outgoing]:
+    def process(self, shard: Shard, message: InputRecord) -> list[OutputRecord]:
         """Deal with the next record of a partition. No record, however bad, raises."""
-        self.tally.messages += 1
+        self.counters.messages += 1
         shard.position = message.offset + 1
-        out: list[Outgoing] = []
+        out: list[OutputRecord] = []
         try:
             marker = read_marker(message) if message.headers else None
             windows_of = self._decoder.windows_by_asset(message)
-        except RefusalError as refusal:
-            return [self._reject(refusal, shard, message, None)]
+        except RejectionError as rejection:
+            return [self._reject(rejection, shard, message, None)]
         for name, windows in windows_of.items():
             try:
-                if isinstance(windows, RefusalError):
+                if isinstance(windows, RejectionError):
                     raise windows
                 self._route(shard, message, name, marker or windows, out)
-            except RefusalError as refusal:
-                out.append(self._reject(refusal, shard, message, name))
+            except RejectionError as rejection:
+                out.append(self._reject(rejection, shard, message, name))
         return out
 
     def _route(
-        self, shard: Shard, message: Incoming, name: str, content: Marker | list[Window], out: list[Outgoing]
+        self,
+        shard: Shard,
+        message: InputRecord,
+        name: str,
+        content: Marker | list[Window],
+        out: list[OutputRecord],
     ) -> None:
         asset = shard.assets.get(name)
         if isinstance(content, list):
@@ -104,7 +109,7 @@ class Pipeline:
             asset = asset or self._admit_or_forward(shard, message, content, out)
         if asset is None:
             return
-        if asset.has_taken(message):
+        if asset.has_applied(message):
             # A checkpoint holds it already. But that record is not this owner's, and may be swept away.
             shard.unsaved.add(name)
             return
@@ -117,35 +122,37 @@ class Pipeline:
                 shard.assets[name] = asset
                 shard.unsaved.add(name)
 
-    def _check_time(self, message: Incoming, windows: list[Window]) -> None:
+    def _check_time(self, message: InputRecord, windows: list[Window]) -> None:
         """Against Kafka's timestamp and not the clock, so that a run after a crash decides the same."""
         for window in windows:
             if (
                 message.timestamp > 0
                 and (ahead := window.start - message.timestamp) > self.settings.max_future
             ):
-                raise RefusalError(
+                raise RejectionError(
                     "future",
                     f"the window starts {ahead:,.0f} s after it was sent, above the limit of "
                     f"{self.settings.max_future:,.0f} s; check the source's clock, or raise --max-future",
                 )
 
     def _admit_or_forward(
-        self, shard: Shard, message: Incoming, windows: list[Window], out: list[Outgoing]
+        self, shard: Shard, message: InputRecord, windows: list[Window], out: list[OutputRecord]
     ) -> Asset | None:
         name = windows[0].asset
         if (watch := self.fleet.watch_for(name)) is None:
-            raise RefusalError("unknown_asset", f"no group of the fleet file matches {quote(name)}")
+            raise RejectionError("unknown_asset", f"no group of the fleet file matches {quote(name)}")
         if (home := home_partition(name, self.partitions)) != shard.partition:
             value, timestamp = message.value or b"", max(message.timestamp, 0.0) or None
             values = [encode_window(window) for window in windows] if is_telegraf(value) else [value]
             if max(map(len, values)) > limits.MESSAGE_BYTES:
-                raise RefusalError("malformed", "as a window the batch is too large; send smaller batches")
-            out += (Outgoing(self.topics.windows, name.encode(), each, home, timestamp) for each in values)
-            self.tally.forwarded += len(values)
+                raise RejectionError("malformed", "as a window the batch is too large; send smaller batches")
+            out += (
+                OutputRecord(self.topics.windows, name.encode(), each, home, timestamp) for each in values
+            )
+            self.counters.forwarded += len(values)
             return None
         if self.asset_count >= self.settings.max_assets:
-            raise RefusalError(
+            raise RejectionError(
                 "asset_limit",
                 f"this worker has its limit of {self.settings.max_assets:,} assets, so {quote(name)} is not "
                 "watched; add a worker, or raise --max-assets",
@@ -153,12 +160,12 @@ class Pipeline:
         return Asset(Monitor(watch, name))
 
     def _apply(
-        self, asset: Asset, message: Incoming, content: Marker | list[Window], out: list[Outgoing]
+        self, asset: Asset, message: InputRecord, content: Marker | list[Window], out: list[OutputRecord]
     ) -> None:
         monitor = asset.monitor
         try:
             if isinstance(content, Marker):
-                self._publish(asset, obey(content, asset), None, out)
+                self._publish(asset, apply_marker(content, asset), None, out)
                 return
             for window in content:
                 outcome = monitor.process(window)
@@ -166,7 +173,7 @@ class Pipeline:
                     asset.heard_offset, asset.heard_at = message.offset, time.monotonic()
                 self._publish(asset, outcome, message.timestamp, out)
         except InputError as error:
-            raise RefusalError("unfit", error) from None
+            raise RejectionError("unfit", error) from None
         except Exception as error:
             # To stop would halt every other asset, and at this same message after each restart.
             _log.exception("the monitor of %s failed, and starts afresh", quote(monitor.asset))
@@ -174,23 +181,31 @@ class Pipeline:
                 clear_all(monitor.snapshot(), "starts afresh after a fault in modewatch"), out
             )
             asset.monitor = Monitor.restore(monitor.watch, monitor.asset, b"")
-            raise RefusalError("internal", f"a bug in modewatch: {error!r}") from None
+            raise RejectionError("internal", f"a bug in modewatch: {error!r}") from None
 
-    def _publish(self, asset: Asset, outcome: Outcome, timestamp: float | None, out: list[Outgoing]) -> None:
-        self.tally.count(asset, outcome)
+    def _publish(
+        self, asset: Asset, outcome: Outcome, timestamp: float | None, out: list[OutputRecord]
+    ) -> None:
+        self.counters.count(asset, outcome)
         key = asset.monitor.asset.encode()
         for event in outcome.events:
-            out.append(Outgoing(self.topics.events, key, _encode(event), caused_at=timestamp))
+            out.append(OutputRecord(self.topics.events, key, _encode(event), caused_at=timestamp))
         self._publish_alarms(outcome.alarms, out)
         for estimate in outcome.estimates():
-            out.append(Outgoing(self.topics.estimates, key, _encode(estimate)))
+            out.append(OutputRecord(self.topics.estimates, key, _encode(estimate)))
 
-    def _publish_alarms(self, alarms: list[Alarm], out: list[Outgoing]) -> None:
+    def _publish_alarms(self, alarms: list[Alarm], out: list[OutputRecord]) -> None:
         if alarms:
-            out += (Outgoing(self.topics.alarms, alarm.asset.encode(), _encode(alarm)) for alarm in alarms)
+            out += (
+                OutputRecord(self.topics.alarms, alarm.asset.encode(), _encode(alarm)) for alarm in alarms
+            )
             self._on_alarms(alarms)
 
-    def _reject(self, refusal: RefusalError, shard: Shard, message: Incoming, asset: str | None) -> Outgoing:
-        self.tally.rejections[refusal.cause] += 1
-        self.tally.warn(refusal.cause, f"rejected: {refusal.reason} (all are on {self.topics.rejected})")
-        return refusal.record(self.topics.rejected, shard.partition, message, asset)
+    def _reject(
+        self, rejection: RejectionError, shard: Shard, message: InputRecord, asset: str | None
+    ) -> OutputRecord:
+        self.counters.rejections[rejection.cause] += 1
+        self.counters.warn(
+            rejection.cause, f"rejected: {rejection.reason} (all are on {self.topics.rejected})"
+        )
+        return rejection.record(self.topics.rejected, shard.partition, message, asset)

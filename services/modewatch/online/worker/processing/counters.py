@@ -20,7 +20,7 @@ _DELAY_BUCKETS = [round(step * 10.0**power, 6) for power in range(-4, 5) for ste
 _LATENCY_BUCKETS = [round(step * 10.0**power, 6) for power in range(-3, 3) for step in _STEPS]
 
 
-class Tally:
+class WorkerCounters:
     def __init__(self) -> None:
         self.messages = 0
         self.forwarded = 0

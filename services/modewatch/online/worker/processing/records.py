@@ -1,11 +1,11 @@
-"""What goes into the core and what comes out."""
+"""What goes into the pipeline and what comes out."""
 
 from typing import Any, NamedTuple, Protocol
 
 Headers = list[tuple[str, bytes]]
 
 
-class Incoming(Protocol):
+class InputRecord(Protocol):
     """A record of the windows topic. `timestamp` is Kafka's, in seconds."""
 
     @property
@@ -20,7 +20,7 @@ class Incoming(Protocol):
     def headers(self) -> Any: ...
 
 
-class Outgoing(NamedTuple):
+class OutputRecord(NamedTuple):
     """A record to publish. Without a partition its key decides, and without a timestamp the clock."""
 
     topic: str
