@@ -39,10 +39,16 @@ def watch_of(sample):
     return Watch(
         parse_model(sample["model"]),
         sample["estimator"],
+        settings=sample.get("settings"),
         timing=convert(sample["timing"], Timing),
         rules=convert(sample["rules"], list[Rule]),
         labels={"site": "north"},
     )
+
+
+def windows_of(watch):
+    simulation = simulate(watch.model, 6000, seed=1, start=1767225600.0)
+    return list(simulation.windows("asset-1", 100, with_modes=watch.estimator.needs_mode))
 
 
 def make_sample(name):
@@ -59,8 +65,7 @@ def make_sample(name):
         ],
     }
     watch = watch_of(sample)
-    simulation = simulate(watch.model, 6000, seed=1, start=1767225600.0)
-    windows = list(simulation.windows("asset-1", 100, with_modes=watch.estimator.needs_mode))
+    windows = windows_of(watch)
     monitor = Monitor(watch, "asset-1")
     for window in *windows[:40], windows[41]:
         monitor.process(window)

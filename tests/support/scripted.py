@@ -5,7 +5,6 @@ state `level` is the output `gauge`, give or take 1. A gauge of 999 is frozen, a
 """
 
 from typing import NamedTuple
-from unittest.mock import patch
 
 import numpy as np
 
@@ -44,8 +43,9 @@ class _Memory(NamedTuple):
     status: np.ndarray
 
 
-class _Scripted(Estimator):
+class Scripted(Estimator):
     name, interval = "scripted", "statistical"
+    reports = frozenset({"mode_change", "unknown", "sensor_fault"})
     layout = Layout(_Memory, status=(np.int64, (3,)))
 
     def reset(self, memory, *, use_initial):
@@ -69,19 +69,19 @@ class _Scripted(Estimator):
         return findings
 
 
-def scripted_watch(*rules, model=None, **keys):
+def scripted_watch(*rules, model=None, estimator=Scripted, **keys):
     """`rules` and `keys` are as in a group of the fleet file. With rules, the defaults are off."""
     keys = {"assets": "*", "model": "", "rules": list(rules), "default_rules": not rules} | keys
     [group] = parse_fleet({"format": 1, "groups": [keys]}).groups
-    with patch("modewatch.core.monitor.watch.create_estimator", lambda model, *_: _Scripted(model, None)):
-        return Watch(
-            model or scripted_model(),
-            timing=group.timing,
-            estimate_interval=group.estimate_interval,
-            rules=group.rules,
-            labels=group.labels,
-            default_rules=group.default_rules,
-        )
+    return Watch(
+        model or scripted_model(),
+        estimator,
+        timing=group.timing,
+        estimate_interval=group.estimate_interval,
+        rules=group.rules,
+        labels=group.labels,
+        default_rules=group.default_rules,
+    )
 
 
 def window(start, script, gauge=None, period=1.0):

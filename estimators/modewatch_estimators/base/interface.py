@@ -1,17 +1,31 @@
 """The one interface of all estimators: a block of samples in, findings and estimates out."""
 
 from abc import ABC, abstractmethod
-from typing import Any, ClassVar, Generic, NamedTuple
+from functools import cached_property
+from typing import Any, ClassVar, Generic, Literal, NamedTuple
 
+import msgspec
 import numpy as np
 
 from modewatch_estimators.base.arrays import Flags, Floats, Ints
 from modewatch_estimators.base.findings import Finding
 from modewatch_estimators.base.memory import Arrays, Buffer, Layout
+from modewatch_estimators.base.state import (
+    NewerSnapshotError,
+    State,
+    StoredState,
+    decode_state,
+    fill,
+    selected,
+    state_in,
+    table_of,
+)
 from modewatch_schemas.errors import InputError
 from modewatch_schemas.estimate import Interval
 from modewatch_schemas.fields import Section
 from modewatch_schemas.model import Model
+
+Report = Literal["mode_change", "unknown", "sensor_fault", "out_of_bounds"]
 
 _NO_MODES: Ints = np.empty(0, np.int64)
 
@@ -44,13 +58,30 @@ class Estimates(NamedTuple):
 
 
 class Estimator(ABC, Generic[Arrays]):
-    """A method prepared for one model. It is shared by all assets, and holds nothing of any of them."""
+    """A method prepared for one model. It is shared by all assets, and holds nothing of any of them.
+
+    A subclass sets `layout` in its `__init__`, and implements `reset` and `advance`. All that it knows of an
+    asset lies in the arrays of that layout, which is what lets a stream be cut, saved and resumed anywhere.
+    """
 
     name: ClassVar[str]
-    settings_type: ClassVar[type[Section]]
-    interval: ClassVar[Interval]
+    """What events and the fleet file call it."""
+    settings_type: ClassVar[type[Section]] = Section
+    """The keys that it takes under `settings`."""
+    interval: ClassVar[Interval] = "none"
+    """What `lo` and `hi` mean."""
     needs_mode: ClassVar[bool] = False
+    """Whether windows must give the mode of each sample."""
     proves_modes: ClassVar[bool] = False
+    """Whether it fills `Estimates.possible`."""
+    reports: frozenset[Report] = frozenset({"mode_change"})
+    """What it can find. A rule that needs anything else draws a warning."""
+    tuning: ClassVar[tuple[str, ...]] = ()
+    """The settings that leave the meaning of its arrays alone, so that changing them restarts no observer."""
+    calibration: tuple[str, ...] = ()
+    """The arrays that are slow to learn, and so outlast a long gap. The others are its tracking state."""
+    state_version: ClassVar[int] = 1
+    """Raise it, and extend `migrate`, when an array changes its name, shape or meaning."""
 
     layout: Layout[Arrays]
 
@@ -67,17 +98,42 @@ class Estimator(ABC, Generic[Arrays]):
     def advance(self, memory: Arrays, block: Block, estimates: Estimates) -> list[Finding]:
         """Take the block, fill every cell of `estimates`, and return the findings in order."""
 
-    def start(self, *, use_initial: bool = True) -> "Observer":
+    def resume(self, memory: Arrays) -> None:
+        """Follows `reset` after a long gap, with the calibration back in place. Samples count from 0."""
+
+    def migrate(self, version: int, state: State) -> State:
+        """Turn an earlier version's arrays into today's. Those left out get what `reset` gives."""
+        return state
+
+    def start(self, *, use_initial: bool = True, calibration: State | None = None) -> "Observer":
         observer = Observer(self, self.layout.allocate(), 0)
         self.reset(observer.memory, use_initial=use_initial)
+        if calibration:
+            fill(observer.state(), calibration)
+            self.resume(observer.memory)
         return observer
 
-    def restore(self, snapshot: bytes) -> "Observer":
-        """Continue from what `Observer.snapshot` returned."""
-        if snapshot[:8] != self.layout.fingerprint or len(snapshot) != 16 + self.layout.size:
-            raise InputError(f"the snapshot does not belong to {self.name} on the model {self.model.name}")
-        count = int.from_bytes(snapshot[8:16], "little", signed=True)
-        return Observer(self, np.frombuffer(snapshot, np.uint8, offset=16).copy(), count)
+    def restore(self, snapshot: bytes | StoredState) -> "Observer":
+        """Continue from what `Observer.snapshot` returned, in this release or an earlier one."""
+        stored = snapshot if isinstance(snapshot, StoredState) else decode_state(snapshot)
+        if stored.estimator != self.name:
+            raise InputError(f"the snapshot does not belong to {self.name}")
+        if stored.version > self.state_version:
+            raise NewerSnapshotError(
+                f"the snapshot has version {stored.version} of the state of {self.name}, and this release "
+                f"reads up to {self.state_version}; upgrade modewatch"
+            )
+        is_current = stored.version == self.state_version
+        if is_current and stored.table == self.table and len(stored.data) == self.layout.size:
+            return Observer(self, np.frombuffer(stored.data, np.uint8).copy(), stored.samples)
+        observer, state = self.start(use_initial=False), stored.arrays()
+        fill(observer.state(), state if is_current else self.migrate(stored.version, state))
+        observer.count = stored.samples
+        return observer
+
+    @cached_property
+    def table(self) -> msgspec.Raw:
+        return table_of(self.layout.fields)
 
 
 class Observer:
@@ -112,9 +168,17 @@ class Observer:
         self.count += rows
         return findings, estimates
 
+    def state(self) -> State:
+        """Views of all its arrays."""
+        return state_in(self._buffer, self.estimator.layout.fields)
+
+    def calibration(self) -> State:
+        return selected(self.state(), self.estimator.calibration)
+
     def snapshot(self) -> bytes:
-        count = self.count.to_bytes(8, "little", signed=True)
-        return self.estimator.layout.fingerprint + count + self._buffer.tobytes()
+        estimator, data = self.estimator, self._buffer.tobytes()
+        stored = StoredState(estimator.name, estimator.state_version, self.count, estimator.table, data)
+        return msgspec.msgpack.encode(stored)
 
     def _checked(self, modes: Ints | None, rows: int) -> Ints:
         if modes is None or len(modes) != rows or (modes >= len(self.estimator.model.modes)).any():

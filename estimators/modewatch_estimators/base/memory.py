@@ -1,8 +1,8 @@
-"""An asset's memory: named arrays of fixed size in one buffer, so a snapshot is that buffer's bytes."""
+"""An asset's memory: named arrays of fixed size, which lie in one buffer."""
 
-import hashlib
-from collections.abc import Callable
-from typing import Any, Generic, TypeVar
+import math
+from collections.abc import Callable, Iterable
+from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
@@ -12,9 +12,31 @@ Arrays = TypeVar("Arrays")
 Shape = tuple[int, ...]
 Buffer = NDArray[np.uint8]
 
+_ALIGNMENT = 8
+
+
+class Field(NamedTuple):
+    name: str
+    dtype: np.dtype[Any]
+    shape: Shape
+
+    @property
+    def size(self) -> int:
+        """Its bytes in a buffer, with the padding that aligns the next."""
+        return -(-self.dtype.itemsize * math.prod(self.shape) // _ALIGNMENT) * _ALIGNMENT
+
+
+def arrays_in(buffer: Buffer, fields: Iterable[Field]) -> dict[str, NDArray[Any]]:
+    """Views of fields that follow one another."""
+    arrays, start = {}, 0
+    for field in fields:
+        arrays[field.name] = np.ndarray(field.shape, field.dtype, buffer, start)
+        start += field.size
+    return arrays
+
 
 class Layout(Generic[Arrays]):
-    """Where each array of a named tuple lies in the buffer.
+    """The arrays that an estimator keeps for each asset, as the fields of a named tuple.
 
     A field is a shape, for floats, or a pair of dtype and shape. Scalars go in one record, whose
     dtype does not depend on the model, so that a kernel is compiled once for all sizes:
@@ -24,20 +46,14 @@ class Layout(Generic[Arrays]):
 
     def __init__(self, arrays: Callable[..., Arrays], **fields: Shape | tuple[DTypeLike, Shape]) -> None:
         self._arrays = arrays
-        self._fields: list[tuple[str, np.dtype[Any], Shape, int]] = []
-        self.size = 0
+        self.fields: list[Field] = []
         for name, field in fields.items():
             spec: Any = field if field and isinstance(field[-1], tuple) else (np.float64, field)
-            dtype, shape = np.dtype(spec[0]), tuple(map(int, spec[1]))
-            self._fields.append((name, dtype, shape, self.size))
-            self.size += -(-dtype.itemsize * int(np.prod(shape)) // 8) * 8
-        described = repr([(name, dtype.descr, shape) for name, dtype, shape, _ in self._fields])
-        self.fingerprint = hashlib.sha256(described.encode()).digest()[:8]
+            self.fields.append(Field(name, np.dtype(spec[0]), tuple(map(int, spec[1]))))
+        self.size = sum(field.size for field in self.fields)
 
     def allocate(self) -> Buffer:
         return np.zeros(self.size, np.uint8)
 
     def view(self, buffer: Buffer) -> Arrays:
-        return self._arrays(
-            **{name: np.ndarray(shape, dtype, buffer, start) for name, dtype, shape, start in self._fields}
-        )
+        return self._arrays(**arrays_in(buffer, self.fields))

@@ -1,14 +1,15 @@
-"""The estimators by name. Each is imported when it is first asked for."""
+"""The estimators by name. Each, ours or another package's, is imported when it is first asked for."""
 
 from collections.abc import Mapping
 from importlib import import_module
+from importlib.metadata import entry_points
 from typing import Any
 
 from modewatch_estimators.base.interface import AssumptionError, Estimator
 from modewatch_schemas.convert import convert, suggest
 from modewatch_schemas.errors import FieldError, InputError, quote
-from modewatch_schemas.learned import LearnedModel
 from modewatch_schemas.model import Model
+from modewatch_schemas.state_space import StateSpaceModel
 
 DEFAULT_ESTIMATOR = "bank"
 
@@ -24,32 +25,36 @@ _FOR_STATE_SPACE = {
 _FOR_LEARNED = {"bank": "learned.bank.estimator.LearnedBank"}
 
 ESTIMATOR_NAMES = tuple(_FOR_STATE_SPACE)
+"""Those that come with modewatch."""
+
+ENTRY_POINT_GROUP = "modewatch.estimators"
 
 
 def create_estimator(
-    model: Model, name: str = DEFAULT_ESTIMATOR, settings: Mapping[str, Any] | None = None
+    model: Model,
+    method: str | type[Estimator[Any]] = DEFAULT_ESTIMATOR,
+    settings: Mapping[str, Any] | None = None,
 ) -> Estimator[Any]:
     """Prepare a method for a model. `settings` take the place of those in the model file."""
-    if name not in ESTIMATOR_NAMES:
-        raise InputError(_no_such_estimator(name))
-    method = _method(model, name)
-    merged = {**model.estimators.get(name, {}), **(settings or {})}
+    method = _method(model, method) if isinstance(method, str) else _checked(method, repr(method))
+    merged = {**model.estimators.get(method.name, {}), **(settings or {})}
     return method(model, convert(merged, method.settings_type, ("settings",)))
 
 
 def check_settings(model: Model) -> None:
     """Raise a FieldError for a mistake under `estimators`, whichever of them is going to run."""
     for name, settings in model.estimators.items():
-        if name not in ESTIMATOR_NAMES:
-            raise FieldError(("estimators", name), _no_such_estimator(name))
         try:
-            convert(settings, _method(model, name).settings_type, ("estimators", name))
-        except AssumptionError as error:
+            method = _method(model, name)
+        except InputError as error:
             raise FieldError(("estimators", name), str(error)) from None
+        convert(settings, method.settings_type, ("estimators", name))
 
 
 def _method(model: Model, name: str) -> type[Estimator[Any]]:
-    paths = _FOR_LEARNED if isinstance(model, LearnedModel) else _FOR_STATE_SPACE
+    if name not in ESTIMATOR_NAMES:
+        return _installed(name)
+    paths = _FOR_STATE_SPACE if isinstance(model, StateSpaceModel) else _FOR_LEARNED
     if name not in paths:
         raise AssumptionError(
             f"{name} needs a state-space model, and {model.name} is a learned one; use bank"
@@ -59,5 +64,31 @@ def _method(model: Model, name: str) -> type[Estimator[Any]]:
     return method
 
 
-def _no_such_estimator(name: str) -> str:
-    return f"no estimator is named {quote(name)}; {suggest(name, ESTIMATOR_NAMES)}"
+def _installed(name: str) -> type[Estimator[Any]]:
+    offered = entry_points(group=ENTRY_POINT_GROUP)
+    points = {point.value: point for point in offered.select(name=name)}
+    if not points:
+        choices = [*ESTIMATOR_NAMES, *sorted(offered.names - {*ESTIMATOR_NAMES})]
+        raise InputError(f"no estimator is named {quote(name)}; {suggest(name, choices)}")
+    if len(points) > 1:
+        raise InputError(f"{' and '.join(sorted(points))} are both called {quote(name)}; uninstall one")
+    [point] = points.values()
+    try:
+        loaded = point.load()
+    except Exception as error:
+        raise InputError(
+            f"the estimator {quote(name)} cannot be loaded from {point.value}: {error}"
+        ) from None
+    method = _checked(loaded, point.value)
+    if method.name != name:
+        raise InputError(f"{point.value} is named {quote(method.name)}; give its entry point that name too")
+    return method
+
+
+def _checked(method: Any, described: str) -> type[Estimator[Any]]:
+    if not (isinstance(method, type) and issubclass(method, Estimator)):
+        raise InputError(f"{described} is no estimator; give a name, or a subclass of Estimator")
+    lacking = [*sorted(method.__abstractmethods__), *["name"] * (not hasattr(method, "name"))]
+    if lacking:
+        raise InputError(f"the estimator {described} lacks {' and '.join(lacking)}")
+    return method

@@ -3,10 +3,10 @@
 from abc import abstractmethod
 from typing import Any
 
-from modewatch.core.alarms.check import Check
+from modewatch.core.alarms.check import Check, needed_to_be_in
 from modewatch.core.alarms.facts import Block, Change, Facts
 from modewatch.core.wording import exact_duration, mode_words
-from modewatch_estimators.base.interface import Estimator
+from modewatch_estimators.base.interface import Estimator, Report
 from modewatch_schemas.errors import FieldError
 from modewatch_schemas.fields import UNKNOWN_MODE
 from modewatch_schemas.rules import ForbiddenTransition, TooShort, Transition
@@ -20,6 +20,9 @@ class _ChangeCheck(Check):
 
     @abstractmethod
     def tell(self, change: Change, mode: str) -> str: ...
+
+    def needs(self) -> Report | None:
+        return "mode_change"
 
     def judge(self, facts: Facts, block: Block, subject: str) -> bool | None:
         if facts.change is None or facts.mode is None or not self.matches(facts.change, facts.mode):
@@ -41,6 +44,9 @@ class TransitionCheck(_ChangeCheck):
         self._from_any = rule.source is None
         if len(self._from | self._to) == 1:
             raise FieldError(("to",), "is the same mode as from, which is no change; use when: in_mode")
+
+    def needs(self) -> Report | None:
+        return needed_to_be_in(self._from) or needed_to_be_in(self._to) or "mode_change"
 
     def matches(self, change: Change, mode: str) -> bool:
         return mode in self._to and (self._from_any or (change.direct and change.previous in self._from))
@@ -74,6 +80,9 @@ class ForbiddenTransitionCheck(_ChangeCheck):
 class TooShortCheck(_ChangeCheck):
     def prepare(self, rule: TooShort, estimator: Estimator[Any]) -> None:
         self._modes, self._seconds = self.modes(rule.mode, "mode"), rule.seconds
+
+    def needs(self) -> Report | None:
+        return needed_to_be_in(self._modes) or "mode_change"
 
     def matches(self, change: Change, mode: str) -> bool:
         # A stay of exactly the limit must not turn on the last bits of two times.

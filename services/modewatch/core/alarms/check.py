@@ -5,11 +5,15 @@ from collections.abc import Collection, Sequence
 from typing import Any, ClassVar
 
 from modewatch.core.alarms.facts import Block, Facts
-from modewatch_estimators.base.interface import Estimator
+from modewatch_estimators.base.interface import Estimator, Report
 from modewatch_schemas.convert import suggest
 from modewatch_schemas.errors import FieldError, Place, quote
 from modewatch_schemas.fields import UNKNOWN_MODE
 from modewatch_schemas.rules import Labels, Names, Rule
+
+
+def needed_to_be_in(modes: Collection[str]) -> Report | None:
+    return "unknown" if set(modes) == {UNKNOWN_MODE} else None
 
 
 class Check(ABC):
@@ -44,6 +48,10 @@ class Check(ABC):
     @abstractmethod
     def describe_end(self, facts: Facts, subject: str) -> str:
         """The sentence that clears it."""
+
+    def needs(self) -> Report | None:
+        """What an estimator must be able to report for this rule ever to hold."""
+        return None
 
     def next_look(self, facts: Facts) -> float | None:
         """When time alone may change the verdict."""

@@ -25,6 +25,12 @@ _LABEL_NAME = re.compile(r"(?!__)[a-zA-Z_][a-zA-Z0-9_]*")
 _BYTES_PER_ALARM = 4000
 """Room in a snapshot for an alarm's ids, names and sentence."""
 
+_CANNOT = {
+    "mode_change": "reports no changes of mode",
+    "unknown": "never says unknown",
+    "sensor_fault": "reports no sensor faults",
+}
+
 _CHECKS: dict[type[schema.Rule], type[Check]] = {
     schema.InMode: InModeCheck,
     schema.Transition: TransitionCheck,
@@ -58,6 +64,7 @@ class Rulebook:
                 self.checks.append(self._prepare(rule, estimator, labels))
             except FieldError as error:
                 raise FieldError(("rules", position, *error.place), error.problem) from None
+        self.warnings = [text for check in self.checks[: len(rules)] if (text := _warning(check, estimator))]
         self.limits = [check for check in self.checks if isinstance(check, LimitCheck)]
         self.silences = [check for check in self.checks if isinstance(check, SilentCheck)]
         self.snapshot_bytes = sum(map(_largest_state, self.checks))
@@ -69,6 +76,18 @@ class Rulebook:
             problem = f"an earlier rule is also called {quote(check.name)}; give each a name of its own"
             raise FieldError(("name",), problem)
         return check
+
+
+def _warning(check: Check, estimator: Estimator[Any]) -> str | None:
+    needed = check.needs()
+    # Where the windows give the mode, they may give any.
+    given = {"mode_change", "unknown"} if estimator.needs_mode else set()
+    if needed is None or needed in {*estimator.reports, *given}:
+        return None
+    return (
+        f"the rule {quote(check.name)} can never raise an alarm for the model {check.model.name}, since "
+        f"{estimator.name} {_CANNOT[needed]}; remove the rule, or use another estimator"
+    )
 
 
 def _defaults(rules: Sequence[schema.Rule]) -> list[schema.Rule]:

@@ -5,7 +5,7 @@ from typing import Any
 from modewatch.core.alarms.check import Check
 from modewatch.core.alarms.facts import Block, Facts
 from modewatch.core.wording import exact_duration
-from modewatch_estimators.base.interface import Estimator
+from modewatch_estimators.base.interface import Estimator, Report
 from modewatch_schemas.errors import FieldError
 from modewatch_schemas.rules import SensorFault, Silent
 
@@ -18,6 +18,9 @@ class SensorFaultCheck(Check):
     def prepare(self, rule: SensorFault, estimator: Estimator[Any]) -> None:
         channels = [*self.model.inputs, *self.model.outputs]
         self.subjects = self.chosen(rule.channel, channels, "channel", ("channel",))
+
+    def needs(self) -> Report:
+        return "sensor_fault"
 
     def judge(self, facts: Facts, block: Block, subject: str) -> bool | None:
         return subject in facts.faults

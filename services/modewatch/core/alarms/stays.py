@@ -2,10 +2,10 @@
 
 from typing import Any
 
-from modewatch.core.alarms.check import Check
+from modewatch.core.alarms.check import Check, needed_to_be_in
 from modewatch.core.alarms.facts import Block, Facts
 from modewatch.core.wording import exact_duration, mode_words
-from modewatch_estimators.base.interface import Estimator
+from modewatch_estimators.base.interface import Estimator, Report
 from modewatch_schemas.fields import UNKNOWN_MODE
 from modewatch_schemas.rules import InMode, TooLong, TooManySwitches
 
@@ -13,6 +13,9 @@ from modewatch_schemas.rules import InMode, TooLong, TooManySwitches
 class InModeCheck(Check):
     def prepare(self, rule: InMode, estimator: Estimator[Any]) -> None:
         self._modes = self.modes(rule.mode, "mode")
+
+    def needs(self) -> Report | None:
+        return needed_to_be_in(self._modes)
 
     def judge(self, facts: Facts, block: Block, subject: str) -> bool | None:
         return None if facts.mode is None else facts.mode in self._modes
@@ -29,6 +32,9 @@ class InModeCheck(Check):
 class TooLongCheck(Check):
     def prepare(self, rule: TooLong, estimator: Estimator[Any]) -> None:
         self._modes, self._seconds = self.modes(rule.mode, "mode"), rule.seconds
+
+    def needs(self) -> Report | None:
+        return needed_to_be_in(self._modes)
 
     def judge(self, facts: Facts, block: Block, subject: str) -> bool | None:
         if facts.mode not in self._modes:
@@ -56,6 +62,9 @@ class TooManySwitchesCheck(Check):
         what = "mode" if rule.to is None else f"to {' or '.join(sorted(self._to))}"
         times = "once" if rule.more_than == 1 else f"{rule.more_than} times"
         self._words = f"{what} more than {times} in {exact_duration(rule.within)}"
+
+    def needs(self) -> Report | None:
+        return needed_to_be_in(self._to) or "mode_change"
 
     def judge(self, facts: Facts, block: Block, subject: str) -> bool | None:
         if facts.change is not None and facts.change.noticed_at == facts.now and facts.mode in self._to:

@@ -10,10 +10,10 @@ from modewatch.core.monitor.outcome import Outcome, Track
 from modewatch.core.monitor.samples import Samples, missing_samples, select_samples
 from modewatch.core.monitor.sensors import SensorFaults
 from modewatch.core.monitor.snapshot import (
-    NewerSnapshotError,
     Snapshot,
     decode_snapshot,
     encode_snapshot,
+    load_observer,
     load_samples,
     store_samples,
 )
@@ -22,6 +22,7 @@ from modewatch.core.monitor.watch import Watch
 from modewatch_estimators.base.arrays import Ints
 from modewatch_estimators.base.findings import Contradiction, Finding, SensorFinding, Switch
 from modewatch_estimators.base.interface import Estimates, Observer
+from modewatch_estimators.base.state import NewerSnapshotError
 from modewatch_schemas.alarm import Alarm
 from modewatch_schemas.errors import InputError
 from modewatch_schemas.event import RestartReason
@@ -72,7 +73,7 @@ class Monitor:
     def snapshot(self) -> bytes:
         return encode_snapshot(
             Snapshot(
-                fingerprint=self.watch.fingerprint,
+                fingerprint=self.watch.structure,
                 timeline=self._timeline,
                 observer=None if self._observer is None else self._observer.snapshot(),
                 mode=self.mode,
@@ -111,7 +112,7 @@ class Monitor:
         outcome = Outcome()
         if window.channels or not window.flush:
             samples = select_samples(window, self.watch)
-            if len(samples.y) and self.watch.reorder:
+            if len(samples.y) and (self.watch.reorder or self._waiting):
                 reorder.hold(self._waiting, samples, self._timeline, self.watch, outcome.counts)
                 for released in reorder.release(self._waiting, self._timeline, self.watch):
                     self._apply(released, outcome)
@@ -130,15 +131,11 @@ class Monitor:
         watch = self.watch
         self._panel = Panel(watch.rules, self.asset, watch.fingerprint, snapshot.alarms)
         self._sensors = snapshot.sensors
-        if snapshot.fingerprint != watch.fingerprint:
+        if snapshot.fingerprint not in watch.same_structure:
             self._restart = "model_changed"
             return
         waiting = [load_samples(stored, watch) for stored in snapshot.waiting]
-        observer = None if snapshot.observer is None else watch.estimator.restore(snapshot.observer)
-        if (observer and observer.count) != (
-            None if snapshot.timeline.anchor is None else snapshot.timeline.next
-        ):
-            raise InputError("the snapshot is damaged: its observer and its time line disagree")
+        observer = load_observer(snapshot, watch)
         self._observer, self._timeline, self._waiting = observer, snapshot.timeline, waiting
         self.mode, self._restart = snapshot.mode, snapshot.restart
 
@@ -162,7 +159,8 @@ class Monitor:
 
     def _start_afresh(self, placement: Placement, outcome: Outcome) -> None:
         watch, reason = self.watch, self._restart if placement.fresh == "first" else placement.fresh
-        self._observer = watch.estimator.start(use_initial=reason is None)
+        calibration = None if self._observer is None else self._observer.calibration()
+        self._observer = watch.estimator.start(use_initial=reason is None, calibration=calibration)
         self._restart = None
         self._sensors.start_afresh(watch.channels)
         self._panel.start_afresh(self._anchor(), watch.period, outcome.alarms)

@@ -11,14 +11,14 @@ from modewatch.core.monitor.sensors import SensorFaults
 from modewatch.core.monitor.timeline import Timeline
 from modewatch.core.monitor.watch import Watch
 from modewatch.core.stored import Time
+from modewatch_estimators.base.interface import Observer
+from modewatch_estimators.base.memory_images import open_image
+from modewatch_estimators.base.state import NewerSnapshotError
 from modewatch_schemas.errors import InputError
 from modewatch_schemas.event import RestartReason
 
-SNAPSHOT_FORMAT = 1
-
-
-class NewerSnapshotError(InputError):
-    """An intact snapshot from a later release. Starting afresh would throw away a good state."""
+SNAPSHOT_FORMAT = 2
+"""Format 1 has a bare memory image as its `observer`."""
 
 
 class StoredSamples(msgspec.Struct, array_like=True):
@@ -29,7 +29,7 @@ class StoredSamples(msgspec.Struct, array_like=True):
 
 
 class Snapshot(msgspec.Struct, omit_defaults=True):
-    """All that a monitor knows. `fingerprint` names the model and settings that it belongs to."""
+    """All that a monitor knows. `fingerprint` names the structure that its observer belongs to."""
 
     fingerprint: str
     timeline: Timeline
@@ -39,6 +39,8 @@ class Snapshot(msgspec.Struct, omit_defaults=True):
     waiting: list[StoredSamples] = msgspec.field(default_factory=list)
     restart: RestartReason | None = None
     alarms: PanelState = msgspec.field(default_factory=PanelState)
+    has_image: bool = False
+    """Whether `observer` comes from format 1."""
 
 
 _decoder = msgspec.msgpack.Decoder(Snapshot)
@@ -58,9 +60,23 @@ def decode_snapshot(data: bytes) -> Snapshot:
             "upgrade modewatch"
         )
     try:
-        return _decoder.decode(data[5:])
+        snapshot = _decoder.decode(data[5:])
     except (msgspec.DecodeError, RecursionError, UnicodeError) as error:
         raise InputError(f"the snapshot is damaged: {error}") from None
+    snapshot.has_image |= data[0] == 1
+    return snapshot
+
+
+def load_observer(snapshot: Snapshot, watch: Watch) -> Observer | None:
+    if snapshot.observer is None and snapshot.timeline.anchor is None:
+        return None
+    if snapshot.observer is None:
+        raise InputError("the snapshot is damaged: it has a time line and no observer")
+    stored = open_image(snapshot.observer, watch.estimator) if snapshot.has_image else snapshot.observer
+    observer = watch.estimator.restore(stored)
+    if snapshot.timeline.anchor is None or observer.count != snapshot.timeline.next:
+        raise InputError("the snapshot is damaged: its observer and its time line disagree")
+    return observer
 
 
 def store_samples(samples: Samples) -> StoredSamples:

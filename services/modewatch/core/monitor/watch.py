@@ -1,6 +1,7 @@
 """A watch: a model, an estimator and settings, prepared once for all the assets that share them."""
 
 import hashlib
+import logging
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -8,6 +9,7 @@ import msgspec
 
 from modewatch.core.alarms.rulebook import Rulebook
 from modewatch_estimators.base.findings import UNDECIDED, UNKNOWN
+from modewatch_estimators.base.interface import Estimator
 from modewatch_estimators.base.registry import DEFAULT_ESTIMATOR, create_estimator
 from modewatch_schemas import limits
 from modewatch_schemas.errors import FieldError, InputError
@@ -23,14 +25,27 @@ DEFAULT_ESTIMATE_SECONDS = 10.0
 _SNAPSHOT_RESERVE = 100_000
 """Bytes of a snapshot kept for all but the observer, the alarms and the windows that wait."""
 
+_log = logging.getLogger(__name__)
+
 
 class Watch:
-    """How to watch one kind of machine. Give it to a `Monitor` for each asset of that kind."""
+    """How to watch one kind of machine. Give it to a `Monitor` for each asset of that kind.
+
+    Args:
+        model: From `load_model` or `fit`.
+        estimator: A name, or a subclass of `modewatch.plugin.Estimator`.
+        settings: The estimator's. They take the place of those in the model file.
+        timing: How late, early and missing windows are treated.
+        estimate_interval: The seconds between the estimates that an outcome yields.
+        rules: The alarm rules. One that the estimator can never trigger is logged as a warning.
+        labels: Put on every alarm.
+        default_rules: Whether the default rules run beside `rules`.
+    """
 
     def __init__(
         self,
         model: Model,
-        estimator: str = DEFAULT_ESTIMATOR,
+        estimator: str | type[Estimator[Any]] = DEFAULT_ESTIMATOR,
         *,
         settings: Mapping[str, Any] | None = None,
         timing: Timing | None = None,
@@ -66,8 +81,8 @@ class Watch:
         self.waiting_bytes = limits.SNAPSHOT_BYTES - _SNAPSHOT_RESERVE - size
         if self.waiting_bytes < 0:
             raise InputError(
-                f"{estimator} needs {size:,} bytes per asset for the model {model.name}, and a checkpoint "
-                f"holds {limits.SNAPSHOT_BYTES - _SNAPSHOT_RESERVE:,}; use fewer modes or states, "
+                f"{self.estimator.name} needs {size:,} bytes per asset for the model {model.name}, and a "
+                f"checkpoint holds {limits.SNAPSHOT_BYTES - _SNAPSHOT_RESERVE:,}; use fewer modes or states, "
                 "shorter windows in its settings, or another estimator"
             )
 
@@ -77,8 +92,29 @@ class Watch:
             problem = "with all their alarms up, these do not fit in a checkpoint; use fewer rules or labels"
             raise FieldError(("rules",), problem)
 
+        for warning in self.rules.warnings:
+            _log.warning("%s", warning)
+
+        tuned, untuned = self.estimator.settings, _without_tuning(self.estimator)
+        self.fingerprint = self._fingerprint(tuned, timing)
+        """Of all that decides the events. It is part of their ids."""
+        self.structure = self._fingerprint(untuned, Timing())
+        """Of all that gives an observer's arrays their meaning."""
+        half_tuned = self._fingerprint(tuned, Timing()), self._fingerprint(untuned, timing)
+        self.same_structure = {self.structure, self.fingerprint, *half_tuned}
+        """A snapshot of format 1 has only the fingerprint, so its tuning must be today's or the default."""
+
+    def _fingerprint(self, settings: Any, timing: Timing) -> str:
         # Defaults are left out, so a release that adds a key keeps every fingerprint.
         # So are the rules, which can change without a fresh start.
-        essence = msgspec.structs.replace(model, description="", estimators={})
-        described = msgspec.json.encode([essence, estimator, self.estimator.settings, timing])
-        self.fingerprint = hashlib.sha256(described).hexdigest()[:16]
+        essence = msgspec.structs.replace(self.model, description="", estimators={})
+        described = msgspec.json.encode([essence, self.estimator.name, settings, timing])
+        return hashlib.sha256(described).hexdigest()[:16]
+
+
+def _without_tuning(estimator: Estimator[Any]) -> Any:
+    settings = estimator.settings
+    for field in msgspec.structs.fields(estimator.settings_type):
+        if field.name in estimator.tuning:
+            settings = msgspec.structs.replace(settings, **{field.name: field.default})
+    return settings

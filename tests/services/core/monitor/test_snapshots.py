@@ -1,20 +1,20 @@
-import gzip
 import json
 import zlib
+from types import SimpleNamespace
 
 import msgspec
 import numpy as np
 import pytest
 from jsonschema import Draft202012Validator
 
-from modewatch import Monitor
-from modewatch.core.monitor.snapshot import SNAPSHOT_FORMAT, NewerSnapshotError, decode_snapshot
+from modewatch import Monitor, Watch
+from modewatch.core.monitor.snapshot import SNAPSHOT_FORMAT
+from modewatch_estimators.base.memory import Layout
+from modewatch_estimators.base.state import NewerSnapshotError
 from modewatch_schemas.alarm import Alarm
 from modewatch_schemas.json_schema import schema_files
-from modewatch_schemas.window import decode_window
-from tests.samples.make_snapshot import NAMES, watch_of
 from tests.support.outside import ROOT
-from tests.support.scripted import FROZEN, Run, scripted_model, scripted_watch, window
+from tests.support.scripted import FROZEN, Run, Scripted, scripted_model, scripted_watch, window
 
 SAMPLES = ROOT / "tests" / "samples"
 RULES = [
@@ -84,11 +84,9 @@ def test_a_snapshot_of_a_later_release_is_refused_and_not_thrown_away():
         Monitor.restore(scripted_watch(), "pump", sealed(b"anything", SNAPSHOT_FORMAT + 1))
 
 
-@pytest.mark.parametrize("keys", [{"model": scripted_model("other")}, {"timing": {"max_gap": 5}}])
-def test_a_changed_model_or_timing_restarts_with_an_event_and_new_ids(keys):
-    run = (
-        Run(scripted_watch(), window(0, "rr")).restart(scripted_watch(**keys)).restart().send(window(0, "rr"))
-    )
+def test_a_changed_model_restarts_with_an_event_and_new_ids():
+    other = scripted_watch(model=scripted_model("other"))
+    run = Run(scripted_watch(), window(0, "rr")).restart(other).restart().send(window(0, "rr"))
     first, restart, again = run.total.events
     assert (restart.reason, again.previous, again.identified_at) == (
         "model_changed",
@@ -96,6 +94,31 @@ def test_a_changed_model_or_timing_restarts_with_an_event_and_new_ids(keys):
         first.identified_at,
     )
     assert first.id != again.id
+
+
+def test_changed_timing_restarts_nothing_and_strands_no_waiting_window():
+    run = Run(scripted_watch(timing={"reorder": 9}), window(0, "rr"), window(4, "rr"))
+    run.restart(scripted_watch(timing={"max_gap": 5})).send(window(2, "rr"), window(6, "l"))
+    assert (run.restarts, run.times) == ([], list(range(7)))
+
+
+class Averaging(Scripted):
+    """Its calibration is the number of samples that it has ever seen."""
+
+    layout = Layout(SimpleNamespace, status=(np.int64, (3,)), seen=(1,))
+    calibration = ("seen",)
+
+    def advance(self, memory, block, estimates):
+        findings = super().advance(memory, block, estimates)
+        memory.seen[0] += len(block.y)
+        estimates.state[-1] = memory.seen[0]
+        return findings
+
+
+def test_a_long_gap_erases_the_tracking_state_and_keeps_the_calibration():
+    run = Run(Watch(scripted_model(), Averaging), window(0, "rrr")).restart().send(window(5000, ".."))
+    last = run.total.tracks[-1].estimate(1)
+    assert (run.restarts, last.mode, last.state["level"]) == (["gap"], None, 5)
 
 
 def test_a_sensor_fault_is_reported_once_across_a_fresh_start_and_ends_when_it_does():
@@ -112,29 +135,6 @@ def test_a_snapshot_does_not_grow_with_time_or_with_gaps():
     assert max(sizes[200:]) <= max(sizes[:200]) < 4000
 
 
-def stored(name):
-    return msgspec.msgpack.decode(gzip.decompress((SAMPLES / f"snapshot-1-{name}.msgpack.gz").read_bytes()))
-
-
-@pytest.mark.parametrize("name", NAMES)
-def test_a_stored_snapshot_opens_whole(name):
-    sample = stored(name)
-    monitor = Monitor.restore(watch_of(sample), "asset-1", sample["snapshot"])
-    assert decode_snapshot(monitor.snapshot()).restart is None, "see tests/samples/make_snapshot.py"
-    assert (monitor.mode, monitor.is_waiting) == (sample["mode"], True)
-    assert msgspec.to_builtins(monitor.active_alarms()) == sample["alarms"] != []
-    written, kept = (msgspec.msgpack.decode(data[5:]) for data in (sample["snapshot"], monitor.snapshot()))
-    assert set(places(written)) <= set(places(kept))
-
-
-def test_a_stored_snapshot_carries_on_where_it_stopped():
-    sample = stored("bank")
-    monitor = Monitor.restore(watch_of(sample), "asset-1", sample["snapshot"])
-    outcomes = [monitor.process(decode_window(data)) for data in sample["rest"]]
-    assert [event.mode for outcome in outcomes for event in outcome.events] == sample["then"] != []
-    assert sum(outcome.counts.samples for outcome in outcomes) == 2000
-
-
 def test_stored_alarms_open_whole_and_fit_their_schema():
     schema = Draft202012Validator(json.loads(schema_files()["alarm.schema.json"]))
     for line in (SAMPLES / "alarm-1.jsonl").read_bytes().splitlines():
@@ -142,7 +142,18 @@ def test_stored_alarms_open_whole_and_fit_their_schema():
         schema.validate(json.loads(line))
 
 
+class AsReleased(Scripted):
+    """The name and the settings under which the sample was written."""
+
+    name = "bank"
+
+    def __init__(self, model, settings):
+        super().__init__(model, None)
+
+
 def test_the_same_samples_still_give_the_stored_ids():
     rule = {"when": "sensor_fault", "advice": "Check its cable.", "labels": {"site": "north"}}
-    alarms = Run(scripted_watch(rule), window(1767225600, "rrrr", [FROZEN] * 3 + [0])).total.alarms
+    alarms = Run(
+        scripted_watch(rule, estimator=AsReleased), window(1767225600, "rrrr", [FROZEN] * 3 + [0])
+    ).total.alarms
     assert msgspec.json.Encoder().encode_lines(alarms) == (SAMPLES / "alarm-1.jsonl").read_bytes()

@@ -1,7 +1,8 @@
 """The last messages of a monitor that is given up, so that none of its alarms stays up for ever."""
 
 from modewatch.core.alarms.messages import clearing
-from modewatch.core.monitor.snapshot import NewerSnapshotError, decode_snapshot
+from modewatch.core.monitor.snapshot import decode_snapshot
+from modewatch_estimators.base.state import NewerSnapshotError
 from modewatch_schemas.alarm import Alarm
 from modewatch_schemas.errors import InputError
 
