@@ -15,7 +15,7 @@ def public_names() -> str:
     public = {name: getattr(modewatch, name) for name in modewatch.__all__}
     functions = {name: each for name, each in public.items() if inspect.isfunction(each)}
     classes = {name: each for name, each in public.items() if name not in functions}
-    returned = [
+    returned: list[Any] = [
         get_type_hints(each).get("return") for each in (*functions.values(), modewatch.Monitor.process)
     ]
     results = {

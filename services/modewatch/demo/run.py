@@ -11,7 +11,7 @@ from contextlib import ExitStack
 from modewatch.core.wording import describe
 from modewatch.demo.cast import CAST
 from modewatch.demo.in_process import InProcess, Report
-from modewatch.demo.plant import Plant, Take
+from modewatch.demo.machines import SimulatedFleet, Take
 from modewatch.demo.scorecard import Scorecard
 from modewatch.demo.screen import Screen
 from modewatch.demo.through_kafka import ThroughKafka, delete_last_run, own_topics, through_kafka
@@ -43,24 +43,24 @@ def run_demo(seconds: float, seed: int, listener: socket.socket, connection: Con
                 watcher = stack.enter_context(through_kafka(connection, board))
             screen.say(f"Its metrics are at http://127.0.0.1:{watcher.worker.port}/metrics")
         card, elapsed = _watch(
-            watcher, Plant(seed), seconds, screen, stack.enter_context(serve_page(board, listener))
+            watcher, SimulatedFleet(seed), seconds, screen, stack.enter_context(serve_page(board, listener))
         )
     screen.score(card, elapsed, seed)
 
 
 def feed_only(seconds: float, seed: int, connection: Connection) -> None:
     """Publish the fleet's windows, for workers that someone else runs."""
-    plant = Plant(seed)
+    machines = SimulatedFleet(seed)
     with WindowProducer(connection) as producer:
         _log.info("publishing %d simulated machines to %s", len(CAST), connection.topics.windows)
-        for _, takes in _in_real_time(plant, time.time(), seconds):
+        for _, takes in _in_real_time(machines, time.time(), seconds):
             for take in takes:
                 if take.window:
                     producer.send(take.window)
 
 
 def _watch(
-    watcher: InProcess | ThroughKafka, plant: Plant, seconds: float, screen: Screen, address: str
+    watcher: InProcess | ThroughKafka, machines: SimulatedFleet, seconds: float, screen: Screen, address: str
 ) -> tuple[Scorecard, float]:
     card, start, elapsed = Scorecard(), round(time.time(), 1), 0.0
     held: list[Report] = []
@@ -74,7 +74,7 @@ def _watch(
             screen.report(held.pop(0))
 
     with screen.running(address) as show_elapsed:
-        for elapsed, takes in _in_real_time(plant, start, seconds):
+        for elapsed, takes in _in_real_time(machines, start, seconds):
             for take in takes:
                 card.note_truth(take)
             show(watcher.watch([take.window for take in takes if take.window], elapsed))
@@ -84,7 +84,9 @@ def _watch(
     return card, elapsed
 
 
-def _in_real_time(plant: Plant, start: float, seconds: float) -> Iterator[tuple[float, list[Take]]]:
+def _in_real_time(
+    machines: SimulatedFleet, start: float, seconds: float
+) -> Iterator[tuple[float, list[Take]]]:
     """Each step once its time has passed. A first Ctrl-C ends the steps, and a second one interrupts."""
     stop = threading.Event()
 
@@ -94,7 +96,7 @@ def _in_real_time(plant: Plant, start: float, seconds: float) -> Iterator[tuple[
 
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, ask_to_stop)
-    for elapsed, takes in plant.steps(start, seconds):
+    for elapsed, takes in machines.steps(start, seconds):
         time.sleep(min(max(0.0, start + elapsed - time.time()), 1.0))
         yield elapsed, takes
         if stop.is_set():

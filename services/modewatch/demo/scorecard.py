@@ -5,7 +5,7 @@ from collections import deque
 from dataclasses import dataclass, field
 
 from modewatch.demo.cast import CAST, DUTIES, Role
-from modewatch.demo.plant import Take
+from modewatch.demo.machines import Take
 from modewatch.simulation.score import Truth, score_events
 from modewatch_schemas.alarm import Alarm
 from modewatch_schemas.event import Event, ModeChange
@@ -18,7 +18,7 @@ _STRETCHES_KEPT = 100
 
 
 @dataclass
-class Tally:
+class Figures:
     happened: int = 0
     found: int = 0
     recent: int = 0
@@ -33,8 +33,8 @@ class Tally:
 class _Account:
     """One asset's truth and reports. Old ones are scored and dropped, so that a demo can run for ever."""
 
-    def __init__(self, role: Role, switches: Tally) -> None:
-        self.role, self.switches, self.faults = role, switches, Tally()
+    def __init__(self, role: Role, switches: Figures) -> None:
+        self.role, self.switches, self.faults = role, switches, Figures()
         self._period = 0.0
         self._modes, self._events = Truth(), list[ModeChange]()
         self._fault = Truth()
@@ -81,13 +81,13 @@ class _Account:
 
     def _settle(self, stretches: int) -> None:
         """Score the first stretches. The last of them stays, as the mode that the next switch leaves."""
-        modes, tally = self._modes, self.switches
+        modes, figures = self._modes, self.switches
         over = [event for event in self._events if self._stretch(modes, event.identified_at) < stretches]
         score = score_events(Truth(modes.starts[:stretches], modes.modes[:stretches]), over, self._period)
-        tally.happened += score.switches
-        tally.found += score.found
-        tally.false += score.false
-        tally.delays.extend(score.delays)
+        figures.happened += score.switches
+        figures.found += score.found
+        figures.false += score.false
+        figures.delays.extend(score.delays)
         del self._events[: len(over)], modes.starts[: stretches - 1], modes.modes[: stretches - 1]
 
     def _stretch(self, truth: Truth, time: float) -> int:
@@ -98,7 +98,7 @@ class Scorecard:
     """Give it the truth of a step before what was reported of that step, and `close` it once."""
 
     def __init__(self) -> None:
-        self.switches = {kind: Tally() for kind in DUTIES}
+        self.switches = {kind: Figures() for kind in DUTIES}
         self._accounts = {role.asset: _Account(role, self.switches[role.kind]) for role in CAST}
         self.faults = [(each.role, each.faults) for each in self._accounts.values() if each.role.rule]
         self.false_alarms = 0

@@ -13,7 +13,7 @@ from rich.text import Text
 
 from modewatch.core.wording import counted, describe, duration, listed, table
 from modewatch.demo import cast
-from modewatch.demo.scorecard import RECENT_SECONDS, Scorecard, Tally
+from modewatch.demo.scorecard import RECENT_SECONDS, Figures, Scorecard
 from modewatch_schemas.alarm import Alarm
 from modewatch_schemas.event import Event
 
@@ -96,7 +96,7 @@ class Screen:
             [[role.rule, role.asset, *_counts(t), _delays(t)[0]] for role, t in card.faults],
         )
         switches, false = _share(card.switches.values()), sum(t.false for t in card.switches.values())
-        faults = _share([tally for _, tally in card.faults])
+        faults = _share([figures for _, figures in card.faults])
         out.print(
             f"\nFound {switches} switches, with {counted(false, 'false event')}.\n"
             f"Raised an alarm for {faults} faults, with {counted(card.false_alarms, 'false alarm')}.",
@@ -118,15 +118,16 @@ class Screen:
         console.print(textwrap.fill(text, min(console.width, 100), break_on_hyphens=False))
 
 
-def _share(tallies: Collection[Tally]) -> str:
-    return f"{sum(tally.found for tally in tallies)} of {sum(tally.happened for tally in tallies)}"
+def _share(kinds: Collection[Figures]) -> str:
+    return f"{sum(figures.found for figures in kinds)} of {sum(figures.happened for figures in kinds)}"
 
 
-def _counts(tally: Tally) -> list[str]:
-    return [str(count) for count in (tally.happened, tally.found, tally.missed, tally.recent)]
+def _counts(figures: Figures) -> list[str]:
+    return [str(count) for count in (figures.happened, figures.found, figures.missed, figures.recent)]
 
 
-def _delays(tally: Tally) -> list[str]:
+def _delays(figures: Figures) -> list[str]:
     return [
-        duration(max(0.0, round(pick(tally.delays), 5))) if tally.delays else "-" for pick in (median, max)
+        duration(max(0.0, round(pick(figures.delays), 5))) if figures.delays else "-"
+        for pick in (median, max)
     ]

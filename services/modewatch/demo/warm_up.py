@@ -9,7 +9,7 @@ from numba.core import event
 
 from modewatch.config.fleet_file import LoadedFleet, load_fleet
 from modewatch.core.monitor.monitor import Monitor
-from modewatch.demo.plant import STEP_SECONDS, Plant
+from modewatch.demo.machines import STEP_SECONDS, SimulatedFleet
 from modewatch.demo.screen import Screen
 from modewatch.simulation.machines import FLEET
 
@@ -47,7 +47,7 @@ def warm_up(screen: Screen) -> LoadedFleet:
 
 def _rehearse() -> LoadedFleet:
     fleet = load_fleet(FLEET)
-    for _, takes in Plant(seed=0).steps(0.0, STEP_SECONDS):
+    for _, takes in SimulatedFleet(seed=0).steps(0.0, STEP_SECONDS):
         for take in takes:
             if take.window and (watch := fleet.watch_for(take.role.asset)):
                 Monitor(watch, take.role.asset).process(take.window)

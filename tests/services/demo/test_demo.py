@@ -15,7 +15,7 @@ import pytest
 from modewatch.config.fleet_file import load_fleet
 from modewatch.demo import run, scorecard, warm_up
 from modewatch.demo.in_process import InProcess
-from modewatch.demo.plant import Plant
+from modewatch.demo.machines import SimulatedFleet
 from modewatch.demo.scorecard import Scorecard
 from modewatch.demo.screen import Screen
 from modewatch.demo.through_kafka import own_topics
@@ -39,7 +39,7 @@ def rehearsal(seed, seconds=30):
     watcher = InProcess(load_fleet(FLEET), Board("test"))
     return [
         (takes, watcher.watch([take.window for take in takes if take.window], elapsed))
-        for elapsed, takes in Plant(seed).steps(T, seconds)
+        for elapsed, takes in SimulatedFleet(seed).steps(T, seconds)
     ]
 
 
@@ -56,7 +56,7 @@ def score(steps, change=lambda report: [report]):
 
 
 def total(card, count):
-    return sum(getattr(tally, count) for tally in card.switches.values())
+    return sum(getattr(figures, count) for figures in card.switches.values())
 
 
 def lines_without_times(output):
@@ -67,8 +67,8 @@ def lines_without_times(output):
 def test_half_a_minute_shows_every_kind_of_machine_and_fault_with_few_mistakes():
     cards = [score(rehearsal(seed)) for seed in range(3)]
     for card in cards:
-        assert all(tally.found for tally in card.switches.values())
-        assert all(tally.found for _, tally in card.faults)
+        assert all(figures.found for figures in card.switches.values())
+        assert all(figures.found for _, figures in card.faults)
     mistakes = sum(total(card, "missed") + total(card, "false") + card.false_alarms for card in cards)
     assert mistakes <= 0.05 * sum(total(card, "happened") for card in cards)
 
@@ -77,14 +77,14 @@ def test_the_score_counts_what_is_never_reported_as_missed_or_pending():
     card = score(rehearsal(0), lambda report: [])
     assert total(card, "found") == 0
     assert 0 < total(card, "recent") <= 12 < total(card, "missed")
-    missed = {role.rule: tally.missed for role, tally in card.faults}
+    missed = {role.rule: figures.missed for role, figures in card.faults}
     assert (missed["sensor"], missed["silent"]) == (1, 1)
 
 
 def test_the_score_counts_repeats_and_wrong_names_as_false():
     honest, twice = score(rehearsal(0)), score(rehearsal(0), lambda report: [report, report])
     assert total(twice, "found") == total(honest, "found") <= total(twice, "false")
-    assert twice.false_alarms >= sum(tally.found for _, tally in honest.faults) > 0
+    assert twice.false_alarms >= sum(figures.found for _, figures in honest.faults) > 0
 
     def misname(report):
         if isinstance(report, ModeChange):
@@ -92,7 +92,7 @@ def test_the_score_counts_repeats_and_wrong_names_as_false():
         return [alarm(report.asset, report.time - 30, rule=report.rule)] if isinstance(report, Alarm) else []
 
     wrong = score(rehearsal(0), misname)
-    assert total(wrong, "found") == sum(tally.found for _, tally in wrong.faults) == 0
+    assert total(wrong, "found") == sum(figures.found for _, figures in wrong.faults) == 0
 
 
 def test_dropping_old_truth_changes_no_score(monkeypatch):
@@ -107,12 +107,15 @@ def test_dropping_old_truth_changes_no_score(monkeypatch):
 
 
 def test_an_alarm_that_comes_early_is_held_and_one_past_the_end_is_dropped(monkeypatch, capsys):
-    monkeypatch.setattr(run, "_in_real_time", Plant.steps)
+    monkeypatch.setattr(run, "_in_real_time", SimulatedFleet.steps)
     monkeypatch.setattr(run, "time", SimpleNamespace(time=lambda: T))
     early = [alarm("kiln-2", T + 13, rule="silent"), alarm("kiln-1", T + 15, rule="silent")]
     watcher = SimpleNamespace(watch=lambda _, elapsed: early if elapsed < 0.3 else [], finish=list)
-    card, _ = run._watch(watcher, Plant(0), 14, Screen(), "nowhere")
-    assert ([role.asset for role, tally in card.faults if tally.found], card.false_alarms) == (["kiln-2"], 0)
+    card, _ = run._watch(watcher, SimulatedFleet(0), 14, Screen(), "nowhere")
+    assert ([role.asset for role, figures in card.faults if figures.found], card.false_alarms) == (
+        ["kiln-2"],
+        0,
+    )
     assert "kiln-1" not in capsys.readouterr().out
 
 

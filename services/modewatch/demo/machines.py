@@ -74,7 +74,7 @@ class Machine:
         return round(seconds[0] / self._model.sample_period), round(seconds[1] / self._model.sample_period)
 
 
-class Plant:
+class SimulatedFleet:
     """The same seed gives the same samples."""
 
     def __init__(self, seed: int) -> None:
