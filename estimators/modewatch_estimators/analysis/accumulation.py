@@ -4,13 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from modewatch_estimators.analysis.constants import MOST_DOUBLINGS
 from modewatch_estimators.base.arrays import Floats
 
-_DOUBLINGS = 24
-"""Evidence that takes more than 2^24 samples to arrive counts as never arriving."""
 
-
-class Run(NamedTuple):
+class QuadraticEvidence(NamedTuple):
     """Over some samples z becomes `step` z plus noise, and yields the evidence z' `weight` z + `constant`.
 
     The last entry of z is a constant. What is known of z comes as its second moments, the mean of z z'.
@@ -27,31 +25,31 @@ class Run(NamedTuple):
     def after(self, moments: Floats) -> Floats:
         return self.step @ moments @ self.step.T + self.noise
 
-    def doubled(self) -> "Run":
+    def doubled(self) -> "QuadraticEvidence":
         weight = self.weight + self.step.T @ self.weight @ self.step
-        return Run(
+        return QuadraticEvidence(
             self.step @ self.step, self.after(self.noise), weight, self.constant + self.evidence(self.noise)
         )
 
     def settled(self, moments: Floats) -> Floats:
         """The moments in the long run, if the system is stable."""
-        run = self
+        span = self
         for _ in range(40):
-            if np.abs(run.step[:, :-1]).max() < 1e-12:
+            if np.abs(span.step[:, :-1]).max() < 1e-12:
                 break
-            run = run.doubled()
-        return run.after(moments)
+            span = span.doubled()
+        return span.after(moments)
 
     def samples_until(self, needed: float, moments: Floats) -> float:
-        """How often this run must repeat before the mean evidence is `needed`. It may be infinite."""
-        runs = [self]
+        """How often these samples must repeat before the mean evidence is `needed`. It may be infinite."""
+        spans = [self]
         with np.errstate(all="ignore"):
-            while not runs[-1].evidence(moments) >= needed:
-                if len(runs) > _DOUBLINGS:
+            while not spans[-1].evidence(moments) >= needed:
+                if len(spans) > MOST_DOUBLINGS:
                     return np.inf
-                runs.append(runs[-1].doubled())
+                spans.append(spans[-1].doubled())
         samples = 1
-        for power, run in reversed(list(enumerate(runs[:-1]))):
-            if (gained := run.evidence(moments)) < needed:
-                samples, needed, moments = samples + 2**power, needed - gained, run.after(moments)
+        for power, span in reversed(list(enumerate(spans[:-1]))):
+            if (gained := span.evidence(moments)) < needed:
+                samples, needed, moments = samples + 2**power, needed - gained, span.after(moments)
         return samples

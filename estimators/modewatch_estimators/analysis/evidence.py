@@ -6,19 +6,19 @@ from functools import cache, lru_cache
 import numpy as np
 from scipy.linalg import block_diag
 
-from modewatch_estimators.analysis.accumulation import Run
+from modewatch_estimators.analysis.accumulation import QuadraticEvidence
+from modewatch_estimators.analysis.constants import (
+    COMPARISONS_KEPT,
+    NEGLIGIBLE_EVIDENCE,
+    SAMPLES_PER_INPUT_STEP,
+    UNSETTLED_DOUBLINGS,
+)
 from modewatch_estimators.analysis.predictor import settled_predictor, spectral_radius
 from modewatch_estimators.analysis.scaled import scaled_system, whitening
 from modewatch_estimators.analysis.structure import Structure
 from modewatch_estimators.analysis.subspaces import complement
 from modewatch_estimators.base.arrays import Floats
 from modewatch_schemas.state_space import Initial, StateSpaceModel
-
-SAMPLES_PER_INPUT_STEP = 35
-
-_NEGLIGIBLE = 1e-9
-_UNSETTLED_DOUBLINGS = 8
-_COMPARISONS_KEPT = 128
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +34,11 @@ class Evidence:
 
     The machine is stood in for by its own mode's predictor, driven by white innovations. The vector z
     is [that predictor's state less the rival's; its state; the inputs less their levels; 1].
+
+    The evidence of a sample is the Kullback-Leibler divergence between the two predictions of y, which have
+    the covariances S and S_rival, of the shape (outputs, outputs), and whose means differ by M z:
+
+        (z' M' S_rival^-1 M z + trace(S_rival^-1 S) - outputs - log det(S_rival^-1 S)) / 2
     """
 
     def __init__(self, model: StateSpaceModel, structure: Structure) -> None:
@@ -48,7 +53,7 @@ class Evidence:
             settled_predictor(self._system, j, complement(mode.hidden))
             for j, mode in enumerate(structure.modes)
         ]
-        self._comparison = lru_cache(_COMPARISONS_KEPT)(self._compare)
+        self._comparison = lru_cache(COMPARISONS_KEPT)(self._compare)
         self._operating_moments = cache(self._settle)
 
     def settles(self, mode: int) -> bool:
@@ -56,15 +61,15 @@ class Evidence:
 
     def per_sample(self, mode: int, rival: int, excitation: Excitation) -> float:
         """Once `mode` has settled. If it never does, over its first 256 samples from the initial state."""
-        run, moments = self._comparison(mode, rival, excitation), self._first_moments(excitation)
+        span, moments = self._comparison(mode, rival, excitation), self._first_moments(excitation)
         samples = 1
-        if _is_stable(run.step[:-1, :-1]):
-            moments = run.settled(moments)
+        if _is_stable(span.step[:-1, :-1]):
+            moments = span.settled(moments)
         else:
-            while samples < 2**_UNSETTLED_DOUBLINGS and np.abs(run.step[:, :-1]).max() < 1e6:
-                run, samples = run.doubled(), 2 * samples
-        evidence = run.evidence(moments) / samples
-        return evidence if evidence > _NEGLIGIBLE else 0.0
+            while samples < 2**UNSETTLED_DOUBLINGS and np.abs(span.step[:, :-1]).max() < 1e6:
+                span, samples = span.doubled(), 2 * samples
+        evidence = span.evidence(moments) / samples
+        return evidence if evidence > NEGLIGIBLE_EVIDENCE else 0.0
 
     def samples_needed(
         self, before: int, mode: int, rival: int, margin: float, excitation: Excitation
@@ -88,30 +93,30 @@ class Evidence:
         moments, n = self._first_moments(excitation), self._n
         if not self.settles(mode):
             return moments
-        run = self._compare(mode, mode, excitation)
-        run.step[n : 2 * n] = self._step(mode, excitation)
-        return run.settled(moments)
+        span = self._compare(mode, mode, excitation)
+        span.step[n : 2 * n] = self._step(mode, excitation)
+        return span.settled(moments)
 
-    def _compare(self, mode: int, rival: int, excitation: Excitation) -> Run:
+    def _compare(self, mode: int, rival: int, excitation: Excitation) -> QuadraticEvidence:
         n, m, system = self._n, self._m, self._system
         own, other = self.predictors[mode], self.predictors[rival]
-        # The rival's innovation is the mode's own plus `surprise` z.
-        surprise = self._output(mode, excitation) - self._output(rival, excitation)
-        surprise[:, :n] = system.C[rival]
+        # The rival's innovation is the mode's own plus `mismatch` z.
+        mismatch = self._output(mode, excitation) - self._output(rival, excitation)
+        mismatch[:, :n] = system.C[rival]
         own_step = own.projection @ self._step(mode, excitation)
         apart = own_step - other.projection @ self._step(rival, excitation)
         apart[:, :n] = other.projection @ system.F[rival]
         memory = 1 - 1 / SAMPLES_PER_INPUT_STEP
         inputs = np.c_[np.zeros((m + 1, 2 * n)), np.diag([*[memory] * m, 1.0])]
-        step = np.r_[apart - other.gain @ surprise, own_step, inputs]
+        step = np.r_[apart - other.gain @ mismatch, own_step, inputs]
         entry = np.r_[own.gain - other.gain, own.gain]
         whiten = whitening(other.covariance)
-        surprise, ratio = whiten @ surprise, whiten @ np.linalg.cholesky(own.covariance)
+        mismatch, ratio = whiten @ mismatch, whiten @ np.linalg.cholesky(own.covariance)
         input_noise = np.diag(np.r_[(1 - memory**2) * excitation.spread**2, 0.0])
-        return Run(
+        return QuadraticEvidence(
             step=step,
             noise=block_diag(entry @ own.covariance @ entry.T, input_noise),
-            weight=surprise.T @ surprise / 2,
+            weight=mismatch.T @ mismatch / 2,
             constant=float((np.sum(ratio**2) - len(ratio)) / 2 - np.log(ratio.diagonal()).sum()),
         )
 

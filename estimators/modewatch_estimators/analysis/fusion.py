@@ -5,12 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from modewatch_estimators.analysis.constants import NOTHING_KNOWN
 from modewatch_estimators.base.arrays import Floats
 
-_NOTHING_KNOWN = 1e9
 
-
-class Glimpse(NamedTuple):
+class PartialEstimate(NamedTuple):
     """An interval ends in x = transport (x at the end of the one before) + shift, with `seen` x = value."""
 
     transport: Floats
@@ -23,17 +22,17 @@ class Fused(NamedTuple):
     state: Floats
     """At the end of the last interval."""
     amplification: float
-    """By how much an error in a glimpse can grow in `state`. It is huge where they do not determine it."""
+    """By how much an error in a part can grow in `state`. It is huge where they do not determine it."""
 
 
-def fuse(glimpses: Iterable[Glimpse], n: int) -> Fused:
+def fuse(parts: Iterable[PartialEstimate], n: int) -> Fused:
     """Solve all the equations by least squares, one interval after the other.
 
     This does the job of the paper's (21). It follows the recursion (7), so it also holds for singular jumps.
     """
-    state, spread = np.zeros(n), _NOTHING_KNOWN * np.eye(n)
+    state, spread = np.zeros(n), NOTHING_KNOWN * np.eye(n)
     with np.errstate(all="ignore"):
-        for transport, shift, seen, value in glimpses:
+        for transport, shift, seen, value in parts:
             state, spread, r = transport @ state + shift, np.c_[transport @ spread, np.eye(n)], len(seen)
             joint = np.block([[np.eye(r), seen @ spread], [np.zeros((n, r)), spread]])
             if not (np.abs(joint) < 1e150).all():

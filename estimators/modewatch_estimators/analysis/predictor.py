@@ -6,11 +6,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import solve_discrete_are
 
+from modewatch_estimators.analysis.constants import FILTERED_SAMPLES
 from modewatch_estimators.analysis.scaled import square_root
 from modewatch_estimators.base.arrays import Floats
 from modewatch_estimators.base.system import SampledSystem
-
-_FILTERED_SAMPLES = 2000
 
 
 class Predictor(NamedTuple):
@@ -65,7 +64,7 @@ def _error_after_filtering(F: Floats, C: Floats, Q: Floats, R: Floats) -> Floats
     (p, n), process, sensor = C.shape, square_root(Q), np.linalg.cholesky(R)
     root, joint = np.eye(n), np.zeros((p + n, p + 2 * n))
     joint[:p, :p], joint[p:, p + n :] = sensor, process
-    for _ in range(_FILTERED_SAMPLES):
+    for _ in range(FILTERED_SAMPLES):
         joint[:p, p : p + n], joint[p:, p : p + n] = C @ root, F @ root
         root = np.linalg.qr(joint.T).R.T[p:, p:]
     return root

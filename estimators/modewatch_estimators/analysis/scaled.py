@@ -2,13 +2,11 @@
 
 import numpy as np
 
+from modewatch_estimators.analysis.constants import PERFECT_SENSOR
 from modewatch_estimators.analysis.units import Units
 from modewatch_estimators.base.arrays import Floats
 from modewatch_estimators.base.system import SampledSystem, sample_system
 from modewatch_schemas.state_space import StateSpaceModel
-
-_PERFECT_SENSOR = 1e-6
-"""The noise assumed of a sensor that the model gives none, as a share of its typical reading."""
 
 
 def scaled_system(model: StateSpaceModel, units: Units) -> SampledSystem:
@@ -16,7 +14,7 @@ def scaled_system(model: StateSpaceModel, units: Units) -> SampledSystem:
     system, x, y = sample_system(model), units.state, units.output
     R = system.R / y / y[:, None]
     variances = np.diagonal(R, axis1=1, axis2=2)
-    floor = np.where(variances > 0, 1e-10 * variances, _PERFECT_SENSOR**2)
+    floor = np.where(variances > 0, 1e-10 * variances, PERFECT_SENSOR**2)
     return system._replace(
         F=system.F * x / x[:, None],
         G=system.G / x[:, None],

@@ -6,12 +6,11 @@ import numpy as np
 from scipy.linalg import block_diag, expm
 
 from modewatch_estimators.analysis import subspaces as sub
+from modewatch_estimators.analysis.constants import MOST_STEPS
 from modewatch_estimators.analysis.units import Units, natural_units
 from modewatch_estimators.base.arrays import Floats
 from modewatch_estimators.base.system import ModeArrays, allowed_switches, mode_arrays
 from modewatch_schemas.state_space import StateSpaceModel
-
-_MOST_STEPS = 200
 
 
 @dataclass(frozen=True)
@@ -133,7 +132,7 @@ def _short_steps(A: Floats, duration: float, *, discrete: bool) -> list[Floats]:
     values = np.linalg.eigvals(A)
     if discrete:
         A = A / (np.abs(values).max() or 1.0)
-        length, rest = divmod(round(duration), _MOST_STEPS)
-        return [A] * rest + [np.linalg.matrix_power(A, length)] * (_MOST_STEPS if length else 0)
-    count = int(min(np.ptp(values.real) * duration + 1, _MOST_STEPS))
+        length, rest = divmod(round(duration), MOST_STEPS)
+        return [A] * rest + [np.linalg.matrix_power(A, length)] * (MOST_STEPS if length else 0)
+    count = int(min(np.ptp(values.real) * duration + 1, MOST_STEPS))
     return [expm((A - values.real.max() * np.eye(len(A))) * duration / count)] * count

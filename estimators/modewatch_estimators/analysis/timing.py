@@ -6,13 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from modewatch_estimators.analysis import subspaces as sub
-from modewatch_estimators.analysis.fusion import Glimpse, fuse
+from modewatch_estimators.analysis.constants import DURATION_CHANGES, WORTH_A_WARNING
+from modewatch_estimators.analysis.fusion import PartialEstimate, fuse
 from modewatch_estimators.analysis.sequence import undeterminable
 from modewatch_estimators.analysis.structure import ModeStructure
-
-_WORTH_A_WARNING = 5.0
-_SHARES = (0.25, -0.25, 0.137, -0.137)
-"""The changes to try. No period divides them all."""
 
 
 class SingularTiming(NamedTuple):
@@ -26,14 +23,14 @@ class SingularTiming(NamedTuple):
 
 def amplification(modes: Sequence[ModeStructure], durations: Sequence[float]) -> float:
     """How much an error in what each mode sees can grow in the state at the last switch."""
-    n, glimpses = len(modes[0].A), []
+    n, parts = len(modes[0].A), []
     transport = np.eye(n)
     for mode, duration in zip(modes, durations, strict=True):
         seen = sub.complement(mode.silent_to(np.eye(n), duration)).T
-        glimpses.append(Glimpse(transport, np.zeros(n), seen, np.zeros(len(seen))))
+        parts.append(PartialEstimate(transport, np.zeros(n), seen, np.zeros(len(seen))))
         with np.errstate(all="ignore"):
             transport = mode.jump @ mode.transition(duration)
-    return fuse(glimpses, n).amplification
+    return fuse(parts, n).amplification
 
 
 def singular_timing(modes: Sequence[ModeStructure], durations: Sequence[float]) -> SingularTiming | None:
@@ -49,7 +46,7 @@ def singular_timing(modes: Sequence[ModeStructure], durations: Sequence[float]) 
     for position in {position for position, _ in changes}:
         tried = [(amplification(modes, d), d[position]) for p, d in changes if p == position]
         sides = [[t for t in tried if (t[1] > durations[position]) == longer] for longer in (True, False)]
-        if all(side and _WORTH_A_WARNING * min(side)[0] < given < np.inf for side in sides):
+        if all(side and WORTH_A_WARNING * min(side)[0] < given < np.inf for side in sides):
             least, better = min(tried)
             found.append(SingularTiming(position, better, given / least))
     return max(found, key=lambda timing: timing.amplification or 0.0, default=None)
@@ -57,7 +54,7 @@ def singular_timing(modes: Sequence[ModeStructure], durations: Sequence[float]) 
 
 def _changes(modes: Sequence[ModeStructure], durations: Sequence[float]) -> Iterator[tuple[int, list[float]]]:
     for position, mode in enumerate(modes[:-1]):
-        for share in _SHARES if mode.hidden.size else ():
+        for share in DURATION_CHANGES if mode.hidden.size else ():
             step = share * durations[position]
             if mode.discrete:
                 step = np.sign(step) * np.ceil(abs(step))

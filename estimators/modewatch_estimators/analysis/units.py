@@ -7,14 +7,14 @@ import numpy as np
 from scipy import sparse
 from scipy.linalg import null_space, pinv
 
+from modewatch_estimators.analysis.constants import (
+    NEGLIGIBLE_LOGARITHM,
+    SAMPLES_PER_TIME_CONSTANT,
+    SIGNAL_TO_NOISE,
+)
 from modewatch_estimators.base.arrays import Floats
 from modewatch_estimators.base.system import ModeArrays, mode_arrays
 from modewatch_schemas.state_space import Initial, StateSpaceModel
-
-_SIGNAL_TO_NOISE = 1e3
-_SAMPLES_PER_TIME_CONSTANT = 100
-_NEGLIGIBLE = 3.0
-"""An entry whose logarithm stays this far below zero loses its say: it may be rounding error."""
 
 
 class Units(NamedTuple):
@@ -35,14 +35,14 @@ def natural_units(model: StateSpaceModel) -> Units:
     for _ in range(8):
         weighted = equations.T.multiply(weights)
         logs = np.linalg.lstsq((weighted @ equations).toarray(), weighted @ targets, rcond=1e-12)[0]
-        weights = (_NEGLIGIBLE / np.maximum(equations @ logs - targets, _NEGLIGIBLE)) ** 2
+        weights = (NEGLIGIBLE_LOGARITHM / np.maximum(equations @ logs - targets, NEGLIGIBLE_LOGARITHM)) ** 2
     free = null_space((equations.T @ equations).toarray(), rcond=1e-12)
     hints = [(index, size) for index, size in _hints(model, modes) if 0 < size < np.inf]
     indices, sizes = [index for index, _ in hints], [size for _, size in hints]
     logs += free @ pinv(free[indices], atol=1e-9) @ (np.log(sizes) - logs[indices])
     scales = np.exp(np.clip(logs, -300, 300))
     # A state that starts near zero, or hardly any process noise, must not pull the sizes into the noise.
-    scales *= max(1.0, (_SIGNAL_TO_NOISE * _sensor_std(modes) / scales[n:-1]).max())
+    scales *= max(1.0, (SIGNAL_TO_NOISE * _sensor_std(modes) / scales[n:-1]).max())
     return Units(scales[:n], scales[n:-1])
 
 
@@ -64,12 +64,12 @@ def _equations(model: StateSpaceModel, modes: list[ModeArrays]) -> tuple[sparse.
 def _hints(model: StateSpaceModel, modes: list[ModeArrays]) -> Iterator[tuple[int, float]]:
     n, p, initial = len(model.states), len(model.outputs), model.initial or Initial()
     step = model.sample_period if model.time == "continuous" else 1.0
-    yield n + p, 1 / (_SAMPLES_PER_TIME_CONSTANT * step)
+    yield n + p, 1 / (SAMPLES_PER_TIME_CONSTANT * step)
     yield from enumerate(model.state_bound or [])
     if initial.state is not None:
         yield from enumerate(np.abs(initial.state) + (initial.radius or 0.0))
     process = np.max([np.linalg.norm(mode.process_map * mode.process_std, axis=1) for mode in modes], axis=0)
-    yield from enumerate(_SIGNAL_TO_NOISE * np.r_[process * step, _sensor_std(modes)])
+    yield from enumerate(SIGNAL_TO_NOISE * np.r_[process * step, _sensor_std(modes)])
 
 
 def _sensor_std(modes: list[ModeArrays]) -> Floats:

@@ -5,7 +5,7 @@ from scipy.signal import dlsim
 
 from modewatch.simulation.conditions import Conditions
 from modewatch.simulation.simulator import Simulator
-from modewatch_estimators.analysis.accumulation import Run
+from modewatch_estimators.analysis.accumulation import QuadraticEvidence
 from modewatch_estimators.analysis.evidence import Evidence, Excitation
 from modewatch_estimators.analysis.structure import Structure
 from modewatch_estimators.base.system import sample_system
@@ -93,7 +93,7 @@ def test_units_do_not_matter():
 
 @pytest.mark.parametrize("needed", [0.1, 7, 500])
 def test_doubling_agrees_with_adding_sample_by_sample(needed):
-    run = Run(np.array([[0.9, 0.1], [0, 1]]), np.diag([0.05, 0]), np.diag([1.0, 0]), 0.01)
+    run = QuadraticEvidence(np.array([[0.9, 0.1], [0, 1]]), np.diag([0.05, 0]), np.diag([1.0, 0]), 0.01)
     moments = start = np.diag([0.0, 1])
     total = samples = 0
     while total < needed:

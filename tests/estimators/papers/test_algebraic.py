@@ -3,13 +3,13 @@ import pytest
 from scipy.linalg import expm
 
 from modewatch.offline.papers import algebraic as example
-from modewatch.offline.papers._runs import load_example, run, with_noise
+from modewatch.offline.papers.examples import load_example, observe, with_noise
 from modewatch.simulation.conditions import Conditions
 from modewatch.simulation.simulator import Simulator
 from modewatch_estimators.base.interface import AssumptionError
 from modewatch_estimators.base.registry import create_estimator
 from modewatch_estimators.papers.algebraic.instant import switching_instant
-from modewatch_estimators.papers.lookback.plant import powers
+from modewatch_estimators.papers.lookback.affine import powers
 from tests.support.conformance import feed
 from tests.support.models import changed, machine
 from tests.support.random_systems import PERIOD, SHAPES, random_model, watch_simulation
@@ -32,7 +32,7 @@ def sliding_sums(taps, data):
 @pytest.mark.parametrize("seed", range(10))
 def test_the_five_switches_are_found_within_a_millisecond(model, seed):
     trajectory = with_noise(example.trajectory(model), 1e-4, seed)
-    found = run(model, NAME, trajectory)
+    found = observe(model, NAME, trajectory)
     assert found.modes == MODES
     assert found.switched == pytest.approx(STARTS, abs=1e-3)
     assert found.detected == pytest.approx(STARTS, abs=0.006)
@@ -42,7 +42,7 @@ def test_the_five_switches_are_found_within_a_millisecond(model, seed):
 
 def test_without_noise_instants_and_states_are_exact():
     trajectory = example.trajectory(MODEL)
-    found = run(MODEL, NAME, trajectory)
+    found = observe(MODEL, NAME, trajectory)
     right = found.estimates.valid & (found.estimates.mode == trajectory.modes)
     assert found.switched == pytest.approx(STARTS, abs=1e-7)
     np.testing.assert_allclose(found.estimates.state[right], trajectory.x[right], atol=1e-7)
@@ -50,7 +50,7 @@ def test_without_noise_instants_and_states_are_exact():
 
 @pytest.mark.parametrize(("noise", "tolerance"), [(0, 1e-5), (1e-4, 3e-3)])
 def test_the_explicit_instant_serves_a_measured_state(noise, tolerance):
-    found = run(FULL, NAME, with_noise(example.trajectory(FULL), noise, 0), instant="explicit")
+    found = observe(FULL, NAME, with_noise(example.trajectory(FULL), noise, 0), instant="explicit")
     assert found.modes == MODES
     assert found.switched == pytest.approx(STARTS, abs=tolerance)
 
@@ -58,7 +58,7 @@ def test_the_explicit_instant_serves_a_measured_state(noise, tolerance):
 def test_a_measured_state_gets_the_explicit_instant_by_default():
     measured = with_noise(example.trajectory(FULL), 1e-4, 0)
     default, explicit, fitted = (
-        run(FULL, NAME, measured, instant=way) for way in (None, "explicit", "fitted")
+        observe(FULL, NAME, measured, instant=way) for way in (None, "explicit", "fitted")
     )
     assert (default.switched == explicit.switched).all()
     assert (default.switched != fitted.switched).all()
@@ -67,7 +67,7 @@ def test_a_measured_state_gets_the_explicit_instant_by_default():
 def test_the_explicit_instant_gives_way_where_samples_are_missing():
     measured = example.trajectory(FULL)
     measured.y[390] = np.nan
-    assert run(FULL, NAME, measured, instant="explicit").switched == pytest.approx(STARTS, abs=1e-5)
+    assert observe(FULL, NAME, measured, instant="explicit").switched == pytest.approx(STARTS, abs=1e-5)
 
 
 @pytest.mark.parametrize("states", range(1, 7))

@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 
 from modewatch.offline.papers import est_det as example
-from modewatch.offline.papers._runs import load_example, run
+from modewatch.offline.papers.examples import load_example, observe
 from modewatch.simulation.conditions import Conditions
 from modewatch.simulation.simulator import Simulator
 from modewatch_estimators.base.registry import create_estimator
 from modewatch_estimators.papers.est_det.estimation import MinimumDistance
-from modewatch_estimators.papers.lookback.plant import powers
+from modewatch_estimators.papers.lookback.affine import powers
 from tests.support.conformance import feed
 from tests.support.models import changed, machine
 from tests.support.random_systems import SHAPES, random_model, small_model
@@ -27,7 +27,7 @@ AUTONOMOUS = [
 @pytest.fixture(scope="module")
 def large():
     trajectory = example.trajectory()
-    return trajectory, run(MODEL, "est-det", trajectory)
+    return trajectory, observe(MODEL, "est-det", trajectory)
 
 
 def test_the_constants_that_need_no_gain_are_the_papers():
@@ -58,7 +58,7 @@ def test_the_example_is_detected_when_the_paper_says(large):
 
 
 def test_a_small_state_is_detected_too_but_without_the_guarantee():
-    found = run(MODEL, "est-det", example.trajectory(example.SMALL))
+    found = observe(MODEL, "est-det", example.trajectory(example.SMALL))
     assert found.modes == ["2", "1", "2", "1"]
     assert found.detected == pytest.approx([2.209, 10.117, 12.230], abs=0.015)
     assert [(switch.guaranteed, switch.between) for switch in found.switches] == [(False, None)] * 4
@@ -117,12 +117,12 @@ def test_condition_18_alone_raises_an_alarm():
 @pytest.mark.parametrize("pole", [2.0, 150.0, 5000.0])
 def test_est_is_plain_least_squares_even_for_a_fast_mode(pole):
     model = small_model({"A": [[-1.0, 1], [0, -pole]], "C": [[1.0, 0]]}, sample_period=0.001)
-    plant, count = create_estimator(model, "est-det").plant, 301
-    regressor = (plant.C[0] @ powers(plant.F[0], count))[:, 0]
+    system, count = create_estimator(model, "est-det").system, 301
+    regressor = (system.C[0] @ powers(system.F[0], count))[:, 0]
     y = regressor @ [1.0, 2.0] + np.random.default_rng(0).normal(0, 1e-6, count)
     roots = np.sqrt(0.001 * np.r_[0.5, np.ones(count - 2), 0.5])
     state, cost, *_ = np.linalg.lstsq(regressor * roots[:, None], y * roots)
-    found = MinimumDistance(plant, np.ones(1), np.full(2, 1e-20), 0.001).measure(np.c_[np.ones(count), y])
+    found = MinimumDistance(system, np.ones(1), np.full(2, 1e-20), 0.001).measure(np.c_[np.ones(count), y])
     np.testing.assert_allclose(found.first_state(0), state, rtol=1e-8)
     np.testing.assert_allclose(found.residuals**2, cost, rtol=1e-6)
 
@@ -147,7 +147,7 @@ def test_nothing_is_guaranteed_from_a_standard_deviation():
 def test_a_missing_sample_ends_the_guarantee_for_the_next_switch_only():
     trajectory = example.trajectory()
     trajectory.y[5000] = np.nan
-    assert [s.guaranteed for s in run(MODEL, "est-det", trajectory).switches] == [True, True, False, True]
+    assert [s.guaranteed for s in observe(MODEL, "est-det", trajectory).switches] == [True, True, False, True]
 
 
 def test_switches_too_faint_for_det_are_still_found():

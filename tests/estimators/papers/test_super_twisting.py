@@ -3,8 +3,9 @@ import pytest
 from scipy.optimize import brentq
 
 from modewatch.offline.papers import super_twisting as example
-from modewatch.offline.papers._runs import load_example, run, trace, with_noise
+from modewatch.offline.papers.examples import load_example, observe, with_noise
 from modewatch.simulation.conditions import Conditions
+from modewatch.simulation.scripted import follow_schedule
 from modewatch.simulation.simulator import Simulator
 from modewatch_estimators.base.findings import UNDECIDED
 from modewatch_estimators.base.interface import AssumptionError
@@ -52,7 +53,7 @@ def test_the_stack_is_the_papers_in_its_own_coordinates(clean):
     """Observer 1, with z = [x3, x1, x2], through the switch to mode 3."""
     estimator, y = create_estimator(MODEL, NAME), with_noise(clean, example.NOISE, 0).y[3800:4300]
     T = np.array([[0, 0, 1], [1, 0, 0], [0, 1, 0]])
-    F, L = T @ estimator.plant.F[0] @ T.T, estimator.stack.K[0, 2]
+    F, L = T @ estimator.system.F[0] @ T.T, estimator.stack.K[0, 2]
     assert np.log(F[0, 0] + L @ F[1:, 0]) / 0.001 == pytest.approx(-5, rel=1e-3)
     assert pytest.approx(-4.3 * np.array([-0.4, 1]) / 1.16, rel=0.01) == L
     z, integrals = np.zeros(3), np.zeros(2)
@@ -72,7 +73,7 @@ def test_the_example_passes_its_check_value(clean):
 @with_and_without_settings
 @pytest.mark.parametrize("seed", range(5))
 def test_every_switch_is_named_within_half_a_second_and_none_is_false(model, clean, seed):
-    found = run(model, NAME, with_noise(clean, 1e-4, seed))
+    found = observe(model, NAME, with_noise(clean, 1e-4, seed))
     assert found.modes == [*example.SCHEDULE.values()]
     assert (found.identified > STARTS).all()
     assert (found.identified <= STARTS + 0.5).all()
@@ -80,7 +81,7 @@ def test_every_switch_is_named_within_half_a_second_and_none_is_false(model, cle
 
 
 def test_the_zeroed_residual_is_the_faster_one(clean):
-    zeroed, vanishing = (run(MODEL, NAME, clean, residual=kind) for kind in ("zeroed", "vanishing"))
+    zeroed, vanishing = (observe(MODEL, NAME, clean, residual=kind) for kind in ("zeroed", "vanishing"))
     assert zeroed.modes == vanishing.modes == [*example.SCHEDULE.values()]
     assert (zeroed.identified - STARTS).mean() < 0.6 * (vanishing.identified - STARTS).mean()
 
@@ -99,8 +100,10 @@ def test_it_converges_from_1e6_without_a_state_bound_too(clean):
 
 
 def test_it_cannot_tell_once_the_state_has_decayed():
-    measured = with_noise(trace(MODEL, {0.0: "1"}, [-0.03, -0.01, 0.06], np.empty((70_000, 0))), 1e-4, 0)
-    found = run(MODEL, NAME, measured)
+    measured = with_noise(
+        follow_schedule(MODEL, {0.0: "1"}, [-0.03, -0.01, 0.06], np.empty((70_000, 0))), 1e-4, 0
+    )
+    found = observe(MODEL, NAME, measured)
     size = np.linalg.norm(measured.x, axis=1)
     assert found.modes == ["1"]
     assert (found.estimates.mode[2000:][size[2000:] > 0.03] == 0).all()

@@ -9,7 +9,18 @@ from modewatch_estimators.base.findings import UNDECIDED, UNKNOWN, Contradiction
 from modewatch_estimators.base.interface import AssumptionError, Block, Estimates, Estimator
 from modewatch_estimators.base.memory import Layout
 from modewatch_estimators.base.system import allowed_switches, dwell_samples
-from modewatch_estimators.bounded.set_membership.kernel import CONTRADICTED, NAMED, run
+from modewatch_estimators.bounded.set_membership.constants import (
+    ENOUGH_GENERATORS,
+    FEWEST_GENERATORS_PER_STATE,
+    FEWEST_HYPOTHESES,
+    GENERATORS_PER_STATE,
+    MOST_GENERATORS,
+    MOST_HYPOTHESES,
+    MOST_NUMBERS,
+    SPAN,
+    USUAL_HYPOTHESES,
+)
+from modewatch_estimators.bounded.set_membership.kernel import CONTRADICTED, NAMED, take_samples
 from modewatch_estimators.bounded.set_membership.memory import HYPOTHESIS, SETTLED, STATUS, Design, Memory
 from modewatch_estimators.bounded.set_membership.scouts import start_afresh
 from modewatch_estimators.bounded.sets.bounded import BoundedModel, stack_steps
@@ -18,22 +29,28 @@ from modewatch_estimators.bounded.sets.zonotopes import FIRST, GONE, release_box
 from modewatch_schemas.fields import Section
 from modewatch_schemas.state_space import StateSpaceModel
 
-_SPAN = 2
-_HYPOTHESES, _FEWEST_HYPOTHESES = 8, 3
-_GENERATORS_PER_STATE, _FEWEST_GENERATORS_PER_STATE, _ENOUGH_GENERATORS = 24, 4, 96
-_NUMBERS = 85_000
-"""The defaults keep all zonotopes within this many numbers if they can, so that a checkpoint holds them."""
-
 
 class SetMembershipSettings(Section, frozen=True, kw_only=True):
-    order: Annotated[int, msgspec.Meta(ge=1, le=1000)] | None = None
+    order: Annotated[int, msgspec.Meta(ge=1, le=MOST_GENERATORS)] | None = None
     """The most generators in a zonotope."""
-    hypotheses: Annotated[int, msgspec.Meta(ge=_FEWEST_HYPOTHESES, le=256)] | None = None
+    hypotheses: Annotated[int, msgspec.Meta(ge=FEWEST_HYPOTHESES, le=MOST_HYPOTHESES)] | None = None
     """The most hypotheses for each mode."""
 
 
 class SetMembership(Estimator[Memory]):
-    """Keeps a zonotope for every history of modes that the measurements have not ruled out."""
+    """Keeps a zonotope for every history of modes that the measurements have not ruled out.
+
+    The method is our own, on the sets of Zhang, Wang, Raïssi, Dinh and Dimirovski (2020): see `Zonotope`.
+    A hypothesis is a mode j, the samples between which it began, and a set {c + H b: |b| <= 1}. Each sample:
+
+        branch    one that may have lasted min_dwell gives a child to each mode that may follow
+        predict   c <- F_j c + G_j u,  H <- [F_j H, W_j]
+        refute    if |y - h c| > |h H| 1 + r for an output with |y - h x| <= r; or else correct as `Zonotope`
+        merge     those of one mode that may all have lasted min_dwell
+
+    Each step only encloses, so the true history is never lost. For n states, m inputs and p outputs, u is
+    (samples, m), y (samples, p), the interval (samples, n), and the possible modes (samples, modes).
+    """
 
     name = "set-membership"
     settings_type = SetMembershipSettings
@@ -55,7 +72,7 @@ class SetMembership(Estimator[Memory]):
             limits=bounded.limits,
             allowed=allowed_switches(model),
             dwell=dwell,
-            span=min(_SPAN, dwell) if can_share else 1,
+            span=min(SPAN, dwell) if can_share else 1,
             probation=bounded.probation,
         )
         self._initial = bounded.initial
@@ -88,7 +105,7 @@ class SetMembership(Estimator[Memory]):
         findings: list[Finding] = []
         row = 0
         while row < len(block.y):
-            row, found = run(self._design, memory, block, row, estimates, outside, scratch)
+            row, found = take_samples(self._design, memory, block, row, estimates, outside, scratch)
             index = block.first + row - 1
             if found == NAMED:
                 findings.append(_proven_switch(memory, index))
@@ -113,10 +130,12 @@ def _proven_switch(memory: Memory, index: int) -> Switch:
 def _sizes(model: StateSpaceModel, settings: SetMembershipSettings) -> tuple[int, int]:
     """The hypotheses for each mode, and the generators of each. A large model first gives up generators."""
     n, spare = len(model.states), FIRST + len(model.outputs)
-    columns = _NUMBERS // (len(model.modes) * n) - n
-    fewest = settings.order or _FEWEST_GENERATORS_PER_STATE * n
-    slots = settings.hypotheses or int(np.clip(columns // (fewest + spare), _FEWEST_HYPOTHESES, _HYPOTHESES))
-    wanted = min(_GENERATORS_PER_STATE * n, max(_ENOUGH_GENERATORS, 2 * fewest))
+    columns = MOST_NUMBERS // (len(model.modes) * n) - n
+    fewest = settings.order or FEWEST_GENERATORS_PER_STATE * n
+    slots = settings.hypotheses or int(
+        np.clip(columns // (fewest + spare), FEWEST_HYPOTHESES, USUAL_HYPOTHESES)
+    )
+    wanted = min(GENERATORS_PER_STATE * n, max(ENOUGH_GENERATORS, 2 * fewest))
     return slots, settings.order or int(np.clip(columns // slots - spare, n, wanted))
 
 

@@ -5,8 +5,8 @@ from modewatch_estimators.base.findings import UNKNOWN
 from modewatch_estimators.base.interface import Block, Estimates
 from modewatch_estimators.bounded.set_membership.hypotheses import open_span, ripe_modes
 from modewatch_estimators.bounded.set_membership.memory import OPEN, SETTLED, Design, Memory
+from modewatch_estimators.bounded.set_membership.proof import conclude
 from modewatch_estimators.bounded.set_membership.scouts import review_scouts, start_afresh
-from modewatch_estimators.bounded.set_membership.verdict import judge
 from modewatch_estimators.bounded.sets.correction import correct
 from modewatch_estimators.bounded.sets.intervals import clear_interval, finish_interval, widen_interval
 from modewatch_estimators.bounded.sets.lines import carry_lines
@@ -20,7 +20,7 @@ NOTHING, NAMED, CONTRADICTED = 0, 1, 2
 
 
 @lean_kernel
-def run(
+def take_samples(
     design: Design,
     memory: Memory,
     block: Block,
@@ -58,7 +58,9 @@ def run(
         estimates.valid[row] = finish_interval(lo, hi, state_bound, trusted, estimates.state[row])
 
         _close_spans(memory.hypotheses, design.dwell, sample, status.span_end)
-        if judge(memory.hypotheses, status, design.dwell, design.probation, sample, estimates.possible[row]):
+        if conclude(
+            memory.hypotheses, status, design.dwell, design.probation, sample, estimates.possible[row]
+        ):
             found = NAMED
         estimates.mode[row] = status.believed
         if found != NOTHING:

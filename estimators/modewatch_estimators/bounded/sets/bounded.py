@@ -6,14 +6,13 @@ from modewatch_estimators.analysis.structure import Structure
 from modewatch_estimators.base.arrays import Floats
 from modewatch_estimators.base.interface import AssumptionError
 from modewatch_estimators.base.system import ModeArrays, dwell_samples, mode_arrays, sample_system
+from modewatch_estimators.bounded.sets.constants import HUGE, LONGEST_PROBATION, ROUNDING, SHORTEST_PROBATION
 from modewatch_estimators.bounded.sets.flows import Flow, Step, cell_count, discrete_step
 from modewatch_estimators.bounded.sets.frames import reduction_frames
 from modewatch_estimators.bounded.sets.tables import BOWS, END, REST, START, Limits, Sensors, Steps
-from modewatch_estimators.bounded.sets.zonotopes import BOX, FIRST, HUGE, ROUNDING
+from modewatch_estimators.bounded.sets.zonotopes import BOX, FIRST
 from modewatch_schemas.errors import FieldError
 from modewatch_schemas.state_space import Initial, StateSpaceModel
-
-SHORTEST_PROBATION, _LONGEST_PROBATION = 50, 1000
 
 
 class BoundedModel:
@@ -39,7 +38,7 @@ class BoundedModel:
         initial = model.initial or Initial()
         self.initial = None if initial.radius is None else np.array([initial.state, initial.radius], float).T
         """The centre and the radius as two columns. A state without a radius is a guess, not a bound."""
-        self.probation = int(np.clip(dwell_samples(model), SHORTEST_PROBATION, _LONGEST_PROBATION))
+        self.probation = int(np.clip(dwell_samples(model), SHORTEST_PROBATION, LONGEST_PROBATION))
         """How long the measurements must fit again before a contradiction is over."""
 
     def columns(self, order: int) -> int:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from modewatch_estimators.base.arrays import Flags, Floats
+from modewatch_estimators.bounded.sets.constants import HUGE, ROUNDING
 from modewatch_estimators.bounded.sets.lines import pin_line
 from modewatch_estimators.bounded.sets.tables import Scratch, Sensors
 from modewatch_estimators.bounded.sets.zonotopes import (
@@ -10,8 +11,6 @@ from modewatch_estimators.bounded.sets.zonotopes import (
     CENTRE,
     FIRST,
     GONE,
-    HUGE,
-    ROUNDING,
     absolute_sum,
     fill_scale,
     project,

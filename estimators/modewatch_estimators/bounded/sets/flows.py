@@ -7,9 +7,13 @@ from scipy.linalg import expm, matrix_balance
 
 from modewatch_estimators.base.arrays import Floats
 from modewatch_estimators.base.system import ModeArrays
-
-_FEWEST_CELLS, _MOST_CELLS = 64, 2048
-_WORST_CONDITION, _CHEAP = 1e3, 1.1
+from modewatch_estimators.bounded.sets.constants import (
+    CELLS_PER_TIME_CONSTANT,
+    CHEAP_WIDENING,
+    FEWEST_CELLS,
+    MOST_CELLS,
+    WORST_CONDITION,
+)
 
 
 class Step(NamedTuple):
@@ -46,7 +50,7 @@ def discrete_step(mode: ModeArrays, *, leaving: bool) -> Step:
 def cell_count(modes: list[ModeArrays], period: float) -> int:
     """Into how many cells a period is cut, so that no mode moves much within one."""
     speed = max(np.abs(np.linalg.eigvals(mode.A)).max() for mode in modes)
-    return int(np.clip(16 * speed * period, _FEWEST_CELLS, _MOST_CELLS))
+    return int(np.clip(CELLS_PER_TIME_CONSTANT * speed * period, FEWEST_CELLS, MOST_CELLS))
 
 
 class Flow:
@@ -120,9 +124,9 @@ def _with_box(generators: Floats, box: Floats) -> Floats:
     reach = np.abs(generators).sum(axis=1, keepdims=True)
     if generators.shape[1] == len(box) and (reach > 0).all() and (reach < np.inf).all():
         scaled = generators / reach
-        if np.linalg.cond(scaled) < _WORST_CONDITION:
+        if np.linalg.cond(scaled) < WORST_CONDITION:
             longer: Floats = generators * (1 + np.abs(np.linalg.inv(scaled)) @ (box / reach[:, 0]))
-            if (np.abs(longer).sum(axis=1) <= _CHEAP * (reach[:, 0] + box)).all():
+            if (np.abs(longer).sum(axis=1) <= CHEAP_WIDENING * (reach[:, 0] + box)).all():
                 return longer
     return np.column_stack([generators, np.diag(box)])
 

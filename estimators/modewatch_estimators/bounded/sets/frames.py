@@ -4,8 +4,7 @@ import numpy as np
 
 from modewatch_estimators.analysis.structure import Structure
 from modewatch_estimators.base.arrays import Floats
-
-_INDEPENDENT = 1e-7
+from modewatch_estimators.bounded.sets.constants import INDEPENDENT
 
 
 def reduction_frames(structure: Structure) -> Floats:
@@ -18,7 +17,7 @@ def _completed(C: Floats) -> Floats:
     frame = np.empty((0, C.shape[1]))
     for row in np.vstack([C, np.eye(C.shape[1])]):
         new = row - frame.T @ (frame @ row)
-        if np.linalg.norm(new) > _INDEPENDENT * np.linalg.norm(row):
+        if np.linalg.norm(new) > INDEPENDENT * np.linalg.norm(row):
             new -= frame.T @ (frame @ new)
             frame = np.vstack([frame, new / np.linalg.norm(new)])
     return frame

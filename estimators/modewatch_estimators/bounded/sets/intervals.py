@@ -3,9 +3,10 @@
 import numpy as np
 
 from modewatch_estimators.base.arrays import Floats
+from modewatch_estimators.bounded.sets.constants import HUGE, ROUNDING
 from modewatch_estimators.bounded.sets.correction import strip
 from modewatch_estimators.bounded.sets.tables import Scratch, Sensors
-from modewatch_estimators.bounded.sets.zonotopes import CENTRE, HUGE, ROUNDING, radius
+from modewatch_estimators.bounded.sets.zonotopes import CENTRE, radius
 from modewatch_estimators.jit.compiled import vector_kernel
 
 

@@ -1,10 +1,8 @@
 """The directions in which the state is not bounded at all: the first `count` rows of a square matrix."""
 
 from modewatch_estimators.base.arrays import Floats
+from modewatch_estimators.bounded.sets.constants import CANCELLED
 from modewatch_estimators.jit.compiled import vector_kernel
-
-_CANCELLED = 1e-11
-"""A sum this much smaller than its terms is zero but for rounding."""
 
 
 @vector_kernel
@@ -47,7 +45,7 @@ def pin_line(lines: Floats, count: int, row: Floats, gain: Floats) -> bool:
         seen = _clean_dot(lines[i], row)
         for a in range(len(lines)):
             left = lines[i, a] - seen * gain[a]
-            lines[i, a] = left if abs(left) > _CANCELLED * abs(lines[i, a]) else 0.0
+            lines[i, a] = left if abs(left) > CANCELLED * abs(lines[i, a]) else 0.0
     return True
 
 
@@ -57,4 +55,4 @@ def _clean_dot(line: Floats, row: Floats) -> float:
     for a in range(len(line)):
         total += line[a] * row[a]
         size += abs(line[a] * row[a])
-    return total if abs(total) > _CANCELLED * size else 0.0
+    return total if abs(total) > CANCELLED * size else 0.0

@@ -3,21 +3,19 @@
 import numpy as np
 
 from modewatch_estimators.base.arrays import Floats, Ints
+from modewatch_estimators.bounded.sets.constants import BEYOND_STATE_BOUND, HUGE
 from modewatch_estimators.bounded.sets.tables import BOWS, END, REST, START, Limits, Scratch, Steps
 from modewatch_estimators.bounded.sets.zonotopes import (
     BOX,
     CENTRE,
     FIRST,
     GONE,
-    HUGE,
     absolute_sum,
     project,
     radius,
     release_box,
 )
 from modewatch_estimators.jit.compiled import vector_kernel
-
-_BEYOND_STATE_BOUND = 4.0
 
 
 @vector_kernel
@@ -153,7 +151,7 @@ def _confine(zonotope: Floats, end: int, state_bound: Floats) -> int:
         reach = radius(zonotope, end, a)
         if not abs(zonotope[a, CENTRE]) + reach < HUGE:
             return GONE
-        outgrown |= reach > _BEYOND_STATE_BOUND * state_bound[a]
+        outgrown |= reach > BEYOND_STATE_BOUND * state_bound[a]
     if not outgrown:
         return end
     for a in range(len(zonotope)):

@@ -5,12 +5,12 @@ generators that one row of a frame can see. The result is sound for any frame, a
 """
 
 from modewatch_estimators.base.arrays import Floats
+from modewatch_estimators.bounded.sets.constants import ROUNDING
 from modewatch_estimators.bounded.sets.tables import Scratch
 from modewatch_estimators.bounded.sets.zonotopes import (
     BOX,
     CENTRE,
     FIRST,
-    ROUNDING,
     absolute_sum,
     copy_set,
     fill_scale,

@@ -43,6 +43,7 @@ class Scratch(NamedTuple):
     z_radius: Floats
     by_state: Floats
     by_column: Floats
+    """Rows as long as the state, and as a row of `work`. Each user names those that it takes."""
     chosen: Ints
     """The steps that a prediction must cover."""
 

@@ -7,18 +7,13 @@ The columns are its centre, the radii of a box that is added to it, and its gene
 import numpy as np
 
 from modewatch_estimators.base.arrays import Floats
+from modewatch_estimators.bounded.sets.constants import HUGE
 from modewatch_estimators.jit.compiled import vector_kernel
 
 CENTRE, BOX, FIRST = 0, 1, 2
 
 GONE = 0
 """In place of `end`: there is no such set."""
-
-ROUNDING = 1e-12
-"""The share of its operands by which a result is widened: some 9,000 times the error of one operation."""
-
-HUGE = 1e100
-"""A number beyond this bounds nothing. Its square does not overflow."""
 
 
 @vector_kernel

@@ -9,20 +9,19 @@ from modewatch_estimators.base.arrays import Floats, Records
 from modewatch_estimators.base.findings import UNDECIDED
 from modewatch_estimators.base.interface import Block, Estimates
 from modewatch_estimators.jit.compiled import inline_kernel, inner_kernel, lean_kernel
-from modewatch_estimators.papers.lookback.plant import Plant, predict, remember, surprise
-from modewatch_estimators.papers.lookback.referee import CASE
+from modewatch_estimators.papers.algebraic.constants import MOST_HOLES
+from modewatch_estimators.papers.lookback.affine import AffineSystem, innovation, predict, store_sample
+from modewatch_estimators.papers.lookback.confirmation import CONFIRMATION_FIELDS
 
 STATUS = np.dtype(
     [
-        *CASE,
+        *CONFIRMATION_FIELDS,
         ("ready", np.int64),  # the first sample whose window lies wholly in the mode
         ("limit", np.float64),  # of the residuals, in standard deviations
-        ("peak", np.float64),  # the largest residual since the last hearing
+        ("peak", np.float64),  # the largest residual since the last fit
         ("holes", np.float64),  # a moving average of the share of missing readings
     ]
 )
-
-_MOST_HOLES = 0.2
 
 
 class Memory(NamedTuple):
@@ -44,21 +43,27 @@ class Filters(NamedTuple):
 
 @lean_kernel
 def watch(
-    plant: Plant, filters: Filters, memory: Memory, block: Block, row: int, out: Estimates, work: Floats
+    system: AffineSystem,
+    filters: Filters,
+    memory: Memory,
+    block: Block,
+    row: int,
+    out: Estimates,
+    work: Floats,
 ) -> int:
-    """Run from `row` until a hearing is due, and return that row. `work` is as long as the state."""
+    """Run from `row` until a fit is due, and return that row. `work` is as long as the state."""
     status, count = memory.status[0], len(memory.filled) // 2
     while row < len(block.y):
         index = block.first + row
-        remember(memory.history, index % len(memory.history), block.u, block.y, row)
-        missing = _fill(plant, memory, max(status.mode, 0), index)
+        store_sample(memory.history, index % len(memory.history), block.u, block.y, row)
+        missing = _fill(system, memory, max(status.mode, 0), index)
         status.holes += (missing - status.holes) / count
         if status.mode != UNDECIDED and index >= status.ready:
             largest = _largest_residual(filters, memory, index)
             status.peak = max(status.peak, largest)
             if status.detected < 0 and not largest <= status.limit:
                 status.detected, status.due = index, index + count - 1
-        report(plant, filters, memory, index, out, row, work)
+        report(system, filters, memory, index, out, row, work)
         if index >= status.due:
             break
         row += 1
@@ -67,7 +72,7 @@ def watch(
 
 @lean_kernel
 def report(
-    plant: Plant, filters: Filters, memory: Memory, index: int, out: Estimates, row: int, work: Floats
+    system: AffineSystem, filters: Filters, memory: Memory, index: int, out: Estimates, row: int, work: Floats
 ) -> None:
     """Write the estimate of a sample, and predict the next state from it."""
     status, state, slot = memory.status[0], memory.predicted, index % (len(memory.filled) // 2)
@@ -78,27 +83,27 @@ def report(
     for a in range(len(state)):
         known &= math.isfinite(state[a])
     out.mode[row] = status.mode
-    out.valid[row] = known and index >= status.ready and status.detected < 0 and status.holes < _MOST_HOLES
+    out.valid[row] = known and index >= status.ready and status.detected < 0 and status.holes < MOST_HOLES
     for a in range(len(state)):
         out.state[row, a] = state[a] if out.valid[row] else np.nan
     if known:
-        predict(plant, status.mode, state, memory.filled, slot, work)
+        predict(system, status.mode, state, memory.filled, slot, work)
 
 
 @lean_kernel
-def refill(plant: Plant, memory: Memory, first: int, last: int, work: Floats) -> None:
+def refill(system: AffineSystem, memory: Memory, first: int, last: int, work: Floats) -> None:
     """Fill the holes from `first` to `last` anew. `predicted` has the state at the first, then the last."""
     mode = memory.status[0].mode
     for index in range(first, last + 1):
-        _fill(plant, memory, mode, index)
+        _fill(system, memory, mode, index)
         if index < last:
-            predict(plant, mode, memory.predicted, memory.filled, index % (len(memory.filled) // 2), work)
+            predict(system, mode, memory.predicted, memory.filled, index % (len(memory.filled) // 2), work)
 
 
 @inline_kernel
-def _fill(plant: Plant, memory: Memory, mode: int, index: int) -> float:
+def _fill(system: AffineSystem, memory: Memory, mode: int, index: int) -> float:
     """Copy a sample, with the last input or a predicted output in each hole. Return the share missing."""
-    history, filled, (drives, outputs) = memory.history, memory.filled, (plant.D.shape[2], plant.D.shape[1])
+    history, filled, (drives, outputs) = memory.history, memory.filled, (system.D.shape[2], system.D.shape[1])
     count, source, missing = len(filled) // 2, index % len(history), 0
     slot = index % count
     for column in range(drives + outputs):
@@ -107,7 +112,7 @@ def _fill(plant: Plant, memory: Memory, mode: int, index: int) -> float:
             value = filled[slot + count - 1, column]
         elif math.isnan(value):
             filled[slot, column], missing = 0.0, missing + 1
-            value = -surprise(plant, mode, memory.predicted, filled, slot, column - drives)
+            value = -innovation(system, mode, memory.predicted, filled, slot, column - drives)
         filled[slot, column] = filled[slot + count, column] = value
     return float(missing / outputs)
 

@@ -15,10 +15,8 @@ from scipy.linalg import expm
 from modewatch_estimators.analysis import subspaces as sub
 from modewatch_estimators.analysis.structure import Structure
 from modewatch_estimators.base.arrays import Floats
-from modewatch_estimators.papers.lookback.plant import Plant, powers
-
-_LARGEST_EXPONENT = 2.0
-_FEWEST_EACH_SIDE = 4
+from modewatch_estimators.papers.algebraic.constants import FEWEST_EACH_SIDE, LARGEST_EXPONENT
+from modewatch_estimators.papers.lookback.affine import AffineSystem, powers
 
 
 def switching_instant(first: Floats, second: Floats, states: Floats) -> float:
@@ -40,31 +38,31 @@ def switching_instant(first: Floats, second: Floats, states: Floats) -> float:
 class ExplicitInstant:
     """N / D for the pairs of modes that meet its assumptions."""
 
-    def __init__(self, plant: Plant, structure: Structure, period: float) -> None:
-        self._plant, self._modes, self._units = plant, structure.modes, structure.units.state
+    def __init__(self, system: AffineSystem, structure: Structure, period: float) -> None:
+        self._system, self._modes, self._units = system, structure.modes, structure.units.state
         self._A = [mode.A * period for mode in structure.modes]
 
     def applies(self, first: int, second: int) -> bool:
         """Continuous time, no inputs or offsets, one C that shows the whole state, A_i - A_j of full rank."""
-        plant, pair = self._plant, [first, second]
+        system, pair = self._system, [first, second]
         return not (
             self._modes[first].discrete
-            or plant.G[pair].any()
-            or plant.D[pair].any()
-            or (plant.C[first] != plant.C[second]).any()
+            or system.G[pair].any()
+            or system.D[pair].any()
+            or (system.C[first] != system.C[second]).any()
             or sub.null(np.array([sub.normalised(row) for row in self._modes[first].C])).size
             or sub.null(sub.normalised(self._A[first] - self._A[second])).size
         )
 
     def find(self, first: int, second: int, samples: Floats, near: float) -> float:
         """The instant from the samples on both sides of `near`. NaN if some are missing, or too few."""
-        plant, middle = self._plant, round(near)
+        system, middle = self._system, round(near)
         # exp(G t) must not let one end of the window drown the other.
         speed = np.abs(np.linalg.eigvals(self._A[first] + self._A[second]).real).max() / 2
-        reach = min(middle, len(samples) - 1 - middle, int(_LARGEST_EXPONENT / max(speed, 1e-9)))
-        outputs = samples[middle - reach : middle + reach + 1, plant.G.shape[2] :] / plant.sigma[first]
-        if reach < _FEWEST_EACH_SIDE or np.isnan(outputs).any():
+        reach = min(middle, len(samples) - 1 - middle, int(LARGEST_EXPONENT / max(speed, 1e-9)))
+        outputs = samples[middle - reach : middle + reach + 1, system.G.shape[2] :] / system.sigma[first]
+        if reach < FEWEST_EACH_SIDE or np.isnan(outputs).any():
             return np.nan
-        states = outputs @ np.linalg.pinv(plant.C[first] * self._units / plant.sigma[first, :, None]).T
+        states = outputs @ np.linalg.pinv(system.C[first] * self._units / system.sigma[first, :, None]).T
         with np.errstate(all="ignore"):
             return middle - reach + switching_instant(self._A[first], self._A[second], states)

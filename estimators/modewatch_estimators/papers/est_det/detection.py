@@ -8,7 +8,13 @@ import numpy as np
 from modewatch_estimators.base.arrays import Floats, Records
 from modewatch_estimators.base.interface import Block, Estimates
 from modewatch_estimators.jit.compiled import inline_kernel, lean_kernel
-from modewatch_estimators.papers.lookback.plant import Plant, is_measured, predict, remember, surprise
+from modewatch_estimators.papers.lookback.affine import (
+    AffineSystem,
+    innovation,
+    is_measured,
+    predict,
+    store_sample,
+)
 
 STATUS = np.dtype(
     [
@@ -24,6 +30,9 @@ STATUS = np.dtype(
         ("largest_input", np.float64),  # squared, since the last EST
     ]
 )
+
+_NEXT, _INJECTION = range(2)
+"""The rows of the scratch array."""
 
 
 class Memory(NamedTuple):
@@ -47,28 +56,38 @@ class Detector(NamedTuple):
     estimation: int
 
 
+def new_scratch(states: int) -> Floats:
+    return np.empty((_INJECTION + 1, states))
+
+
 @lean_kernel
 def detect(
-    plant: Plant, detector: Detector, memory: Memory, block: Block, row: int, out: Estimates, work: Floats
+    system: AffineSystem,
+    detector: Detector,
+    memory: Memory,
+    block: Block,
+    row: int,
+    out: Estimates,
+    work: Floats,
 ) -> int:
-    """Run from `row` until EST is due, and return that row. `work` has two rows as long as the state."""
+    """Run from `row` until EST is due, and return that row."""
     status, history = memory.status[0], memory.history
     while row < len(block.y):
         index = block.first + row
         slot = index % len(history)
-        if not remember(history, slot, block.u, block.y, row):
+        if not store_sample(history, slot, block.u, block.y, row):
             status.watching = status.covered = 0
             status.due = index + 1 + detector.estimation
         _note_input(status, block.u, row)
-        if status.watching and _is_alarm(plant, detector, memory, slot, index):
+        if status.watching and _is_alarm(system, detector, memory, slot, index):
             status.watching, status.detected, status.due = 0, index, index + detector.estimation
         trusted = status.watching == 1 and status.detected < 0
-        out.mode[row], out.valid[row] = status.mode, trusted and is_measured(history, slot, plant.G.shape[2])
+        out.mode[row], out.valid[row] = status.mode, trusted and is_measured(history, slot, system.G.shape[2])
         for a in range(len(memory.observed)):
             out.state[row, a] = memory.observed[a] if status.watching else np.nan
         if status.watching:
-            _observe(plant, detector, status.mode, memory.observed, history, slot, work)
-            predict(plant, status.mode, memory.coasting, history, slot, work[0])
+            _observe(system, detector, status.mode, memory.observed, history, slot, work)
+            predict(system, status.mode, memory.coasting, history, slot, work[_NEXT])
         if index == status.due:
             break
         row += 1
@@ -76,10 +95,12 @@ def detect(
 
 
 @lean_kernel
-def replay(plant: Plant, detector: Detector, mode: int, state: Floats, samples: Floats, work: Floats) -> None:
+def rerun_observer(
+    system: AffineSystem, detector: Detector, mode: int, state: Floats, samples: Floats, work: Floats
+) -> None:
     """Line 10 of EST: run the observer through stored samples."""
     for k in range(len(samples)):
-        _observe(plant, detector, mode, state, samples, k, work)
+        _observe(system, detector, mode, state, samples, k, work)
 
 
 @inline_kernel
@@ -92,7 +113,7 @@ def _note_input(status: Records, u: Floats, row: int) -> None:
 
 
 @inline_kernel
-def _is_alarm(plant: Plant, detector: Detector, memory: Memory, slot: int, index: int) -> bool:
+def _is_alarm(system: AffineSystem, detector: Detector, memory: Memory, slot: int, index: int) -> bool:
     status, observed, coasting = memory.status[0], memory.observed, memory.coasting
     phase = (index - status.since) % len(memory.squares)
     apart = square = 0.0
@@ -106,7 +127,7 @@ def _is_alarm(plant: Plant, detector: Detector, memory: Memory, slot: int, index
         for k in range(len(memory.squares)):
             status.energy += memory.squares[k]
     for output in range(len(detector.weights)):
-        error = surprise(plant, status.mode, coasting, memory.history, slot, output)
+        error = innovation(system, status.mode, coasting, memory.history, slot, output)
         if math.isnan(error):
             status.covered = 0
         else:
@@ -120,15 +141,15 @@ def _is_alarm(plant: Plant, detector: Detector, memory: Memory, slot: int, index
 
 @inline_kernel
 def _observe(
-    plant: Plant, detector: Detector, mode: int, state: Floats, samples: Floats, k: int, work: Floats
+    system: AffineSystem, detector: Detector, mode: int, state: Floats, samples: Floats, k: int, work: Floats
 ) -> None:
     for a in range(len(state)):
-        work[1, a] = 0.0
+        work[_INJECTION, a] = 0.0
     for output in range(len(detector.weights)):
-        error = surprise(plant, mode, state, samples, k, output)
+        error = innovation(system, mode, state, samples, k, output)
         if not math.isnan(error):
             for a in range(len(state)):
-                work[1, a] += detector.L[mode, a, output] * error
-    predict(plant, mode, state, samples, k, work[0])
+                work[_INJECTION, a] += detector.L[mode, a, output] * error
+    predict(system, mode, state, samples, k, work[_NEXT])
     for a in range(len(state)):
-        state[a] += work[1, a]
+        state[a] += work[_INJECTION, a]

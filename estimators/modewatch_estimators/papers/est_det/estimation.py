@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from modewatch_estimators.base.arrays import Floats
-from modewatch_estimators.papers.lookback.information import backward_passage, best_state, run_sweep
-from modewatch_estimators.papers.lookback.plant import Plant
+from modewatch_estimators.papers.lookback.affine import AffineSystem
+from modewatch_estimators.papers.lookback.information import backward_update, best_state, run_sweep
 
 
 class Distances(NamedTuple):
@@ -22,15 +22,17 @@ class Distances(NamedTuple):
 class MinimumDistance:
     """Least squares by rotations. The paper's z' = -A^T z overflows for a fast, stable mode."""
 
-    def __init__(self, plant: Plant, weights: Floats, ignorance: Floats, period: float) -> None:
-        self._plant, modes = plant, len(plant.F)
+    def __init__(self, system: AffineSystem, weights: Floats, prior: Floats, period: float) -> None:
+        self._system, modes = system, len(system.F)
         weights = np.tile(weights * period**0.5, (modes, 1))
-        faint = ignorance * (weights * plant.sigma).min()
-        self._passage = backward_passage(plant.F, 0 * plant.W, faint, weights)
+        faint = prior * (weights * system.sigma).min()
+        self._update = backward_update(system.F, 0 * system.W, faint, weights)
 
     def measure(self, samples: Floats) -> Distances:
         sweeps = [
-            run_sweep(self._plant, self._passage, mode, samples, forward=False, end_weight=0.5**0.5)
-            for mode in range(len(self._plant.F))
+            run_sweep(self._system, self._update, mode, samples, forward=False, end_weight=0.5**0.5)
+            for mode in range(len(self._system.F))
         ]
-        return Distances(np.sqrt([sweep.cost[0] for sweep in sweeps]), [sweep.known[0] for sweep in sweeps])
+        return Distances(
+            np.sqrt([sweep.cost[0] for sweep in sweeps]), [sweep.information[0] for sweep in sweeps]
+        )

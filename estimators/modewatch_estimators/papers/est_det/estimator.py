@@ -8,18 +8,42 @@ from modewatch_estimators.base.arrays import Floats, Records
 from modewatch_estimators.base.findings import UNDECIDED, Switch
 from modewatch_estimators.base.interface import Block, Estimates
 from modewatch_estimators.base.memory import Layout
-from modewatch_estimators.papers.est_det.detection import STATUS, Detector, Memory, detect, replay
+from modewatch_estimators.papers.est_det.constants import (
+    DETECTIONS_PER_DWELL,
+    ESTIMATIONS_PER_DWELL,
+    RETRIES_PER_WINDOW,
+)
+from modewatch_estimators.papers.est_det.detection import (
+    STATUS,
+    Detector,
+    Memory,
+    detect,
+    new_scratch,
+    rerun_observer,
+)
 from modewatch_estimators.papers.est_det.estimation import Distances, MinimumDistance
 from modewatch_estimators.papers.est_det.norms import EstDetSettings, find_norms
 from modewatch_estimators.papers.est_det.theorem import Guarantee, Theorem
 from modewatch_estimators.papers.lookback.assumptions import mode_pairs, require_pairs
+from modewatch_estimators.papers.lookback.constants import DECISIVE
 from modewatch_estimators.papers.lookback.estimator import LookbackEstimator, recall
-from modewatch_estimators.papers.lookback.fit import DECISIVE, ModeFit, Verdict
+from modewatch_estimators.papers.lookback.fit import Likelihoods, ModeFit
 from modewatch_schemas.state_space import StateSpaceModel
 
 
 class EstDet(LookbackEstimator[Memory]):
-    """Ping, Lee and Shim, "Robust estimation algorithm for both switching signal and state ...".
+    """A Luenberger observer in the named mode, a test for its end (DET), and a fit for the next (EST).
+
+    Z. Ping, C. Lee and H. Shim, "Robust estimation algorithm for both switching signal and state of switched
+    linear systems". With xh the observer, xc a copy without feedback, and the constants of `Theorem`:
+
+        xh' = A xh + B u + L (y - C xh)                                            (6)
+        xc' = A xc + B u,  xc = xh every Delta                                     (14)
+        DET: alarm if |xc - xh| > state_limit, or int |y - C xc|^2 > S_Delta       (18), (19)
+        EST: mode = argmin over i of min over X of int |y - y_i(X, u)|^2
+
+    DET integrates over the last Delta seconds, and EST over the delta that follow the alarm. For n states,
+    m inputs and p outputs, u is (samples, m), y (samples, p), the state (samples, n), and L (modes, n, p).
 
     Where the state is too small for the theorem, DET may sleep through a switch and EST may guess.
     So EST also runs while DET watches, and names a mode only on proof or on clear evidence.
@@ -32,17 +56,17 @@ class EstDet(LookbackEstimator[Memory]):
     def design(self, model: StateSpaceModel) -> None:
         failing = [pair for pair in mode_pairs(model) if not self.structure.jointly_observable(*pair)]
         require_pairs(self.name, "that each pair of modes is jointly observable", model, failing)
-        plant, period, n = self.plant, model.sample_period, len(model.states)
+        system, period, n = self.system, model.sample_period, len(model.states)
         estimation, detection = self._windows(n)
-        norms = find_norms(model, self.settings, plant)
-        self.theorem = theorem = Theorem(model, plant, norms, estimation, detection)
+        norms = find_norms(model, self.settings, system)
+        self.theorem = theorem = Theorem(model, system, norms, estimation, detection)
         self.guarantee = theorem.guarantee()
         L = theorem.gains.L * norms.weights
         self._detector = Detector(
             L, norms.weights, theorem.state_limit**2, theorem.S_Delta / period, estimation
         )
-        self._fit = ModeFit(plant, estimation, continuous=model.time == "continuous")
-        self._distance = MinimumDistance(plant, norms.weights, self._fit.ignorance, period)
+        self._fit = ModeFit(system, estimation, continuous=model.time == "continuous")
+        self._distance = MinimumDistance(system, norms.weights, self._fit.prior, period)
         self._detection, self._interval = detection, max(estimation, detection)
         # Noise that is only bounded need not average out, so then statistics prove nothing.
         self._only_bounded = all(model.noise_of(mode).sensor_std is None for mode in model.modes)
@@ -61,19 +85,19 @@ class EstDet(LookbackEstimator[Memory]):
         status["detected"], status["covered"] = -1, 1
 
     def follow(self, memory: Memory, block: Block, row: int, estimates: Estimates) -> int:
-        work = np.empty((2, len(memory.observed)))
-        return detect(self.plant, self._detector, memory, block, row, estimates, work)
+        work = new_scratch(len(memory.observed))
+        return detect(self.system, self._detector, memory, block, row, estimates, work)
 
     def decide(self, memory: Memory, index: int, row: int, estimates: Estimates) -> Switch | None:
         status, estimation = memory.status[0], self._detector.estimation
         window = recall(memory.history, index - estimation, index)
-        verdict = self._compare(memory, index, window)
+        likelihoods = self._compare(memory, index, window)
         if status["watching"]:
             status["due"] = index + self._interval
             # Acting only on the second doubt in a row leaves DET all the time that the theorem gives it.
             doubted = status["detected"] >= 0
-            if not self._doubts(status, window, verdict):
-                status["detected"], status["level"] = -1, verdict.level
+            if not self._doubts(status, window, likelihoods):
+                status["detected"], status["level"] = -1, likelihoods.level
                 return None
             estimates.valid[row] = False
             if not doubted:
@@ -81,11 +105,11 @@ class EstDet(LookbackEstimator[Memory]):
                 return None
             status["covered"] = 0
         distances = self._distance.measure(window)
-        mode, proven = self._choose(distances, verdict, float(status["level"]))
-        sound, status["level"] = verdict.is_sound(float(status["level"])), verdict.level
+        mode, proven = self._choose(distances, likelihoods, float(status["level"]))
+        sound, status["level"] = likelihoods.is_sound(float(status["level"])), likelihoods.level
         if mode == UNDECIDED:
             status["watching"] = status["covered"] = 0
-            status["due"] = index + (max(estimation // 4, 1) if sound else estimation)
+            status["due"] = index + (max(estimation // RETRIES_PER_WINDOW, 1) if sound else estimation)
             return None
         state = distances.first_state(mode)
         covered = proven and self._is_large(status, state) and not np.isnan(window).any()
@@ -96,41 +120,45 @@ class EstDet(LookbackEstimator[Memory]):
 
     def _windows(self, n: int) -> tuple[int, int]:
         dwell, longest = self.dwell, self.longest_default
-        estimation = self.samples_of("estimation_window", min(dwell // 2, longest), 2 * n + 3)
-        detection = self.samples_of("detection_window", min(dwell // 3, dwell - estimation, longest), n + 2)
+        estimation = self.samples_of(
+            "estimation_window", min(dwell // ESTIMATIONS_PER_DWELL, longest), 2 * n + 3
+        )
+        detection = self.samples_of(
+            "detection_window", min(dwell // DETECTIONS_PER_DWELL, dwell - estimation, longest), n + 2
+        )
         self.require_dwell(estimation + detection, "estimation_window and detection_window")
         return estimation, detection
 
-    def _compare(self, memory: Memory, index: int, window: Floats) -> Verdict:
+    def _compare(self, memory: Memory, index: int, window: Floats) -> Likelihoods:
         """The modes' likelihoods. If the window alone leaves them open, the state before it helps."""
-        verdict = self._fit.compare(window)
-        if verdict.is_decisive or self._only_bounded or memory.status[0]["mode"] == UNDECIDED:
-            return verdict
+        likelihoods = self._fit.compare(window)
+        if likelihoods.is_decisive or self._only_bounded or memory.status[0]["mode"] == UNDECIDED:
+            return likelihoods
         return self._locate(memory, index, index - len(window) // 2)
 
-    def _locate(self, memory: Memory, index: int, latest: int) -> Verdict:
+    def _locate(self, memory: Memory, index: int, latest: int) -> Likelihoods:
         """Suppose a switch by sample `latest`. The times are indices of samples."""
         status = memory.status[0]
         first = max(int(status["switched"]), index + 1 - len(memory.history))
         samples = recall(memory.history, first, index)
-        verdict = self._fit.locate(samples, int(status["mode"]), max(latest - first, 0))
-        return verdict._replace(times=first + verdict.times)
+        likelihoods = self._fit.locate(samples, int(status["mode"]), max(latest - first, 0))
+        return likelihoods._replace(times=first + likelihoods.times)
 
-    def _doubts(self, status: Records, window: Floats, verdict: Verdict) -> bool:
+    def _doubts(self, status: Records, window: Floats, likelihoods: Likelihoods) -> bool:
         """Whether a window speaks against the mode. By Lemma 1, none does that the theorem covers."""
-        if verdict.scores[status["mode"]] < DECISIVE:
+        if likelihoods.scores[status["mode"]] < DECISIVE:
             return False
         if not (self._only_bounded or status["covered"]):
             return True
         return bool(self._distance.measure(window).residuals[status["mode"]] > self.theorem.residual_limit)
 
-    def _choose(self, distances: Distances, verdict: Verdict, level: float) -> tuple[int, bool]:
+    def _choose(self, distances: Distances, likelihoods: Likelihoods, level: float) -> tuple[int, bool]:
         """The mode, and whether it alone keeps to (11). Under (4) that is the paper's minimum."""
         fitting = np.flatnonzero(distances.residuals <= self.theorem.residual_limit)
-        if len(fitting) == 1 and self.theorem.norms.are_bounds and verdict.scores.any():
+        if len(fitting) == 1 and self.theorem.norms.are_bounds and likelihoods.scores.any():
             return int(fitting[0]), True
-        if verdict.is_decisive and verdict.is_sound(level):
-            return verdict.best, False
+        if likelihoods.is_decisive and likelihoods.is_sound(level):
+            return likelihoods.best, False
         return UNDECIDED, False
 
     def _is_large(self, status: Records, state: Floats) -> bool:
@@ -159,10 +187,10 @@ class EstDet(LookbackEstimator[Memory]):
         self, memory: Memory, index: int, mode: int, state: Floats, window: Floats, out: Floats
     ) -> None:
         """Lines 10 and 11 of EST, and the start of DET."""
-        status, work = memory.status[0], np.empty((2, len(state)))
-        replay(self.plant, self._detector, mode, state, window[:-1], work)
+        status, work = memory.status[0], new_scratch(len(state))
+        rerun_observer(self.system, self._detector, mode, state, window[:-1], work)
         out[:] = state
-        replay(self.plant, self._detector, mode, state, window[-1:], work)
+        rerun_observer(self.system, self._detector, mode, state, window[-1:], work)
         memory.observed[:] = memory.coasting[:] = state
         memory.squares[:] = 0.0
         status["mode"], status["watching"], status["detected"] = mode, 1, -1

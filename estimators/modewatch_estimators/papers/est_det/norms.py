@@ -7,7 +7,7 @@ import numpy as np
 
 from modewatch_estimators.base.arrays import Floats
 from modewatch_estimators.base.system import mode_arrays
-from modewatch_estimators.papers.lookback.plant import Plant
+from modewatch_estimators.papers.lookback.affine import AffineSystem
 from modewatch_schemas.fields import NonNegative, Positive, Section
 from modewatch_schemas.state_space import StateSpaceModel
 
@@ -34,7 +34,7 @@ class Norms(NamedTuple):
     """False if a standard deviation stands in for a bound. Then nothing is guaranteed."""
 
 
-def find_norms(model: StateSpaceModel, settings: EstDetSettings, plant: Plant) -> Norms:
+def find_norms(model: StateSpaceModel, settings: EstDetSettings, system: AffineSystem) -> Norms:
     modes = mode_arrays(model)
     process = [_reach(mode.process_map, mode.process_bound, mode.process_std) for mode in modes]
     sensor = np.max([_reach(mode.sensor_map, mode.sensor_bound, mode.sensor_std) for mode in modes], axis=0)
@@ -50,7 +50,7 @@ def find_norms(model: StateSpaceModel, settings: EstDetSettings, plant: Plant) -
         input_norm = math.hypot(*bound)
     if disturbance is None:
         disturbance = max(math.hypot(*reach) for reach in process)
-    weights, floor = np.ones(len(sensor)), plant.sigma.max(axis=0)
+    weights, floor = np.ones(len(sensor)), system.sigma.max(axis=0)
     if noise is None:
         sensor = np.maximum(sensor, floor)
         weights = sensor.min() / sensor

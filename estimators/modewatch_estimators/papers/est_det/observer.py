@@ -7,11 +7,13 @@ import numpy as np
 from scipy.signal import place_poles
 
 from modewatch_estimators.base.arrays import Floats
+from modewatch_estimators.papers.est_det.constants import (
+    DECAYS_PER_WINDOW,
+    MOST_STATES_PLACED,
+    POWERS_AT_ONCE,
+)
+from modewatch_estimators.papers.lookback.affine import powers
 from modewatch_estimators.papers.lookback.gains import decaying_gain
-from modewatch_estimators.papers.lookback.plant import powers
-
-_POINTS = 1024
-_LARGEST_PLACED = 6
 
 
 class Gains(NamedTuple):
@@ -27,7 +29,7 @@ def ladder_gains(F: Floats, C: Floats) -> Gains | None:
     n = F.shape[1]
     logarithms = np.log(np.linalg.eigvals(F) + 1e-300 + 0j)
     speed = min(float(np.abs(logarithms).max(axis=1).min()), 1 / n)
-    if n > _LARGEST_PLACED or speed < 1e-7:
+    if n > MOST_STATES_PLACED or speed < 1e-7:
         return None
     poles = np.expm1(-speed * np.arange(2, n + 2)) / speed
     try:
@@ -42,7 +44,7 @@ def ladder_gains(F: Floats, C: Floats) -> Gains | None:
 def riccati_gains(F: Floats, C: Floats, disturbance: float, window: int) -> list[Gains]:
     """Kalman gains, made to forget at several rates. `disturbance` is per step, over the sensor noise."""
     W, found = min(disturbance, 1e3) * np.eye(F.shape[1]), []
-    for rate in np.minimum(np.array([0.1, 0.5, 2.0, 8.0]) / window, 1.0):
+    for rate in np.minimum(np.array(DECAYS_PER_WINDOW) / window, 1.0):
         try:
             L = np.array([decaying_gain(A, seen, W, rate) for A, seen in zip(F, C, strict=True)])
         except (ValueError, FloatingPointError, RuntimeWarning):
@@ -69,7 +71,7 @@ def _largest_power(matrix: Floats) -> float:
         count, power = 2 * count, power @ power
     bound = 1.0
     while count > 1:
-        points = min(count, _POINTS)
+        points = min(count, POWERS_AT_ONCE)
         count //= points
         stack = powers(np.linalg.matrix_power(matrix, count), points)
         bound *= np.sqrt(np.linalg.eigvalsh(stack.mT @ stack)[:, -1].max())

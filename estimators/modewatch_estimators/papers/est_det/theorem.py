@@ -13,10 +13,11 @@ from scipy.linalg import expm
 
 from modewatch_estimators.base.arrays import Floats
 from modewatch_estimators.base.system import mode_arrays
+from modewatch_estimators.papers.est_det.constants import KALMAN_HANDICAP, PARTS_OF_A_STEP
 from modewatch_estimators.papers.est_det.norms import Norms
 from modewatch_estimators.papers.est_det.observer import Gains, ladder_gains, riccati_gains
+from modewatch_estimators.papers.lookback.affine import AffineSystem, powers
 from modewatch_estimators.papers.lookback.assumptions import mode_pairs
-from modewatch_estimators.papers.lookback.plant import Plant, powers
 from modewatch_schemas.state_space import StateSpaceModel
 
 
@@ -51,15 +52,15 @@ class Theorem:
     """The constants for windows of so many sample periods."""
 
     def __init__(
-        self, model: StateSpaceModel, plant: Plant, norms: Norms, estimation: int, detection: int
+        self, model: StateSpaceModel, system: AffineSystem, norms: Norms, estimation: int, detection: int
     ) -> None:
         self.norms, self._period = norms, model.sample_period
         self.delta, self.Delta = estimation * self._period, detection * self._period
-        F, C = plant.F, plant.C * norms.weights[:, None]
+        F, C = system.F, system.C * norms.weights[:, None]
         flows = np.array([powers(matrix, max(estimation, detection) + 1) for matrix in F])
         self._phi = C[:, None] @ flows
-        through = (plant.D * norms.weights[:, None])[:, None]
-        self._impulse = np.concatenate([through, self._phi[:, :-1] @ plant.G[:, None]], axis=1)
+        through = (system.D * norms.weights[:, None])[:, None]
+        self._impulse = np.concatenate([through, self._phi[:, :-1] @ system.G[:, None]], axis=1)
         self._step = _step_of_disturbance(model)
         self._F = self._step * np.cumsum(_norms(self._phi), axis=1)
 
@@ -134,7 +135,10 @@ class Theorem:
     def _choose_gains(self, F: Floats, C: Floats, window: int) -> Gains:
         """Plain pole placement, unless a Kalman gain more than halves the bound on the error."""
         sizes = self.norms.disturbance, self.norms.noise
-        choices = [(2.0, gains) for gains in riccati_gains(F, C, self._step * sizes[0] / sizes[1], window)]
+        choices = [
+            (KALMAN_HANDICAP, gains)
+            for gains in riccati_gains(F, C, self._step * sizes[0] / sizes[1], window)
+        ]
         if placed := ladder_gains(F, C):
             choices.append((1.0, placed))
         if not choices:
@@ -160,6 +164,6 @@ def _step_of_disturbance(model: StateSpaceModel) -> float:
     """The most that a disturbance of length 1 moves the state in one period, however it varies within it."""
     if model.time == "discrete":
         return 1.0
-    parts, part = 32, model.sample_period / 32
+    parts, part = PARTS_OF_A_STEP, model.sample_period / PARTS_OF_A_STEP
     norms = _norms(np.array([powers(expm(mode.A * part), parts + 1) for mode in mode_arrays(model)]))
     return float(np.maximum(norms[:, 1:], norms[:, :-1]).sum(axis=1).max() * part)

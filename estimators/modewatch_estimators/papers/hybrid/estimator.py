@@ -1,4 +1,4 @@
-"""The hybrid observer of Tanwani, Shim and Liberzon, "Observability implies observer design" (HSCC 2011)."""
+"""The estimator `hybrid`."""
 
 from typing import Annotated, Any
 
@@ -9,7 +9,8 @@ from modewatch_estimators.analysis.structure import Structure
 from modewatch_estimators.analysis.subspaces import involved
 from modewatch_estimators.base.findings import UNDECIDED, Finding
 from modewatch_estimators.base.interface import AssumptionError, Block, Estimates, Estimator
-from modewatch_estimators.papers.hybrid.fixed_gain import MOST_SWITCHES, FixedGain
+from modewatch_estimators.papers.hybrid.constants import MOST_SWITCHES
+from modewatch_estimators.papers.hybrid.fixed_gain import FixedGain
 from modewatch_estimators.papers.hybrid.least_squares import LeastSquares
 from modewatch_schemas.errors import FieldError
 from modewatch_schemas.fields import Positive, Section
@@ -24,7 +25,19 @@ class HybridSettings(Section, frozen=True, kw_only=True):
 
 
 class Hybrid(Estimator[Any]):
-    """Carries what each mode shows of the state through the jumps, until the whole state is determined."""
+    """Carries what each mode shows of the state through the jumps, until the whole state is determined.
+
+    A. Tanwani, H. Shim and D. Liberzon, "Observability implies observer design for switched linear systems",
+    HSCC 2011. With Z a basis of what the mode shows, S = Z'AZ, R = CZ, and E and F its jump:
+
+        xh' = A xh + B u                                   (14a)
+        zh' = S zh + L (yh - y - R zh),  zh = 0 at first   (17)
+        xh <- E (xh - xi) + F u,  at a switch              (14b)
+
+    xi is the error that agrees with the last N + 1 values of zh, as in (21). Without a gain, a square-root
+    Kalman filter with a diffuse start does the same job. For n states, m inputs and p outputs, u is
+    (samples, m), y (samples, p), the modes (samples,), and the state and its interval (samples, n).
+    """
 
     name = "hybrid"
     settings_type = HybridSettings

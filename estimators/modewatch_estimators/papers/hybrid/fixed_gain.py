@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import solve_discrete_are
 
-from modewatch_estimators.analysis.fusion import Glimpse, fuse
+from modewatch_estimators.analysis.fusion import PartialEstimate, fuse
 from modewatch_estimators.analysis.scaled import scaled_system, whitening
 from modewatch_estimators.analysis.structure import Structure
 from modewatch_estimators.analysis.subspaces import complement
@@ -14,15 +14,12 @@ from modewatch_estimators.base.arrays import Floats, Ints
 from modewatch_estimators.base.interface import AssumptionError, Block, Estimates
 from modewatch_estimators.base.memory import Layout
 from modewatch_estimators.base.system import SampledSystem
+from modewatch_estimators.papers.hybrid.constants import LARGEST, MOST_AMPLIFICATION, MOST_SWITCHES
 from modewatch_estimators.papers.hybrid.partial import PartialObserver, run_interval
-from modewatch_estimators.papers.hybrid.tables import LARGEST
 from modewatch_schemas.state_space import StateSpaceModel
 
-MOST_SWITCHES = 64
-_MOST_AMPLIFICATION = 1e4
 
-
-class History(NamedTuple):
+class ObserverMemory(NamedTuple):
     """An asset's memory. All but `point` and `trusted` have a row per interval, the running one last."""
 
     point: Floats
@@ -50,7 +47,7 @@ class FixedGain:
         self._observers = [self._design(model, j, gain) for j in range(len(model.modes))]
         kept = 1 + (min(n + 1, MOST_SWITCHES) if switches is None else switches)
         self.layout = Layout(
-            History,
+            ObserverMemory,
             point=(n + len(model.inputs) + 1,),
             trusted=(np.int64, (1,)),
             modes=(np.int64, (kept,)),
@@ -59,61 +56,61 @@ class FixedGain:
             corrections=(kept, n),
         )
 
-    def reset(self, history: History, *, use_initial: bool) -> None:
-        self._forget(history)
+    def reset(self, memory: ObserverMemory, *, use_initial: bool) -> None:
+        self._forget(memory)
         if use_initial and self._start:
-            history.point[: len(self._start)] = self._start / self._units.state
+            memory.point[: len(self._start)] = self._start / self._units.state
 
-    def advance(self, history: History, block: Block, estimates: Estimates) -> None:
+    def advance(self, memory: ObserverMemory, block: Block, estimates: Estimates) -> None:
         estimates.lo[:] = estimates.hi[:] = np.nan
         modes = np.where((np.abs(block.u) < LARGEST).all(axis=1), np.maximum(block.modes, -1), -1)
         for first, end in pairwise(np.flatnonzero(np.diff(modes, prepend=-9, append=-9))):
             rows, mode = slice(first, end), modes[first]
             if mode < 0:
-                self._forget(history)
+                self._forget(memory)
                 estimates.state[rows], estimates.valid[rows] = np.nan, False
                 continue
-            if history.modes[-1] not in (mode, -1):
-                self._switch(history, block.u[first])
-            history.modes[-1] = mode
-            history.lengths[-1] += end - first
+            if memory.modes[-1] not in (mode, -1):
+                self._switch(memory, block.u[first])
+            memory.modes[-1] = mode
+            memory.lengths[-1] += end - first
             state, u, y = estimates.state[rows], block.u[rows], block.y[rows]
-            run_interval(self._observers[mode], history.point, history.seen[-1], u, y, state)
-            estimates.valid[rows] = history.trusted[0] and (np.abs(state) < LARGEST).all(axis=1)
+            run_interval(self._observers[mode], memory.point, memory.seen[-1], u, y, state)
+            estimates.valid[rows] = memory.trusted[0] and (np.abs(state) < LARGEST).all(axis=1)
 
-    def _forget(self, history: History) -> None:
-        history.point[:] = history.trusted[:] = history.lengths[:] = history.seen[:] = 0
-        history.point[-1], history.modes[:] = 1.0, -1
+    def _forget(self, memory: ObserverMemory) -> None:
+        memory.point[:] = memory.trusted[:] = memory.lengths[:] = memory.seen[:] = 0
+        memory.point[-1], memory.modes[:] = 1.0, -1
 
-    def _switch(self, history: History, u: Floats) -> None:
+    def _switch(self, memory: ObserverMemory, u: Floats) -> None:
         """Correct the copy and let it jump, as in (14b)."""
-        n, left = len(self._units.state), history.modes[-1]
-        if not (np.abs(np.r_[history.point, history.seen[-1]]) < LARGEST).all():
-            self._forget(history)
+        n, left = len(self._units.state), memory.modes[-1]
+        if not (np.abs(np.r_[memory.point, memory.seen[-1]]) < LARGEST).all():
+            self._forget(memory)
             return
-        history.corrections[-1] = 0.0
-        if history.modes[0] >= 0:
-            error, amplification = fuse(self._glimpses(history), n)
-            history.trusted[0] = amplification < _MOST_AMPLIFICATION
-            if history.trusted[0]:
-                history.corrections[-1] = error
-        corrected = history.point[:n] - history.corrections[-1]
-        history.point[:n] = self._system.jump[left] @ corrected + self._system.jump_input[left] @ u
-        for rows in (history.modes, history.lengths, history.seen, history.corrections):
+        memory.corrections[-1] = 0.0
+        if memory.modes[0] >= 0:
+            error, amplification = fuse(self._partial_estimates(memory), n)
+            memory.trusted[0] = amplification < MOST_AMPLIFICATION
+            if memory.trusted[0]:
+                memory.corrections[-1] = error
+        corrected = memory.point[:n] - memory.corrections[-1]
+        memory.point[:n] = self._system.jump[left] @ corrected + self._system.jump_input[left] @ u
+        for rows in (memory.modes, memory.lengths, memory.seen, memory.corrections):
             rows[:-1], rows[-1] = rows[1:].copy(), 0
 
-    def _glimpses(self, history: History) -> list[Glimpse]:
-        n, glimpses = len(self._units.state), []
-        for i, mode in enumerate(history.modes):
+    def _partial_estimates(self, memory: ObserverMemory) -> list[PartialEstimate]:
+        n, parts = len(self._units.state), []
+        for i, mode in enumerate(memory.modes):
             transport, shift = np.eye(n), np.zeros(n)
             if i:
                 with np.errstate(all="ignore"):
-                    flow = np.linalg.matrix_power(self._system.F[mode], int(history.lengths[i]))
-                    transport = flow @ self._system.jump[history.modes[i - 1]]
-                    shift = -transport @ history.corrections[i - 1]
+                    flow = np.linalg.matrix_power(self._system.F[mode], int(memory.lengths[i]))
+                    transport = flow @ self._system.jump[memory.modes[i - 1]]
+                    shift = -transport @ memory.corrections[i - 1]
             basis = self._bases[mode]
-            glimpses.append(Glimpse(transport, shift, basis.T, basis.T @ history.seen[i]))
-        return glimpses
+            parts.append(PartialEstimate(transport, shift, basis.T, basis.T @ memory.seen[i]))
+        return parts
 
     def _design(self, model: StateSpaceModel, j: int, gain: float) -> PartialObserver:
         system, Z = self._system, self._bases[j]

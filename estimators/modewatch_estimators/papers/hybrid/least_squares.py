@@ -8,8 +8,9 @@ from modewatch_estimators.base.arrays import Floats
 from modewatch_estimators.base.interface import Block, Estimates
 from modewatch_estimators.base.memory import Layout
 from modewatch_estimators.base.system import dwell_samples
+from modewatch_estimators.papers.hybrid.constants import START_SPREAD
 from modewatch_estimators.papers.hybrid.filtering import run_filter
-from modewatch_estimators.papers.hybrid.tables import START_SPREAD, STATUS, Fit, Tables
+from modewatch_estimators.papers.hybrid.tables import STATUS, Design, FilterMemory
 from modewatch_schemas.state_space import Initial, StateSpaceModel
 
 
@@ -22,7 +23,7 @@ class LeastSquares:
         whiten = whitening(system.R)
         self._initial = model.initial or Initial()
         self._work_shape = (n + 2, 2 * n + m + 1)
-        self._tables = Tables(
+        self._design = Design(
             step=_side_by_side(system.F, system.G, system.state_offset[..., None]),
             jump=_side_by_side(system.jump, system.jump_input, np.zeros((len(model.modes), n, 1))),
             output=whiten @ _side_by_side(system.C, system.D, system.output_offset[..., None]),
@@ -34,7 +35,7 @@ class LeastSquares:
             continuous=model.time == "continuous",
         )
         self.layout = Layout(
-            Fit,
+            FilterMemory,
             point=(n + m + 1,),
             spread=(n, n),
             guess=(n, n),
@@ -43,18 +44,18 @@ class LeastSquares:
             status=(STATUS, (1,)),
         )
 
-    def reset(self, fit: Fit, *, use_initial: bool) -> None:
-        initial, unit = self._initial if use_initial else Initial(), self._tables.unit
-        fit.point[: len(unit)], fit.point[-1] = (initial.state or 0.0) / unit, 1.0
-        fit.status["mode"], fit.status["start_spread"] = -1, START_SPREAD
+    def reset(self, memory: FilterMemory, *, use_initial: bool) -> None:
+        initial, unit = self._initial if use_initial else Initial(), self._design.unit
+        memory.point[: len(unit)], memory.point[-1] = (initial.state or 0.0) / unit, 1.0
+        memory.status["mode"], memory.status["start_spread"] = -1, START_SPREAD
         if initial.radius is None:
-            fit.spread[:] = fit.guess[:] = START_SPREAD * np.eye(len(unit))
-            fit.status["guessing"] = True
+            memory.spread[:] = memory.guess[:] = START_SPREAD * np.eye(len(unit))
+            memory.status["guessing"] = True
         else:
-            fit.spread[:] = np.diag(initial.radius / unit / 3**0.5)
+            memory.spread[:] = np.diag(initial.radius / unit / 3**0.5)
 
-    def advance(self, fit: Fit, block: Block, estimates: Estimates) -> None:
-        run_filter(self._tables, fit, block, estimates, np.empty(self._work_shape))
+    def advance(self, memory: FilterMemory, block: Block, estimates: Estimates) -> None:
+        run_filter(self._design, memory, block, estimates, np.empty(self._work_shape))
 
 
 def _side_by_side(*stacks: Floats) -> Floats:

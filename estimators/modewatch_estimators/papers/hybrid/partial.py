@@ -6,7 +6,7 @@ import numpy as np
 
 from modewatch_estimators.base.arrays import Floats
 from modewatch_estimators.jit.compiled import inline_kernel, kernel
-from modewatch_estimators.papers.hybrid.tables import LARGEST
+from modewatch_estimators.papers.hybrid.constants import LARGEST
 
 
 class PartialObserver(NamedTuple):
@@ -26,21 +26,21 @@ def run_interval(
 ) -> None:
     """Advance `point` and `seen`, and write the copy's state at each sample to `states`."""
     n, p = len(seen), y.shape[1]
-    surprise, following = np.empty(p), np.empty((2, n))
+    innovation, next_point, next_seen = np.empty(p), np.empty(n), np.empty(n)
     for k in range(len(y)):
         for j in range(u.shape[1]):
             point[n + j] = u[k, j]
         for j in range(p):
-            surprise[j] = 0.0
+            innovation[j] = 0.0
             if abs(y[k, j]) < LARGEST:
                 miss = _dot(observer.output, j, point) - y[k, j] / observer.output_unit[j]
-                surprise[j] = miss - _dot(observer.output, j, seen)
+                innovation[j] = miss - _dot(observer.output, j, seen)
         for i in range(n):
             states[k, i] = point[i] * observer.state_unit[i]
-            following[0, i] = _dot(observer.step, i, point)
-            following[1, i] = _dot(observer.observable_step, i, seen) + _dot(observer.injection, i, surprise)
+            next_point[i] = _dot(observer.step, i, point)
+            next_seen[i] = _dot(observer.observable_step, i, seen) + _dot(observer.injection, i, innovation)
         for i in range(n):
-            point[i], seen[i] = following[0, i], following[1, i]
+            point[i], seen[i] = next_point[i], next_seen[i]
 
 
 @inline_kernel

@@ -6,12 +6,6 @@ import numpy as np
 
 from modewatch_estimators.base.arrays import Floats, Ints, Records
 
-START_SPREAD = 1e4
-"""The standard deviation that stands for no knowledge."""
-
-LARGEST = 1e100
-"""A larger reading counts as missing."""
-
 STATUS = np.dtype(
     [
         ("mode", np.int64),  # the last one that was given
@@ -23,7 +17,7 @@ STATUS = np.dtype(
 )
 
 
-class Tables(NamedTuple):
+class Design(NamedTuple):
     """Per mode. `step`, `jump` and `output` act on [x; u; 1]. `output` predicts `whiten` y."""
 
     step: Floats
@@ -38,7 +32,7 @@ class Tables(NamedTuple):
     continuous: bool
 
 
-class Fit(NamedTuple):
+class FilterMemory(NamedTuple):
     """An asset's memory."""
 
     point: Floats

@@ -7,11 +7,11 @@ import numpy as np
 from modewatch_estimators.analysis.structure import Structure
 from modewatch_estimators.base.interface import AssumptionError
 from modewatch_estimators.base.system import mode_arrays
-from modewatch_estimators.papers.lookback.plant import Plant, powers
+from modewatch_estimators.papers.lookback.affine import AffineSystem, powers
+from modewatch_estimators.papers.lookback.constants import RESPONSE_ROUNDING
 from modewatch_schemas.state_space import StateSpaceModel
 
 _MOST_NAMED = 6
-_ROUNDING = 1e-12
 
 
 def require_continuous_state(method: str, model: StateSpaceModel) -> None:
@@ -43,14 +43,16 @@ def require_pairs(
         raise AssumptionError(f"{method} assumes {assumption}, which fails for {pairs}; {cure}")
 
 
-def require_distinct_modes(method: str, model: StateSpaceModel, structure: Structure, plant: Plant) -> None:
+def require_distinct_modes(
+    method: str, model: StateSpaceModel, structure: Structure, system: AffineSystem
+) -> None:
     """Modes that can give the same free motion are told apart only through inputs or offsets."""
     count = 2 * len(model.states)
     responses = [
         np.concatenate([D[None], C @ powers(F, count) @ G]) / structure.units.output[:, None]
-        for F, G, C, D in zip(plant.F, plant.G, plant.C, plant.D, strict=True)
+        for F, G, C, D in zip(system.F, system.G, system.C, system.D, strict=True)
     ]
-    rounding = _ROUNDING * np.abs(responses).max(axis=(0, 1, 2))
+    rounding = RESPONSE_ROUNDING * np.abs(responses).max(axis=(0, 1, 2))
     twins = [
         (i, j)
         for i, j in mode_pairs(model)

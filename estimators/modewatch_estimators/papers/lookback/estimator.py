@@ -12,19 +12,16 @@ from modewatch_estimators.base.findings import Finding, Switch
 from modewatch_estimators.base.interface import AssumptionError, Block, Estimates, Estimator
 from modewatch_estimators.base.memory import Arrays
 from modewatch_estimators.base.system import dwell_samples
+from modewatch_estimators.papers.lookback.affine import affine_system, longest_window
 from modewatch_estimators.papers.lookback.assumptions import (
     require_continuous_state,
     require_observable_modes,
 )
-from modewatch_estimators.papers.lookback.plant import longest_window, sample_plant
+from modewatch_estimators.papers.lookback.constants import ASSUMED_DWELL, LONGEST_DEFAULT, LONGEST_SETTING
 from modewatch_schemas.errors import FieldError
 from modewatch_schemas.estimate import Interval
 from modewatch_schemas.model import Model
 from modewatch_schemas.state_space import StateSpaceModel
-
-_LONGEST_SETTING = 20_000
-_ASSUMED_DWELL = 300
-_LONGEST_DEFAULT = 1000
 
 
 class LookbackEstimator(Estimator[Arrays]):
@@ -38,9 +35,9 @@ class LookbackEstimator(Estimator[Arrays]):
         self.structure = Structure(model)
         require_continuous_state(self.name, model)
         require_observable_modes(self.name, model, self.structure)
-        self.plant = sample_plant(model, self.structure.units)
-        self.dwell = dwell_samples(model) if model.min_dwell else _ASSUMED_DWELL
-        self.longest_default = min(longest_window(self.plant), _LONGEST_DEFAULT)
+        self.system = affine_system(model, self.structure.units)
+        self.dwell = dwell_samples(model) if model.min_dwell else ASSUMED_DWELL
+        self.longest_default = min(longest_window(self.system), LONGEST_DEFAULT)
         try:
             with (
                 np.errstate(over="raise", invalid="raise", divide="raise"),
@@ -81,10 +78,10 @@ class LookbackEstimator(Estimator[Arrays]):
         seconds, period = getattr(self.settings, setting), self.model.sample_period
         if seconds is None:
             return max(default, fewest)
-        if not fewest - 0.5 < seconds / period < _LONGEST_SETTING + 0.5:
+        if not fewest - 0.5 < seconds / period < LONGEST_SETTING + 0.5:
             raise FieldError(
                 ("estimators", self.name, setting),
-                f"must be from {fewest * period:g} to {_LONGEST_SETTING * period:g} seconds for this model",
+                f"must be from {fewest * period:g} to {LONGEST_SETTING * period:g} seconds for this model",
             )
         return round(float(seconds) / period)
 

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.linalg import solve_discrete_are, solve_triangular
 
 from modewatch_estimators.base.arrays import Floats
-from modewatch_estimators.papers.lookback.plant import powers
+from modewatch_estimators.papers.lookback.affine import powers
 
 
 def decaying_gain(F: Floats, C: Floats, W: Floats, rate: float) -> Floats:

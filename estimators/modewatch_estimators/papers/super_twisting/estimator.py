@@ -15,20 +15,25 @@ from modewatch_estimators.papers.lookback.assumptions import (
     require_distinct_modes,
     require_pairs,
 )
+from modewatch_estimators.papers.lookback.confirmation import Confirmation
 from modewatch_estimators.papers.lookback.estimator import LookbackEstimator
 from modewatch_estimators.papers.lookback.fit import ModeFit
-from modewatch_estimators.papers.lookback.referee import Referee
+from modewatch_estimators.papers.super_twisting.constants import (
+    CLEAR_DRIFT,
+    DECAYS_PER_DWELL,
+    K1_OVER_ROOT_K2,
+    K2_OVER_PHI,
+    LONGEST_DEFAULT_WINDOW,
+    NO_BOUND,
+    NOISE_COVERED,
+    USUAL_WINDOW,
+    WINDOWS_PER_DWELL,
+)
 from modewatch_estimators.papers.super_twisting.sliding import SlidingObserver
 from modewatch_estimators.papers.super_twisting.stack import STATUS, Memory, Stack, observe
 from modewatch_schemas.errors import FieldError
 from modewatch_schemas.fields import Positive, Section
 from modewatch_schemas.state_space import StateSpaceModel
-
-_NO_BOUND = 1e60
-_DECAYS_PER_DWELL = 15.0
-_USUAL_WINDOW = 100
-_LONGEST_DEFAULT = 1000
-_CLEAR_DRIFT = 6.0
 
 
 class SuperTwistingSettings(Section, frozen=True, kw_only=True):
@@ -44,7 +49,19 @@ class SuperTwistingSettings(Section, frozen=True, kw_only=True):
 
 
 class SuperTwisting(LookbackEstimator[Memory]):
-    """Mincarelli, Pisano, Floquet and Usai, "Uniformly convergent sliding mode-based observation ...".
+    """A stack of observers with the generalised super-twisting injection, one for each mode.
+
+    D. Mincarelli, A. Pisano, T. Floquet and E. Usai, "Uniformly convergent sliding mode-based observation for
+    switched linear systems", Int. J. Robust Nonlinear Control 26(7), 2016. With z = [xi, y] and e = yh - y:
+
+        zh'  = A zh + B u + [L; -I] nu                              (8)
+        nu   = k1 phi1(e) - nu2,  nu2' = -k2 phi2(e)                (16), (17)
+        phi1 = (|e|^(1/2) + mu |e|^(3/2)) sign e                    (18)
+        phi2 = (1/2 + 2 mu |e| + 3/2 mu^2 e^2) sign e               (19)
+        rho  = int |r| over the last epsilon,  mode = argmin rho    (45), (46)
+
+    The residual r is nu, or U nu with U A21 = 0. For n states, m inputs and p outputs, u is (samples, m),
+    y (samples, p), the state (samples, n), and [L; -I] (modes, n, p).
 
     The mode that is named is always the paper's choice (46). A fit over the latest samples has to
     agree before it becomes an event, and supplies the time of the switch, which the paper lacks.
@@ -54,9 +71,9 @@ class SuperTwisting(LookbackEstimator[Memory]):
     settings_type = SuperTwistingSettings
 
     def design(self, model: StateSpaceModel) -> None:
-        plant, (modes, n, drives), p = self.plant, self.plant.G.shape, len(model.outputs)
-        require_distinct_modes(self.name, model, self.structure, plant)
-        default = min(self.dwell // 6, self._window_needed(model))
+        system, (modes, n, drives), p = self.system, self.system.G.shape, len(model.outputs)
+        require_distinct_modes(self.name, model, self.structure, system)
+        default = min(self.dwell // WINDOWS_PER_DWELL, self._window_needed(model))
         averaging = self.samples_of("averaging_window", default, 1)
         evaluation = self.samples_of("evaluation_window", default, 1)
         self._fewest = max(min(averaging, evaluation) // 4, n + 2)
@@ -64,25 +81,32 @@ class SuperTwisting(LookbackEstimator[Memory]):
             max(averaging + evaluation, 2 * self._fewest), "averaging_window and evaluation_window"
         )
         rate = self._rate()
-        observers = [SlidingObserver(plant, mode, self.structure.units.state, rate) for mode in range(modes)]
+        observers = [SlidingObserver(system, mode, self.structure.units.state, rate) for mode in range(modes)]
         self.zeroed = self._can_zero(model, observers)
-        heard = max(min(self.dwell, self.longest_default), 2 * (averaging + evaluation), 4 * self._fewest)
+        looked_back = max(
+            min(self.dwell, self.longest_default), 2 * (averaging + evaluation), 4 * self._fewest
+        )
+        a1, a2, mu = self._twisting(model, observers)
         self.stack = Stack(
             K=np.array([observer.K for observer in observers], order="C"),
             slides=np.array([observer.slides for observer in observers]),
-            twisting=self._twisting(model, observers),
-            bound=np.array(model.state_bound or [_NO_BOUND] * n, np.float64),
-            judged=np.array([o.whitening(averaging, zeroed=self.zeroed) for o in observers], order="C"),
-            whole=np.array([o.whitening(averaging, zeroed=False) for o in observers], order="C"),
-            patience=heard,
+            a1=a1,
+            a2=a2,
+            mu=mu,
+            bound=np.array(model.state_bound or [NO_BOUND] * n, np.float64),
+            to_residual=np.array([o.whitening(averaging, zeroed=self.zeroed) for o in observers], order="C"),
+            to_vanishing=np.array([o.whitening(averaging, zeroed=False) for o in observers], order="C"),
+            patience=looked_back,
         )
-        self._referee = Referee(ModeFit(plant, heard, continuous=model.time == "continuous"), self._fewest)
+        self._confirmation = Confirmation(
+            ModeFit(system, looked_back, continuous=model.time == "continuous"), self._fewest
+        )
         self._first_due = averaging + evaluation
         self._initial = model.initial.state if model.initial else None
         self.layout = Layout(
             Memory,
             status=(STATUS, (1,)),
-            history=self.history_shape(heard),
+            history=self.history_shape(looked_back),
             held=(1, drives),
             states=(modes, n),
             integrals=(modes, p),
@@ -92,40 +116,42 @@ class SuperTwisting(LookbackEstimator[Memory]):
         )
 
     def reset(self, memory: Memory, *, use_initial: bool) -> None:
-        self._referee.open(memory.status[0], self._first_due)
+        self._confirmation.reset(memory.status[0], self._first_due)
         memory.held[0, -1] = 1.0
         if use_initial and self._initial is not None:
             memory.states[:] = self._initial
 
     def follow(self, memory: Memory, block: Block, row: int, estimates: Estimates) -> int:
-        work = np.empty(max(self.plant.C.shape[1:]))
-        return observe(self.plant, self.stack, memory, block, row, estimates, work)
+        work = np.empty(max(self.system.C.shape[1:]))
+        return observe(self.system, self.stack, memory, block, row, estimates, work)
 
     def decide(self, memory: Memory, index: int, row: int, estimates: Estimates) -> Switch | None:
         status = memory.status[0]
-        ruling = self._referee.hear(status, memory.history, index)
-        if ruling.mode != status["proposed"]:
+        candidate = self._confirmation.test(status, memory.history, index)
+        if candidate.mode != status["proposed"]:
             # Ever longer pauses keep the cost down while the two disagree.
             status["wait"] = min(max(status["wait"] * 3 // 2, self._fewest), len(memory.history) // 2)
             status["due"] = index + status["wait"]
             estimates.state[row] = np.nan
             return None
-        status["wait"], memory.loud_at[:], estimates.mode[row] = 0, index, ruling.mode
-        return self._referee.enact(status, ruling, index)
+        status["wait"], memory.loud_at[:], estimates.mode[row] = 0, index, candidate.mode
+        return self._confirmation.accept(status, candidate, index)
 
     def _window_needed(self, model: StateSpaceModel) -> int:
         """More than the usual if, from the initial state, two modes take longer to drift clearly apart."""
         if not (model.initial and model.initial.state and any(model.initial.state)):
-            return _USUAL_WINDOW
-        plant, state = self.plant, np.array(model.initial.state)
-        slopes = np.einsum("jab,jb->ja", plant.C, plant.F @ state - state + plant.G[:, :, -1]) / plant.sigma
+            return USUAL_WINDOW
+        system, state = self.system, np.array(model.initial.state)
+        slopes = (
+            np.einsum("jab,jb->ja", system.C, system.F @ state - state + system.G[:, :, -1]) / system.sigma
+        )
         drift = min((np.abs(slopes[i] - slopes[j]).max() for i, j in mode_pairs(model)), default=np.inf)
-        return max(_USUAL_WINDOW, int(_CLEAR_DRIFT / max(drift, _CLEAR_DRIFT / _LONGEST_DEFAULT)))
+        return max(USUAL_WINDOW, int(CLEAR_DRIFT / max(drift, CLEAR_DRIFT / LONGEST_DEFAULT_WINDOW)))
 
     def _rate(self) -> float:
         """The paper's gamma, per sample."""
         if self.settings.decay_rate is None:
-            return min(_DECAYS_PER_DWELL / min(self.dwell, 3 * self.longest_default), 1.0)
+            return min(DECAYS_PER_DWELL / min(self.dwell, 3 * self.longest_default), 1.0)
         period = self.model.sample_period
         if not 1e-6 <= self.settings.decay_rate * period <= 2:
             problem = f"must be from {1e-6 / period:g} to {2 / period:g} per second for this model"
@@ -154,18 +180,18 @@ class SuperTwisting(LookbackEstimator[Memory]):
 
     def _twisting(self, model: StateSpaceModel, observers: list[SlidingObserver]) -> Floats:
         """Gains in the second set of (20), for a Phi that covers a wrong mode's motion and the noise."""
-        plant, settings, h, units = self.plant, self.settings, model.sample_period, self.structure.units
-        steps = plant.F - np.eye(len(units.state))
-        slopes = plant.C @ steps
+        system, settings, h, units = self.system, self.settings, model.sample_period, self.structure.units
+        steps = system.F - np.eye(len(units.state))
+        slopes = system.C @ steps
         bending = [np.abs((slope - slopes) @ steps) @ (model.state_bound or units.state) for slope in slopes]
-        noise = 8 * np.max([observer.injection_std() for observer in observers], axis=0)
+        noise = NOISE_COVERED * np.max([observer.injection_std() for observer in observers], axis=0)
         ones = np.ones(len(noise))
         a2 = (
             h * h * settings.k2 * ones
             if settings.k2
-            else 2.2 * np.maximum(np.max(bending, axis=(0, 1)), noise)
+            else K2_OVER_PHI * np.maximum(np.max(bending, axis=(0, 1)), noise)
         )
-        a1 = h * settings.k1 * ones if settings.k1 else 1.5 * np.sqrt(a2)
+        a1 = h * settings.k1 * ones if settings.k1 else K1_OVER_ROOT_K2 * np.sqrt(a2)
         twisting = np.array([a1, a2, settings.mu * ones if settings.mu else 1 / units.output])
         for name, gain in zip(("k1", "k2", "mu"), twisting, strict=True):
             if getattr(settings, name) and not 1e-30 < gain[0] < 1e30:

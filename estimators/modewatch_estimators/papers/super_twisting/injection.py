@@ -10,8 +10,7 @@ The sign in phi_2 is a set at zero, so e = 0 solves it while |b| <= h^2 k2 / 2: 
 import math
 
 from modewatch_estimators.jit.compiled import lean_kernel
-
-_MOST_ITERATIONS = 60
+from modewatch_estimators.papers.super_twisting.constants import MOST_ITERATIONS
 
 
 @lean_kernel
@@ -24,7 +23,7 @@ def twist(predicted: float, integral: float, a1: float, a2: float, mu: float) ->
     # A quartic in the root of |e|, convex and rising. Each term alone bounds the root from above.
     c2, c3, c4 = 1 + 2 * mu * a2, mu * a1, 1.5 * mu * mu * a2
     root = min(excess / a1, math.sqrt(excess / c2), math.sqrt(math.sqrt(excess / c4)))
-    for _ in range(_MOST_ITERATIONS):
+    for _ in range(MOST_ITERATIONS):
         value = (((c4 * root + c3) * root + c2) * root + a1) * root - excess
         step = value / (((4 * c4 * root + 3 * c3) * root + 2 * c2) * root + a1)
         root -= step

@@ -9,18 +9,18 @@ from scipy.linalg import qr, solve_discrete_lyapunov
 
 from modewatch_estimators.analysis import subspaces as sub
 from modewatch_estimators.base.arrays import Floats
+from modewatch_estimators.papers.lookback.affine import AffineSystem, powers
 from modewatch_estimators.papers.lookback.gains import decaying_gain
-from modewatch_estimators.papers.lookback.plant import Plant, powers
 
 
 class SlidingObserver:
     """The observer of one mode. Errors in the unmeasured states fall by at least `rate` per sample."""
 
-    def __init__(self, plant: Plant, mode: int, units: Floats, rate: float) -> None:
-        self._units, self._sigma = units, plant.sigma[mode]
-        self._F = F = plant.F[mode] * units / units[:, None]
-        self._C = C = plant.C[mode] * units / self._sigma[:, None]
-        self._W = plant.W[mode] / units[:, None]
+    def __init__(self, system: AffineSystem, mode: int, units: Floats, rate: float) -> None:
+        self._units, self._sigma = units, system.sigma[mode]
+        self._F = F = system.F[mode] * units / units[:, None]
+        self._C = C = system.C[mode] * units / self._sigma[:, None]
+        self._W = system.W[mode] / units[:, None]
         directions = np.array([sub.normalised(row) for row in C])
         unmeasured = sub.null(directions)
         rank = len(F) - unmeasured.shape[1]

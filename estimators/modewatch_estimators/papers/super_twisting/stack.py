@@ -9,18 +9,18 @@ from modewatch_estimators.base.arrays import Flags, Floats, Ints, Records
 from modewatch_estimators.base.findings import UNDECIDED
 from modewatch_estimators.base.interface import Block, Estimates
 from modewatch_estimators.jit.compiled import inline_kernel, lean_kernel
-from modewatch_estimators.papers.lookback.plant import Plant, is_measured, predict, remember, surprise
-from modewatch_estimators.papers.lookback.referee import CASE
+from modewatch_estimators.papers.lookback.affine import (
+    AffineSystem,
+    innovation,
+    is_measured,
+    predict,
+    store_sample,
+)
+from modewatch_estimators.papers.lookback.confirmation import CONFIRMATION_FIELDS
+from modewatch_estimators.papers.super_twisting.constants import CONVERGED, LOUD, MARGIN
 from modewatch_estimators.papers.super_twisting.injection import twist
 
-STATUS = np.dtype([*CASE, ("proposed", np.int64), ("wait", np.int64)])
-
-_LOUD = 1.5
-"""An evaluation signal above this is more than noise, which gives a little under 1."""
-_MARGIN = 1.3
-"""By this factor the named mode's signal must exceed the least one, for that to be proposed."""
-_SETTLED = 6.0
-"""The largest residual, in standard deviations, of an observer that has converged."""
+STATUS = np.dtype([*CONFIRMATION_FIELDS, ("proposed", np.int64), ("wait", np.int64)])
 
 
 class Memory(NamedTuple):
@@ -45,37 +45,39 @@ class Stack(NamedTuple):
     """The paper's [L; -I], in the model's own coordinates."""
     slides: Flags
     """False for an output that the others determine. Its error is a residual as it is."""
-    twisting: Floats
-    """For each output: h k1, h^2 k2 and mu."""
+    a1: Floats
+    a2: Floats
+    mu: Floats
+    """For each output: h k1, h^2 k2 and mu, with h the period."""
     bound: Floats
-    judged: Floats
+    to_residual: Floats
     """Takes the summed injection to the chosen residual, whose noise has a mean square length of 1."""
-    whole: Floats
+    to_vanishing: Floats
     """The same for the vanishing residual, which shows whether the state has converged."""
     patience: int
 
 
 @lean_kernel
 def observe(
-    plant: Plant, stack: Stack, memory: Memory, block: Block, row: int, out: Estimates, work: Floats
+    system: AffineSystem, stack: Stack, memory: Memory, block: Block, row: int, out: Estimates, work: Floats
 ) -> int:
     """Run from `row` until another mode is proposed, and return that row. `work` is as long as x and y."""
     status, states = memory.status[0], memory.states
     while row < len(block.y):
         index = block.first + row
         slot = index % len(memory.history)
-        if remember(memory.history, slot, block.u, block.y, row):
+        if store_sample(memory.history, slot, block.u, block.y, row):
             for a in range(memory.held.shape[1]):
                 memory.held[0, a] = memory.history[slot, a]
         averaged, integrated = index % (len(memory.injections) - 1), index % (len(memory.sizes) - 1)
         for mode in range(len(states)):
-            _correct(plant, stack, memory, mode, slot, averaged, work)
-            _push(memory.sizes, integrated, mode, _length(stack.judged, memory.injections, mode))
+            _correct(system, stack, memory, mode, slot, averaged, work)
+            _push(memory.sizes, integrated, mode, _length(stack.to_residual, memory.injections, mode))
         best = _choose(memory, index)
         proposing = best != status.mode and index >= status.due
         _report(stack, memory, index, best if proposing else status.mode, out, row)
         for mode in range(len(states)):
-            predict(plant, mode, states[mode], memory.held, 0, work)
+            predict(system, mode, states[mode], memory.held, 0, work)
         if proposing:
             status.proposed = best
             break
@@ -85,15 +87,15 @@ def observe(
 
 @inline_kernel
 def _correct(
-    plant: Plant, stack: Stack, memory: Memory, mode: int, slot: int, averaged: int, work: Floats
+    system: AffineSystem, stack: Stack, memory: Memory, mode: int, slot: int, averaged: int, work: Floats
 ) -> None:
-    state, outputs = memory.states[mode], plant.C.shape[1]
+    state, outputs = memory.states[mode], system.C.shape[1]
     for output in range(outputs):
-        injected = -surprise(plant, mode, state, memory.history, slot, output)
+        injected = -innovation(system, mode, state, memory.history, slot, output)
         if math.isnan(injected):
             injected = 0.0
         elif stack.slides[mode, output]:
-            a1, a2, mu = stack.twisting[0, output], stack.twisting[1, output], stack.twisting[2, output]
+            a1, a2, mu = stack.a1[output], stack.a2[output], stack.mu[output]
             injected, integral = twist(injected, memory.integrals[mode, output], a1, a2, mu)
             memory.integrals[mode, output] = integral
         work[output] = injected
@@ -141,7 +143,7 @@ def _choose(memory: Memory, index: int) -> int:
     for mode in range(len(signals)):
         if signals[mode] < signals[best]:
             best = mode
-        if signals[mode] > _LOUD * count:
+        if signals[mode] > LOUD * count:
             memory.loud_at[mode] = index
     if status.mode == UNDECIDED:
         return best
@@ -150,7 +152,7 @@ def _choose(memory: Memory, index: int) -> int:
         return int(status.mode)
     if status.detected < 0 and index > status.switched + len(memory.injections) + count:
         status.detected = index
-    return best if signals[status.mode] > _MARGIN * signals[best] else int(status.mode)
+    return best if signals[status.mode] > MARGIN * signals[best] else int(status.mode)
 
 
 @inline_kernel
@@ -164,7 +166,7 @@ def _report(stack: Stack, memory: Memory, index: int, shown: int, out: Estimates
     out.valid[row] = (
         told
         and shown == status.mode
-        and _length(stack.whole, memory.injections, shown) ** 2 <= _SETTLED**2 * status.level
+        and _length(stack.to_vanishing, memory.injections, shown) ** 2 <= CONVERGED**2 * status.level
         and is_measured(memory.history, index % len(memory.history), memory.held.shape[1])
     )
     for a in range(memory.states.shape[1]):

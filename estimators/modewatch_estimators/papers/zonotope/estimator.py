@@ -9,28 +9,42 @@ from modewatch_estimators.base.findings import Contradiction, Finding
 from modewatch_estimators.base.interface import AssumptionError, Block, Estimates, Estimator
 from modewatch_estimators.base.memory import Layout
 from modewatch_estimators.base.system import allowed_switches
-from modewatch_estimators.bounded.sets.bounded import SHORTEST_PROBATION, BoundedModel, stack_steps
+from modewatch_estimators.bounded.sets.bounded import BoundedModel, stack_steps
+from modewatch_estimators.bounded.sets.constants import SHORTEST_PROBATION
 from modewatch_estimators.bounded.sets.tables import new_scratch
 from modewatch_estimators.bounded.sets.zonotopes import FIRST, release_box
+from modewatch_estimators.papers.zonotope.constants import FADING_ORDER, GENERATORS_PER_STATE, MOST_GENERATORS
 from modewatch_estimators.papers.zonotope.feedback import design_gains, steps_with_feedback
-from modewatch_estimators.papers.zonotope.kernel import STATUS, Design, Memory, run, start_afresh
+from modewatch_estimators.papers.zonotope.kernel import STATUS, Design, Memory, start_afresh, take_samples
 from modewatch_schemas.errors import FieldError
 from modewatch_schemas.fields import Section
 from modewatch_schemas.state_space import StateSpaceModel
 
-_GENERATORS_PER_STATE, _MOST_GENERATORS = 24, 1000
-
 
 class ZonotopeSettings(Section, frozen=True, kw_only=True):
     gain: Literal["kalman", "lmi"] = "kalman"
-    order: Annotated[int, msgspec.Meta(ge=1, le=_MOST_GENERATORS)] | None = None
+    order: Annotated[int, msgspec.Meta(ge=1, le=MOST_GENERATORS)] | None = None
     """The most generators in the zonotope."""
     decay: Annotated[float, msgspec.Meta(gt=0, lt=1)] | None = None
     """The paper's lambda, for `gain: lmi`. By default the best is searched for."""
 
 
 class Zonotope(Estimator[Memory]):
-    """Carries one zonotope that holds the state along the modes that it is given."""
+    """Carries one zonotope that holds the state along the modes that it is given.
+
+    W. Zhang, Z. Wang, T. Raïssi, T. N. Dinh and G. M. Dimirovski, "Zonotope-based interval estimation for
+    discrete-time linear switched systems", IFAC World Congress, 2020. The state lies in {c + H b: |b| <= 1},
+    so within c +- |H| 1. With W and V the generators of the two noises, and L from the LMIs of (26):
+
+        c <- F c + G u + L (y - C c),   H <- [(F - L C) H, W, -L V]     (10), (30)
+
+    By default a zonotopic Kalman gain K takes the current sample instead, an output h x at a time:
+
+        c <- c + K (y - h c),           H <- [(I - K h) H, K r]         for |y - h x| <= r
+
+    For n states, m inputs and p outputs, u is (samples, m), y (samples, p), the modes (samples,), the state
+    and its interval (samples, n), H (n, up to order), and L (modes, n, p).
+    """
 
     name = "zonotope"
     settings_type = ZonotopeSettings
@@ -47,14 +61,14 @@ class Zonotope(Estimator[Memory]):
         bounded = BoundedModel(model, self.name)
         _require_a_start(model, bounded)
         self._initial = bounded.initial
-        steps, order = bounded.steps, _GENERATORS_PER_STATE * n
+        steps, order = bounded.steps, GENERATORS_PER_STATE * n
         if fixed_gain:
             solution = design_gains(bounded, settings.decay)
             steps = steps_with_feedback(bounded, solution.gains)
             # A fixed gain cannot answer a reduction, so what one adds must fade before it is reduced again.
             per_step = max(step.noise.shape[1] for step in steps)
-            order = max(order, int(6 * (n * per_step / solution.decay) ** 0.5))
-        self._columns = bounded.columns(settings.order or min(order, _MOST_GENERATORS))
+            order = max(order, int(FADING_ORDER * (n * per_step / solution.decay) ** 0.5))
+        self._columns = bounded.columns(settings.order or min(order, MOST_GENERATORS))
         self._design = Design(
             steps=stack_steps(steps),
             sensors=bounded.sensors,
@@ -87,7 +101,7 @@ class Zonotope(Estimator[Memory]):
         findings: list[Finding] = []
         row = 0
         while row < len(block.y):
-            row, contradicted = run(self._design, memory, block, row, estimates, outside, scratch)
+            row, contradicted = take_samples(self._design, memory, block, row, estimates, outside, scratch)
             if contradicted:
                 findings.append(Contradiction(block.first + row - 1, tuple(np.flatnonzero(outside).tolist())))
         return findings

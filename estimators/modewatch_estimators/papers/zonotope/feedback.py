@@ -6,9 +6,8 @@ from modewatch_estimators.base.arrays import Floats
 from modewatch_estimators.base.interface import AssumptionError
 from modewatch_estimators.bounded.sets.bounded import BoundedModel, sensor_noise
 from modewatch_estimators.bounded.sets.flows import Step
-from modewatch_estimators.papers.zonotope.lmi import GainProblem, Plant, Solution
-
-_RICCATI_STEPS = 200
+from modewatch_estimators.papers.zonotope.constants import RICCATI_STEPS
+from modewatch_estimators.papers.zonotope.lmi import GainProblem, ModeMatrices, Solution
 
 
 def steps_with_feedback(bounded: BoundedModel, gains: Floats) -> list[Step]:
@@ -40,15 +39,20 @@ def _with_gain(step: Step, gain: Floats, taken: Floats | float, noise: Floats) -
 def design_gains(bounded: BoundedModel, decay: float | None) -> Solution:
     """The paper's problem, with each noise in units of its bound and each state in those of its error."""
     stays, n = bounded.steps[:: len(bounded.modes) + 1], len(bounded.modes[0].A)
-    plants = [
-        Plant(stay.start[:, :n], mode.C, stay.noise, sensor_noise(mode))
+    modes = [
+        ModeMatrices(stay.start[:, :n], mode.C, stay.noise, sensor_noise(mode))
         for stay, mode in zip(stays, bounded.modes, strict=True)
     ]
-    state = _typical_error(plants, bounded.structure.units.state)
-    output = np.max([np.linalg.norm(np.c_[plant.C * state, plant.E], axis=1) for plant in plants], axis=0)
+    state = _typical_error(modes, bounded.structure.units.state)
+    output = np.max(
+        [np.linalg.norm(np.c_[matrices.C * state, matrices.E], axis=1) for matrices in modes], axis=0
+    )
     state, output = state[:, None], np.where(output > 0, output, 1.0)[:, None]
     problem = GainProblem(
-        [Plant(A * state.T / state, C * state.T / output, D / state, E / output) for A, C, D, E in plants]
+        [
+            ModeMatrices(A * state.T / state, C * state.T / output, D / state, E / output)
+            for A, C, D, E in modes
+        ]
     )
     solution = problem.search() if decay is None else problem.solve(decay)
     if solution is None:
@@ -61,11 +65,11 @@ def design_gains(bounded: BoundedModel, decay: float | None) -> Solution:
     return solution._replace(gains=solution.gains * state / output.T)
 
 
-def _typical_error(plants: list[Plant], units: Floats) -> Floats:
+def _typical_error(modes: list[ModeMatrices], units: Floats) -> Floats:
     """The spread that a Kalman filter would reach in cycling through the modes, within reason."""
-    covariance, floor = np.zeros_like(plants[0].A), np.diag((1e-9 * units) ** 2)
-    for step in range(_RICCATI_STEPS):
-        A, C, D, E = plants[step * len(plants) // _RICCATI_STEPS]
+    covariance, floor = np.zeros_like(modes[0].A), np.diag((1e-9 * units) ** 2)
+    for step in range(RICCATI_STEPS):
+        A, C, D, E = modes[step * len(modes) // RICCATI_STEPS]
         for row, noise in zip(C, E, strict=True):
             seen = covariance @ row
             covariance = covariance - np.outer(seen, seen / (row @ seen + noise @ noise or 1.0))

@@ -7,13 +7,14 @@ import numpy as np
 from modewatch_estimators.base.arrays import Flags, Floats, Ints, Records
 from modewatch_estimators.base.findings import UNDECIDED
 from modewatch_estimators.base.interface import Block, Estimates
+from modewatch_estimators.bounded.sets.constants import HUGE
 from modewatch_estimators.bounded.sets.correction import ONLY_TEST, correct
 from modewatch_estimators.bounded.sets.intervals import clear_interval, finish_interval, widen_interval
 from modewatch_estimators.bounded.sets.lines import carry_lines, free_all
 from modewatch_estimators.bounded.sets.prediction import load_inputs, predict
 from modewatch_estimators.bounded.sets.reduction import store_reduced
 from modewatch_estimators.bounded.sets.tables import START, Limits, Scratch, Sensors, Steps
-from modewatch_estimators.bounded.sets.zonotopes import GONE, HUGE, fill_box
+from modewatch_estimators.bounded.sets.zonotopes import GONE, fill_box
 from modewatch_estimators.jit.compiled import lean_kernel, vector_kernel
 
 STATUS = np.dtype(
@@ -50,7 +51,7 @@ class Design(NamedTuple):
 
 
 @lean_kernel
-def run(
+def take_samples(
     design: Design,
     memory: Memory,
     block: Block,

@@ -8,15 +8,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from modewatch_estimators.base.arrays import Floats
+from modewatch_estimators.papers.zonotope.constants import DECAY_LOG_ODDS, LMI_MARGIN, SEARCH_ROUNDS
 
-_MARGIN = 1e-7
-_LOG_ODDS = (-12.0, 5.0)
-"""The range of the search, in log(lambda / (1 - lambda))."""
-_ROUNDS = 11
 _GOLDEN = (5**0.5 - 1) / 2
 
 
-class Plant(NamedTuple):
+class ModeMatrices(NamedTuple):
     """One mode in the paper's letters: x+ = A x + D w, and y = C x + E v."""
 
     A: Floats
@@ -35,18 +32,18 @@ class Solution(NamedTuple):
 class GainProblem:
     """Minimise gamma_w + gamma_v subject to the inequalities (14) and (15)."""
 
-    def __init__(self, plants: Sequence[Plant]) -> None:
+    def __init__(self, modes: Sequence[ModeMatrices]) -> None:
         cp = _cvxpy()
-        n, p = len(plants[0].A), len(plants[0].C)
-        self._plants, self._decay = plants, cp.Parameter(nonneg=True)
+        n, p = len(modes[0].A), len(modes[0].C)
+        self._modes, self._decay = modes, cp.Parameter(nonneg=True)
         self._P, self._mu = cp.Variable((n, n), symmetric=True), cp.Variable()
-        self._W = [cp.Variable((n, p)) for _ in plants]
+        self._W = [cp.Variable((n, p)) for _ in modes]
         P, mu = self._P, self._mu
         # As in the paper's second example, gamma_v is left out where there is no sensor noise.
-        gammas = cp.Variable(1 + any(plant.E.any() for plant in plants))
+        gammas = cp.Variable(1 + any(matrices.E.any() for matrices in modes))
         inverse = cp.bmat([[self._decay * P, np.eye(n)], [np.eye(n), cp.sum(gammas) * np.eye(n)]])
-        constraints: list[Any] = [gammas >= mu + _MARGIN, inverse >> _MARGIN * np.eye(2 * n)]
-        for (A, C, D, E), W in zip(plants, self._W, strict=True):
+        constraints: list[Any] = [gammas >= mu + LMI_MARGIN, inverse >> LMI_MARGIN * np.eye(2 * n)]
+        for (A, C, D, E), W in zip(modes, self._W, strict=True):
             closed, entry, k = P @ A - W @ C, cp.hstack([P @ D, -W @ E]), D.shape[1] + E.shape[1]
             decrease = cp.bmat(
                 [
@@ -55,7 +52,7 @@ class GainProblem:
                     [closed, entry, -P],
                 ]
             )
-            constraints.append(decrease << -_MARGIN * np.eye(2 * n + k))
+            constraints.append(decrease << -LMI_MARGIN * np.eye(2 * n + k))
         self._problem = cp.Problem(cp.Minimize(cp.sum(gammas)), constraints)
 
     def solve(self, decay: float) -> Solution | None:
@@ -71,8 +68,8 @@ class GainProblem:
         except (cp.SolverError, np.linalg.LinAlgError):
             return None
         gains = np.linalg.solve(self._P.value, np.array([W.value for W in self._W]))
-        for plant, gain in zip(self._plants, gains, strict=True):
-            if np.linalg.norm(root @ (plant.A - gain @ plant.C) @ np.linalg.inv(root), 2) >= 1:
+        for matrices, gain in zip(self._modes, gains, strict=True):
+            if np.linalg.norm(root @ (matrices.A - gain @ matrices.C) @ np.linalg.inv(root), 2) >= 1:
                 return None
         return Solution(decay, float(self._mu.value), gains)
 
@@ -86,10 +83,10 @@ class GainProblem:
             solutions.append(solution)
             return solution.mu
 
-        low, high = _LOG_ODDS
+        low, high = DECAY_LOG_ODDS
         left, right = high - _GOLDEN * (high - low), low + _GOLDEN * (high - low)
         at_left, at_right = cost(left), cost(right)
-        for _ in range(_ROUNDS):
+        for _ in range(SEARCH_ROUNDS):
             if at_left <= at_right:
                 high, right, at_right = right, left, at_left
                 at_left = cost(left := high - _GOLDEN * (high - low))

@@ -8,7 +8,7 @@ from modewatch_schemas.estimate import Interval
 
 REPORT_FORMAT = 1
 
-Verdict = Literal["always", "never", "depends"]
+Answer = Literal["always", "never", "depends"]
 WarningCode = Literal[
     "hidden_states",
     "indistinguishable",
@@ -98,8 +98,8 @@ class SequenceReport(Struct, frozen=True, kw_only=True):
 
     modes: list[str]
     durations: list[float] | None
-    observable_for_any_durations: Verdict
-    determinable_for_any_durations: Verdict
+    observable_for_any_durations: Answer
+    determinable_for_any_durations: Answer
     observable: bool | None
     determinable: bool | None
     unobservable_directions: list[list[float]] | None

@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 from scipy.linalg import qr
 
-from modewatch.offline.checking.report import SequenceReport, TimingReport, Verdict
+from modewatch.offline.checking.report import Answer, SequenceReport, TimingReport
 from modewatch_estimators.analysis import sequence as analysis
 from modewatch_estimators.analysis.structure import Structure
 from modewatch_estimators.analysis.subspaces import TOLERANCE
@@ -37,8 +37,8 @@ def report_sequence(
     return SequenceReport(
         modes=list(names),
         durations=None if durations is None else list(durations),
-        observable_for_any_durations=_verdict(analysis.enclose_unobservable(modes)),
-        determinable_for_any_durations=_verdict(analysis.enclose_undeterminable(modes)),
+        observable_for_any_durations=_answer(analysis.enclose_unobservable(modes)),
+        determinable_for_any_durations=_answer(analysis.enclose_undeterminable(modes)),
         observable=None if unobservable is None else not unobservable,
         determinable=None if undeterminable is None else not undeterminable,
         unobservable_directions=unobservable,
@@ -74,7 +74,7 @@ def _lengths(model: StateSpaceModel, durations: Sequence[float], count: int) -> 
     return [round(duration / model.sample_period) for duration in durations], model.sample_period
 
 
-def _verdict(enclosure: analysis.Enclosure) -> Verdict:
+def _answer(enclosure: analysis.Enclosure) -> Answer:
     return "never" if enclosure.inner.size else "depends" if enclosure.outer.size else "always"
 
 

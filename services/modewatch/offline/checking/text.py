@@ -4,8 +4,8 @@ import textwrap
 from collections.abc import Iterator
 
 from modewatch.core.wording import duration, number, table
-from modewatch.offline.checking.report import AssumedInput, Report, SequenceReport, Verdict
-from modewatch_estimators.analysis.evidence import SAMPLES_PER_INPUT_STEP
+from modewatch.offline.checking.report import Answer, AssumedInput, Report, SequenceReport
+from modewatch_estimators.analysis.constants import SAMPLES_PER_INPUT_STEP
 from modewatch_estimators.base.registry import DEFAULT_ESTIMATOR
 from modewatch_schemas.errors import escape
 
@@ -24,7 +24,7 @@ _INTERVALS = {
     "statistical": "statistical intervals",
     "none": "no intervals",
 }
-_FOR_ANY_DURATIONS: dict[Verdict, str] = {
+_FOR_ANY_DURATIONS: dict[Answer, str] = {
     "always": "is {}, whatever the durations",
     "never": "is un{}, whatever the durations",
     "depends": "may be {}: give --durations to settle it",
@@ -164,9 +164,9 @@ def _sequence(sequence: SequenceReport, states: list[str]) -> Iterator[str]:
     yield from _prose(f"The state at the last switch {_finding('determinable', *last, states)}{barely}.")
 
 
-def _finding(word: str, verdict: Verdict, directions: list[list[float]] | None, states: list[str]) -> str:
+def _finding(word: str, answer: Answer, directions: list[list[float]] | None, states: list[str]) -> str:
     if directions is None:
-        return _FOR_ANY_DURATIONS[verdict].format(word)
+        return _FOR_ANY_DURATIONS[answer].format(word)
     if not directions:
         return f"is {word}"
     return f"is un{word} along {' and '.join(_direction(vector, states) for vector in directions)}"

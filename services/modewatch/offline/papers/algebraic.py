@@ -5,8 +5,10 @@ from pathlib import Path
 import msgspec
 import numpy as np
 
-from modewatch.offline.papers._runs import Trajectory, listed, load_example, run, trace, with_noise
+from modewatch.offline.papers.examples import listed, load_example, observe, with_noise
 from modewatch.offline.papers.figure import Figure
+from modewatch.simulation.scripted import follow_schedule
+from modewatch.simulation.simulator import Stretch
 from modewatch_schemas.state_space import Noise, StateSpaceModel
 
 MODEL_PATH = Path(__file__).with_name("algebraic.yaml")
@@ -24,16 +26,18 @@ def with_state_measured(model: StateSpaceModel) -> StateSpaceModel:
     return msgspec.structs.replace(model, outputs=["y1", "y2"], modes=modes, noise=noise)
 
 
-def trajectory(model: StateSpaceModel) -> Trajectory:
+def trajectory(model: StateSpaceModel) -> Stretch:
     """Without noise."""
-    return trace(model, SCHEDULE, _FIRST_STATE, np.empty((round(_SECONDS / model.sample_period), 0)))
+    return follow_schedule(
+        model, SCHEDULE, _FIRST_STATE, np.empty((round(_SECONDS / model.sample_period), 0))
+    )
 
 
 def rerun() -> list[Figure]:
     model = load_example(MODEL_PATH)
     measured, full = with_noise(trajectory(model), NOISE, seed=0), with_state_measured(model)
-    fitted = run(model, "algebraic", measured)
-    explicit = run(full, "algebraic", with_noise(trajectory(full), NOISE, seed=0), instant="explicit")
+    fitted = observe(model, "algebraic", measured)
+    explicit = observe(full, "algebraic", with_noise(trajectory(full), NOISE, seed=0), instant="explicit")
     errors = (fitted.estimates.state - measured.x)[fitted.estimates.valid]
     starts = listed([*SCHEDULE][1:], 1)
     return [

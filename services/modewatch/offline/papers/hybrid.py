@@ -5,13 +5,13 @@ from pathlib import Path
 
 import numpy as np
 
-from modewatch.config.model_file import load_model
+from modewatch.offline.papers.examples import load_example
 from modewatch.offline.papers.figure import Figure
+from modewatch.simulation.scripted import follow_schedule
 from modewatch_estimators.analysis.sequence import unobservable
 from modewatch_estimators.analysis.structure import Structure
 from modewatch_estimators.base.arrays import Floats
 from modewatch_estimators.base.registry import create_estimator
-from modewatch_estimators.base.system import sample_system
 from modewatch_schemas.state_space import StateSpaceModel
 
 MODEL_PATH = Path(__file__).with_name("hybrid.yaml")
@@ -23,23 +23,18 @@ _GAIN = 2.0
 
 
 def example_model() -> StateSpaceModel:
-    model = load_model(MODEL_PATH)
-    assert isinstance(model, StateSpaceModel)
-    return model
+    return load_example(MODEL_PATH)
 
 
 def observer_errors(gain: float | None = _GAIN) -> Floats:
     """Example 2: entry q is the size of the error just after switch q. No gain means least squares."""
     model = example_model()
-    system, dwell = sample_system(model), round(_DURATION / model.sample_period)
-    modes = np.arange(_SWITCHES * dwell + 1) // dwell % 2
-    states, state = np.empty((len(modes), 2)), np.array(_FIRST_STATE)
-    for k, mode in enumerate(modes):
-        states[k], state = state, system.F[mode] @ state
-    outputs = np.einsum("kij,kj->ki", system.C[modes], states)
+    dwell = round(_DURATION / model.sample_period)
+    schedule = {q * _DURATION: str(q % 2 + 1) for q in range(_SWITCHES + 1)}
+    u, y, modes, states = follow_schedule(model, schedule, _FIRST_STATE, np.empty((_SWITCHES * dwell + 1, 0)))
     settings = {"gain": gain} if gain else {"gain": None, "switches": None}
     observer = create_estimator(model, "hybrid", settings).start()
-    _, estimates = observer.process(np.empty((len(modes), 0)), outputs, modes)
+    _, estimates = observer.process(u, y, modes)
     return np.asarray(np.linalg.norm(estimates.state - states, axis=1)[::dwell])
 
 

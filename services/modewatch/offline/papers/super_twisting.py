@@ -5,8 +5,10 @@ from pathlib import Path
 import msgspec
 import numpy as np
 
-from modewatch.offline.papers._runs import Trajectory, listed, load_example, run, trace, with_noise
+from modewatch.offline.papers.examples import listed, load_example, observe, with_noise
 from modewatch.offline.papers.figure import Figure
+from modewatch.simulation.scripted import follow_schedule
+from modewatch.simulation.simulator import Stretch
 from modewatch_schemas.state_space import Initial, StateSpaceModel
 
 MODEL_PATH = Path(__file__).with_name("super_twisting.yaml")
@@ -18,18 +20,22 @@ _SECONDS = 30
 _CONVERGED = 0.01
 
 
-def trajectory() -> Trajectory:
+def trajectory() -> Stretch:
     """Without noise."""
     model = load_example(MODEL_PATH)
-    return trace(model, SCHEDULE, _FIRST_STATE, np.empty((round(_SECONDS / model.sample_period), 0)))
+    return follow_schedule(
+        model, SCHEDULE, _FIRST_STATE, np.empty((round(_SECONDS / model.sample_period), 0))
+    )
 
 
-def convergence_time(model: StateSpaceModel, measured: Trajectory, first_error: float) -> float:
+def convergence_time(model: StateSpaceModel, measured: Stretch, first_error: float) -> float:
     """When the state's error falls below 0.01 for the rest of the first mode, from this error in each."""
     guess = Initial(state=(measured.x[0] + first_error * np.array([1, -1, 1])).tolist())
     rows = slice(np.flatnonzero(np.diff(measured.modes))[0])
-    first_mode = Trajectory(measured.u[rows], measured.y[rows], measured.modes[rows], measured.x[rows])
-    states = run(msgspec.structs.replace(model, initial=guess), "super-twisting", first_mode).estimates.state
+    first_mode = Stretch(measured.u[rows], measured.y[rows], measured.modes[rows], measured.x[rows])
+    states = observe(
+        msgspec.structs.replace(model, initial=guess), "super-twisting", first_mode
+    ).estimates.state
     close = np.linalg.norm(states - first_mode.x, axis=1) < _CONVERGED
     return float((np.flatnonzero(~close)[-1] + 1) * model.sample_period) if close[-1] else np.inf
 
@@ -38,7 +44,7 @@ def rerun() -> list[Figure]:
     model, measured = load_example(MODEL_PATH), with_noise(trajectory(), NOISE, seed=0)
     modes, starts, figures = ", ".join(SCHEDULE.values()), np.array([*SCHEDULE][1:]), []
     for residual, pace in (("zeroed", "shorter"), ("vanishing", "longer")):
-        found = run(model, "super-twisting", measured, residual=residual)
+        found = observe(model, "super-twisting", measured, residual=residual)
         figures.append(Figure(f"Modes, {residual} residual", modes, ", ".join(found.modes)))
         if len(found.identified) == len(starts):
             figures.append(

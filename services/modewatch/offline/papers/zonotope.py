@@ -4,13 +4,15 @@ from pathlib import Path
 
 import numpy as np
 
-from modewatch.offline.papers._runs import Trajectory, listed, load_example, trace
+from modewatch.offline.papers.examples import listed, load_example
 from modewatch.offline.papers.figure import Figure
+from modewatch.simulation.scripted import follow_schedule
+from modewatch.simulation.simulator import Stretch
 from modewatch_estimators.base.arrays import Floats
 from modewatch_estimators.base.interface import Estimates
 from modewatch_estimators.base.registry import create_estimator
 from modewatch_estimators.base.system import sample_system
-from modewatch_estimators.papers.zonotope.lmi import GainProblem, Plant, Solution
+from modewatch_estimators.papers.zonotope.lmi import GainProblem, ModeMatrices, Solution
 
 MODEL_PATH = Path(__file__).with_name("zonotope.yaml")
 
@@ -22,19 +24,18 @@ def design(decay: float | None, *, sensor_noise: bool = True) -> Solution:
     """Problem (26) in the paper's own units, at one lambda or at the best."""
     system = sample_system(load_example(MODEL_PATH))
     E = np.eye(1) * sensor_noise
-    problem = GainProblem([Plant(A, C, np.eye(2), E) for A, C in zip(system.F, system.C, strict=True)])
+    problem = GainProblem([ModeMatrices(A, C, np.eye(2), E) for A, C in zip(system.F, system.C, strict=True)])
     solution = problem.search() if decay is None else problem.solve(decay)
     assert solution is not None
     return solution
 
 
-def trajectory() -> Trajectory:
+def trajectory() -> Stretch:
     """The paper's signals, with the modes 1, 2, 3 in turn."""
     k = np.arange(_SAMPLES)[:, None]
     schedule = {float(start): str(start // _DWELL % 3 + 1) for start in range(0, _SAMPLES, _DWELL)}
-    pushes = _BOUND * np.c_[np.sin(0.5 * k), np.cos(0.5 * k)]
-    clean = trace(load_example(MODEL_PATH), schedule, (1, 2), 0.5 * np.sin(0.1 * k), pushes)
-    return clean._replace(y=clean.y + _BOUND * np.sin(0.5 * k))
+    w, v = np.c_[np.sin(0.5 * k), np.cos(0.5 * k)], np.sin(0.5 * k)
+    return follow_schedule(load_example(MODEL_PATH), schedule, (1, 2), 0.5 * np.sin(0.1 * k), w, v)
 
 
 def intervals(gain: str) -> Estimates:

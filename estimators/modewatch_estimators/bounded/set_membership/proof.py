@@ -2,16 +2,14 @@
 
 from modewatch_estimators.base.arrays import Flags, Records
 from modewatch_estimators.base.findings import UNDECIDED, UNKNOWN
+from modewatch_estimators.bounded.set_membership.constants import BRIEF_PARTS
 from modewatch_estimators.bounded.set_membership.hypotheses import ripe_modes
 from modewatch_estimators.bounded.sets.zonotopes import GONE
 from modewatch_estimators.jit.compiled import vector_kernel
 
-_BRIEF = 10
-"""The parts of `min_dwell`, of which one is brief."""
-
 
 @vector_kernel
-def judge(
+def conclude(
     hypotheses: Records, status: Records, dwell: int, probation: int, sample: int, possible: Flags
 ) -> bool:
     """Fill `possible`, update the mode that is believed, and return whether a new mode is named."""
@@ -31,7 +29,9 @@ def judge(
     # while it is sure to last. A first mode can never be, and is named early or while the doubt is brief.
     unnamed = status.named == UNKNOWN
     if status.named == UNDECIDED and leader >= 0:
-        unnamed = sample <= probation or not _rival_began_by(hypotheses, leader, sample - dwell // _BRIEF)
+        unnamed = sample <= probation or not _rival_began_by(
+            hypotheses, leader, sample - dwell // BRIEF_PARTS
+        )
     is_news = leader >= 0 and leader != status.named and (count == 1 or unnamed)
     if is_news:
         _name(status, hypotheses, leader, sample)

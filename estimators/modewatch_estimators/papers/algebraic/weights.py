@@ -10,19 +10,18 @@ import numpy as np
 from numpy.polynomial import polynomial
 
 from modewatch_estimators.base.arrays import Floats
-from modewatch_estimators.papers.lookback.plant import Plant, powers
+from modewatch_estimators.papers.algebraic.constants import RANK_TOLERANCE
+from modewatch_estimators.papers.lookback.affine import AffineSystem, powers
 
-_RANK = 1e-13
 
-
-class Window:
+class IntegralWeights:
     """`count` samples of one mode. A kernel is a row of weights on y / sigma, sample after sample."""
 
-    def __init__(self, plant: Plant, mode: int, units: Floats, count: int) -> None:
-        self._sigma, self._D, self._units, self._count = plant.sigma[mode], plant.D[mode], units, count
-        self._F = plant.F[mode] * units / units[:, None]
-        self._G, self._W = plant.G[mode] / units[:, None], plant.W[mode] / units[:, None]
-        self._C = plant.C[mode] * units / self._sigma[:, None]
+    def __init__(self, system: AffineSystem, mode: int, units: Floats, count: int) -> None:
+        self._sigma, self._D, self._units, self._count = system.sigma[mode], system.D[mode], units, count
+        self._F = system.F[mode] * units / units[:, None]
+        self._G, self._W = system.G[mode] / units[:, None], system.W[mode] / units[:, None]
+        self._C = system.C[mode] * units / self._sigma[:, None]
         self._flows = powers(self._F, count)
         self._free = (self._C @ self._flows).reshape(-1, len(units))
         self._rotation, self._triangle = np.linalg.qr(self._free)
@@ -78,7 +77,7 @@ class Window:
         for output in range(p):
             shapes = self._C[output] @ motions
             left, values, _ = np.linalg.svd(shapes, full_matrices=False)
-            rows.append(np.kron(left[:, values > _RANK * values[0]].T, np.eye(p)[output]))
+            rows.append(np.kron(left[:, values > RANK_TOLERANCE * values[0]].T, np.eye(p)[output]))
         return np.concatenate(rows)
 
     def _taps(self, kernels: Floats, estimated: Floats) -> tuple[Floats, Floats]:

@@ -12,15 +12,16 @@ from modewatch_estimators.base.arrays import Floats
 from modewatch_estimators.base.sensor_health import is_reading
 from modewatch_estimators.base.system import sample_system
 from modewatch_estimators.jit.compiled import inline_kernel
+from modewatch_estimators.papers.lookback.constants import (
+    EXACT_SENSOR,
+    LARGEST_GROWTH,
+    LONGEST_WINDOW,
+    SENSOR_OVER_DISTURBANCE,
+)
 from modewatch_schemas.state_space import StateSpaceModel
 
-_EXACT_SENSOR = 1e-9
-"""The noise of a sensor that is said to have none, as a share of its typical reading."""
-_LARGEST_GROWTH = 1e3
-_LONGEST_WINDOW = 4096
 
-
-class Plant(NamedTuple):
+class AffineSystem(NamedTuple):
     """Per mode: x+ = F x + G [u, 1] + W w and y = C x + D [u, 1] + sigma v, for standard normal w and v."""
 
     F: Floats
@@ -31,18 +32,18 @@ class Plant(NamedTuple):
     sigma: Floats
 
 
-def sample_plant(model: StateSpaceModel, units: Units) -> Plant:
-    system = sample_system(model)
-    values, vectors = np.linalg.eigh(system.Q / np.outer(units.state, units.state))
+def affine_system(model: StateSpaceModel, units: Units) -> AffineSystem:
+    sampled = sample_system(model)
+    values, vectors = np.linalg.eigh(sampled.Q / np.outer(units.state, units.state))
     W = units.state[:, None] * vectors * np.sqrt(np.maximum(values, 0.0))[:, None]
-    sigma = np.sqrt(np.einsum("jaa->ja", system.R))
+    sigma = np.sqrt(np.einsum("jaa->ja", sampled.R))
     # Weights need every sensor to have some noise, and not vastly less than one step's disturbance.
-    sigma = np.where(sigma > 1e-15 * units.output, sigma, _EXACT_SENSOR * units.output)
-    disturbed = np.hypot(*(np.linalg.norm(system.C @ M, axis=2) for M in (W, system.F @ W)))
-    G = np.concatenate([system.G, system.state_offset[:, :, None]], axis=2)
-    D = np.concatenate([system.D, system.output_offset[:, :, None]], axis=2)
-    arrays = system.F, G, system.C, D, W, np.maximum(sigma, 1e-3 * disturbed)
-    return Plant(*map(np.ascontiguousarray, arrays))
+    sigma = np.where(sigma > 1e-15 * units.output, sigma, EXACT_SENSOR * units.output)
+    disturbed = np.hypot(*(np.linalg.norm(sampled.C @ M, axis=2) for M in (W, sampled.F @ W)))
+    G = np.concatenate([sampled.G, sampled.state_offset[:, :, None]], axis=2)
+    D = np.concatenate([sampled.D, sampled.output_offset[:, :, None]], axis=2)
+    arrays = sampled.F, G, sampled.C, D, W, np.maximum(sigma, SENSOR_OVER_DISTURBANCE * disturbed)
+    return AffineSystem(*map(np.ascontiguousarray, arrays))
 
 
 def powers(F: Floats, count: int) -> Floats:
@@ -53,20 +54,20 @@ def powers(F: Floats, count: int) -> Floats:
     return stack
 
 
-def longest_window(plant: Plant) -> int:
+def longest_window(system: AffineSystem) -> int:
     """The most samples to look back over. An unstable mode must not outgrow the arithmetic within them."""
-    rate = np.log(max(np.abs(np.linalg.eigvals(plant.F)).max(), 1 + 1e-12))
-    return int(max(min(np.log(_LARGEST_GROWTH) / rate, _LONGEST_WINDOW), 4 * plant.F.shape[1]))
+    rate = np.log(max(np.abs(np.linalg.eigvals(system.F)).max(), 1 + 1e-12))
+    return int(max(min(np.log(LARGEST_GROWTH) / rate, LONGEST_WINDOW), 4 * system.F.shape[1]))
 
 
-def state_scales(plant: Plant, mode: int, samples: int) -> Floats:
+def state_scales(system: AffineSystem, mode: int, samples: int) -> Floats:
     """How large each state has to be to show above the sensor noise within so many samples."""
-    seen = plant.C[mode] / plant.sigma[mode, :, None] @ powers(plant.F[mode], samples)
+    seen = system.C[mode] / system.sigma[mode, :, None] @ powers(system.F[mode], samples)
     return np.asarray(1 / np.linalg.norm(seen, axis=(0, 1)))
 
 
 @inline_kernel
-def remember(history: Floats, slot: int, u: Floats, y: Floats, row: int) -> bool:
+def store_sample(history: Floats, slot: int, u: Floats, y: Floats, row: int) -> bool:
     """Store a sample, and return whether its inputs are known. If not, all of it counts as missing."""
     m, driven = u.shape[1], True
     for a in range(m):
@@ -80,40 +81,40 @@ def remember(history: Floats, slot: int, u: Floats, y: Floats, row: int) -> bool
 
 
 @inline_kernel
-def forcing(plant: Plant, mode: int, samples: Floats, k: int, a: int) -> float:
+def forcing(system: AffineSystem, mode: int, samples: Floats, k: int, a: int) -> float:
     """What the inputs and the offset of sample k add to state a."""
     total = 0.0
-    for b in range(plant.G.shape[2]):
-        total += plant.G[mode, a, b] * samples[k, b]
+    for b in range(system.G.shape[2]):
+        total += system.G[mode, a, b] * samples[k, b]
     return total
 
 
 @inline_kernel
-def reading(plant: Plant, mode: int, samples: Floats, k: int, output: int) -> float:
+def reading(system: AffineSystem, mode: int, samples: Floats, k: int, output: int) -> float:
     """An output of sample k without what the inputs and the offset add to it."""
-    drives = plant.D.shape[2]
+    drives = system.D.shape[2]
     total = samples[k, drives + output]
     for b in range(drives):
-        total -= plant.D[mode, output, b] * samples[k, b]
+        total -= system.D[mode, output, b] * samples[k, b]
     return float(total)
 
 
 @inline_kernel
-def surprise(plant: Plant, mode: int, state: Floats, samples: Floats, k: int, output: int) -> float:
+def innovation(system: AffineSystem, mode: int, state: Floats, samples: Floats, k: int, output: int) -> float:
     """An output of sample k less its prediction from `state`. NaN if it is missing."""
-    total = reading(plant, mode, samples, k, output)
+    total = reading(system, mode, samples, k, output)
     for b in range(len(state)):
-        total -= plant.C[mode, output, b] * state[b]
+        total -= system.C[mode, output, b] * state[b]
     return total
 
 
 @inline_kernel
-def predict(plant: Plant, mode: int, state: Floats, samples: Floats, k: int, scratch: Floats) -> None:
+def predict(system: AffineSystem, mode: int, state: Floats, samples: Floats, k: int, scratch: Floats) -> None:
     """Move `state` from sample k to the next."""
     for a in range(len(state)):
-        total = forcing(plant, mode, samples, k, a)
+        total = forcing(system, mode, samples, k, a)
         for b in range(len(state)):
-            total += plant.F[mode, a, b] * state[b]
+            total += system.F[mode, a, b] * state[b]
         scratch[a] = total
     for a in range(len(state)):
         state[a] = scratch[a]
