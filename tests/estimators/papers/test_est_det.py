@@ -110,7 +110,7 @@ def test_condition_18_alone_raises_an_alarm():
     estimator = create_estimator(MODEL, "est-det")
     data, observer = example.trajectory(), estimator.start()
     observer.process(data.u[:1000], data.y[:1000])
-    observer.memory.observed[1] += 1.1 * estimator.theorem.state_limit
+    observer.memory.x_hat[1] += 1.1 * estimator.theorem.state_limit
     assert not observer.process(data.u[1000:1001], data.y[1000:1001])[1].valid[0]
 
 

@@ -56,6 +56,7 @@ class SetMembership(Estimator[Memory]):
     settings_type = SetMembershipSettings
     interval = "guaranteed"
     proves_modes = True
+    reports = frozenset({"mode_change", "unknown", "out_of_bounds"})
 
     def __init__(self, model: StateSpaceModel, settings: SetMembershipSettings) -> None:
         super().__init__(model, settings)

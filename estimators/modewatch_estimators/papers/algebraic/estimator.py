@@ -56,6 +56,8 @@ class Algebraic(LookbackEstimator[Memory]):
 
     name = "algebraic"
     settings_type = AlgebraicSettings
+    tuning = ("instant",)
+    calibration = ("status.limit",)
 
     def design(self, model: StateSpaceModel) -> None:
         system, n = self.system, len(model.states)

@@ -38,10 +38,10 @@ _NEXT, _INJECTION = range(2)
 class Memory(NamedTuple):
     status: Records
     history: Floats
-    observed: Floats
-    """The paper's hat x."""
-    coasting: Floats
-    """The paper's check x."""
+    x_hat: Floats
+    """The observer's state."""
+    x_check: Floats
+    """That of the copy without feedback."""
     squares: Floats
     """The terms of `energy`, as a ring."""
 
@@ -83,11 +83,11 @@ def detect(
             status.watching, status.detected, status.due = 0, index, index + detector.estimation
         trusted = status.watching == 1 and status.detected < 0
         out.mode[row], out.valid[row] = status.mode, trusted and is_measured(history, slot, system.G.shape[2])
-        for a in range(len(memory.observed)):
-            out.state[row, a] = memory.observed[a] if status.watching else np.nan
+        for a in range(len(memory.x_hat)):
+            out.state[row, a] = memory.x_hat[a] if status.watching else np.nan
         if status.watching:
-            _observe(system, detector, status.mode, memory.observed, history, slot, work)
-            predict(system, status.mode, memory.coasting, history, slot, work[_NEXT])
+            _observe(system, detector, status.mode, memory.x_hat, history, slot, work)
+            predict(system, status.mode, memory.x_check, history, slot, work[_NEXT])
         if index == status.due:
             break
         row += 1
@@ -114,20 +114,20 @@ def _note_input(status: Records, u: Floats, row: int) -> None:
 
 @inline_kernel
 def _is_alarm(system: AffineSystem, detector: Detector, memory: Memory, slot: int, index: int) -> bool:
-    status, observed, coasting = memory.status[0], memory.observed, memory.coasting
+    status, x_hat, x_check = memory.status[0], memory.x_hat, memory.x_check
     phase = (index - status.since) % len(memory.squares)
     apart = square = 0.0
-    for a in range(len(observed)):
-        apart += (coasting[a] - observed[a]) ** 2
+    for a in range(len(x_hat)):
+        apart += (x_check[a] - x_hat[a]) ** 2
     if phase == 0:
-        for a in range(len(observed)):
-            coasting[a] = observed[a]
+        for a in range(len(x_hat)):
+            x_check[a] = x_hat[a]
         # Summed afresh, so that rounding cannot build up.
         status.energy = 0.0
         for k in range(len(memory.squares)):
             status.energy += memory.squares[k]
     for output in range(len(detector.weights)):
-        error = innovation(system, status.mode, coasting, memory.history, slot, output)
+        error = innovation(system, status.mode, x_check, memory.history, slot, output)
         if math.isnan(error):
             status.covered = 0
         else:

@@ -8,6 +8,7 @@ from modewatch_estimators.base.arrays import Floats, Records
 from modewatch_estimators.base.findings import UNDECIDED, Switch
 from modewatch_estimators.base.interface import Block, Estimates
 from modewatch_estimators.base.memory import Layout
+from modewatch_estimators.base.state import State, renamed
 from modewatch_estimators.papers.est_det.constants import (
     DETECTIONS_PER_DWELL,
     ESTIMATIONS_PER_DWELL,
@@ -51,6 +52,8 @@ class EstDet(LookbackEstimator[Memory]):
 
     name = "est-det"
     settings_type = EstDetSettings
+    tuning = ("input_norm",)
+    state_version = 2
     guarantee: Guarantee
 
     def design(self, model: StateSpaceModel) -> None:
@@ -74,8 +77,8 @@ class EstDet(LookbackEstimator[Memory]):
             Memory,
             status=(STATUS, (1,)),
             history=self.history_shape(2 * estimation + self._interval + 1),
-            observed=(n,),
-            coasting=(n,),
+            x_hat=(n,),
+            x_check=(n,),
             squares=(detection,),
         )
 
@@ -84,8 +87,11 @@ class EstDet(LookbackEstimator[Memory]):
         status["mode"], status["due"] = UNDECIDED, self._detector.estimation
         status["detected"], status["covered"] = -1, 1
 
+    def migrate(self, version: int, state: State) -> State:
+        return renamed(state, {"observed": "x_hat", "coasting": "x_check"})
+
     def follow(self, memory: Memory, block: Block, row: int, estimates: Estimates) -> int:
-        work = new_scratch(len(memory.observed))
+        work = new_scratch(len(memory.x_hat))
         return detect(self.system, self._detector, memory, block, row, estimates, work)
 
     def decide(self, memory: Memory, index: int, row: int, estimates: Estimates) -> Switch | None:
@@ -177,7 +183,7 @@ class EstDet(LookbackEstimator[Memory]):
         detected = int(status["detected"]) if status["detected"] >= 0 else index - self._detector.estimation
         switched = min(float(self._locate(memory, index, detected).times[mode]), detected)
         between = None
-        if guaranteed := guaranteed and self._is_large(status, memory.observed):
+        if guaranteed := guaranteed and self._is_large(status, memory.x_hat):
             between = float(max(detected - self._detection, 0)), float(detected)
             switched = max(switched, between[0])
         status["switched"] = math.ceil(switched)
@@ -191,7 +197,7 @@ class EstDet(LookbackEstimator[Memory]):
         rerun_observer(self.system, self._detector, mode, state, window[:-1], work)
         out[:] = state
         rerun_observer(self.system, self._detector, mode, state, window[-1:], work)
-        memory.observed[:] = memory.coasting[:] = state
+        memory.x_hat[:] = memory.x_check[:] = state
         memory.squares[:] = 0.0
         status["mode"], status["watching"], status["detected"] = mode, 1, -1
         status["since"], status["due"], status["largest_input"] = index + 1, index + self._interval, 0.0

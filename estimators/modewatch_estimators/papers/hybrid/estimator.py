@@ -9,12 +9,20 @@ from modewatch_estimators.analysis.structure import Structure
 from modewatch_estimators.analysis.subspaces import involved
 from modewatch_estimators.base.findings import UNDECIDED, Finding
 from modewatch_estimators.base.interface import AssumptionError, Block, Estimates, Estimator
+from modewatch_estimators.base.state import State, renamed
 from modewatch_estimators.papers.hybrid.constants import MOST_SWITCHES
 from modewatch_estimators.papers.hybrid.fixed_gain import FixedGain
 from modewatch_estimators.papers.hybrid.least_squares import LeastSquares
 from modewatch_schemas.errors import FieldError
 from modewatch_schemas.fields import Positive, Section
 from modewatch_schemas.state_space import StateSpaceModel
+
+_RENAMED_IN_VERSION_2 = {
+    "spread": "covariance_root",
+    "guess": "diffuse_root",
+    "strikes": "outliers",
+    "seen": "partial_errors",
+}
 
 
 class HybridSettings(Section, frozen=True, kw_only=True):
@@ -43,6 +51,8 @@ class Hybrid(Estimator[Any]):
     settings_type = HybridSettings
     interval = "statistical"
     needs_mode = True
+    reports = frozenset()
+    state_version = 2
 
     def __init__(self, model: StateSpaceModel, settings: HybridSettings) -> None:
         super().__init__(model, settings)
@@ -60,6 +70,9 @@ class Hybrid(Estimator[Any]):
 
     def reset(self, memory: Any, *, use_initial: bool) -> None:
         self._method.reset(memory, use_initial=use_initial)
+
+    def migrate(self, version: int, state: State) -> State:
+        return renamed(state, _RENAMED_IN_VERSION_2)
 
     def advance(self, memory: Any, block: Block, estimates: Estimates) -> list[Finding]:
         estimates.mode[:] = np.where(block.modes < 0, UNDECIDED, block.modes)

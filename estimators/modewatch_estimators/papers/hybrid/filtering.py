@@ -57,14 +57,14 @@ def run_filter(
 def _take_inputs(memory: FilterMemory, u: Floats, k: int) -> None:
     for j in range(u.shape[1]):
         if abs(u[k, j]) < LARGEST:
-            memory.point[len(memory.spread) + j], memory.missing[j] = u[k, j], 0
+            memory.point[len(memory.covariance_root) + j], memory.missing[j] = u[k, j], 0
         else:
             memory.missing[j] += 1
 
 
 @inline_kernel
 def _step(design: Design, memory: FilterMemory, work: Floats) -> None:
-    n, mode = len(memory.spread), memory.status[0].mode
+    n, mode = len(memory.covariance_root), memory.status[0].mode
     move(design.step, mode, memory, work)
     for i in range(n):
         for j in range(n):
@@ -75,7 +75,7 @@ def _step(design: Design, memory: FilterMemory, work: Floats) -> None:
 @lean_kernel
 def _switch(design: Design, memory: FilterMemory, mode: int, work: Floats) -> None:
     """Jump, and allow for the switch having happened at any time since the old mode was last given."""
-    n, old = len(memory.spread), memory.status[0].mode
+    n, old = len(memory.covariance_root), memory.status[0].mode
     for i in range(n):
         work[n + 1, i] = row_times(design.step, old, i, memory.point) - memory.point[i]
     move(design.jump, old, memory, work)
@@ -91,7 +91,7 @@ def _switch(design: Design, memory: FilterMemory, mode: int, work: Floats) -> No
 @lean_kernel
 def _settle(design: Design, moved_by: Floats, memory: FilterMemory, work: Floats, width: int) -> None:
     """Finish a move: add what missing inputs can have done, and start afresh if the state is lost."""
-    n, status = len(memory.spread), memory.status[0]
+    n, status = len(memory.covariance_root), memory.status[0]
     for j in range(len(memory.missing)):
         if memory.missing[j]:
             # The same error acts at each step, so the variances must add up to the square of their count.
@@ -103,7 +103,7 @@ def _settle(design: Design, moved_by: Floats, memory: FilterMemory, work: Floats
     gather(memory, work, width)
     for i in range(n):
         if not (
-            row_norm(memory.spread, i, n) < LOST_SPREAD * status.start_spread
+            row_norm(memory.covariance_root, i, n) < LOST_SPREAD * status.start_spread
             and abs(memory.point[i]) < LARGEST
         ):
             restart(memory, START_SPREAD)
@@ -119,11 +119,11 @@ def _measure(design: Design, memory: FilterMemory, y: Floats, k: int, work: Floa
         innovation = reading - row_times(design.output, mode, row, memory.point)
         variance = innovation_variance(design.output, mode, row, memory, work)
         if innovation**2 <= OUTLIER_SIGMAS**2 * variance + (1e-12 * reading) ** 2:
-            memory.strikes[row] = 0
+            memory.outliers[row] = 0
             correct(design.output, mode, row, memory, work, innovation, variance)
         else:
-            memory.strikes[row] += 1
-            if memory.strikes[row] > LONGEST_SPIKE:
+            memory.outliers[row] += 1
+            if memory.outliers[row] > LONGEST_SPIKE:
                 _give_way(design, memory, row, reading, innovation, work)
 
 
@@ -135,7 +135,7 @@ def _whitened(design: Design, memory: FilterMemory, y: Floats, k: int, row: int)
         if design.whiten[mode, row, j]:
             reading += design.whiten[mode, row, j] * y[k, j]
     for j in range(len(memory.missing)):
-        if memory.missing[j] and design.output[mode, row, len(memory.spread) + j]:
+        if memory.missing[j] and design.output[mode, row, len(memory.covariance_root) + j]:
             return math.nan
     return reading
 
@@ -145,15 +145,15 @@ def _give_way(
     design: Design, memory: FilterMemory, row: int, reading: float, innovation: float, work: Floats
 ) -> None:
     """An output keeps contradicting the estimate. Widen it if the miss is small, or else start afresh."""
-    n, status = len(memory.spread), memory.status[0]
+    n, status = len(memory.covariance_root), memory.status[0]
     sensitivity, size = 0.0, 1.0
     for i in range(n):
         sensitivity = max(sensitivity, abs(design.output[status.mode, row, i]))
         size = max(size, abs(memory.point[i]))
     if not sensitivity:
         return
-    for j in range(len(memory.strikes)):
-        memory.strikes[j] = 0
+    for j in range(len(memory.outliers)):
+        memory.outliers[j] = 0
     status.doubt = DOUBT_SAMPLES
     miss = abs(innovation) / sensitivity
     if miss > SMALL_MISS * size:
@@ -161,22 +161,22 @@ def _give_way(
         return
     for i in range(n):
         for j in range(n):
-            work[i, j], work[i, n + j] = memory.spread[i, j], WIDENING * miss if i == j else 0.0
+            work[i, j], work[i, n + j] = memory.covariance_root[i, j], WIDENING * miss if i == j else 0.0
     gather(memory, work, 2 * n)
 
 
 @inline_kernel
 def _report(design: Design, memory: FilterMemory, estimates: Estimates, k: int) -> None:
-    n, status = len(memory.spread), memory.status[0]
+    n, status = len(memory.covariance_root), memory.status[0]
     undetermined = 0
     for i in range(n):
         value = memory.point[i] * design.unit[i]
-        if status.guessing and row_norm(memory.guess, i, n) > DETERMINED * status.start_spread:
+        if status.guessing and row_norm(memory.diffuse_root, i, n) > DETERMINED * status.start_spread:
             value = math.nan
             undetermined += 1
         if status.blind:
             value = math.nan
-        margin = INTERVAL_SIGMAS * row_norm(memory.spread, i, n) * design.unit[i]
+        margin = INTERVAL_SIGMAS * row_norm(memory.covariance_root, i, n) * design.unit[i]
         estimates.state[k, i], estimates.lo[k, i], estimates.hi[k, i] = value, value - margin, value + margin
     status.guessing = undetermined
     estimates.valid[k] = not (undetermined or status.blind or status.doubt)

@@ -28,7 +28,7 @@ class ObserverMemory(NamedTuple):
     modes: Ints
     """Negative for an interval that cannot be used."""
     lengths: Ints
-    seen: Floats
+    partial_errors: Floats
     """The partial observer's estimate of the copy's error: the paper's Z z."""
     corrections: Floats
     """The paper's xi, as it was subtracted at the end of the interval."""
@@ -52,7 +52,7 @@ class FixedGain:
             trusted=(np.int64, (1,)),
             modes=(np.int64, (kept,)),
             lengths=(np.int64, (kept,)),
-            seen=(kept, n),
+            partial_errors=(kept, n),
             corrections=(kept, n),
         )
 
@@ -75,17 +75,17 @@ class FixedGain:
             memory.modes[-1] = mode
             memory.lengths[-1] += end - first
             state, u, y = estimates.state[rows], block.u[rows], block.y[rows]
-            run_interval(self._observers[mode], memory.point, memory.seen[-1], u, y, state)
+            run_interval(self._observers[mode], memory.point, memory.partial_errors[-1], u, y, state)
             estimates.valid[rows] = memory.trusted[0] and (np.abs(state) < LARGEST).all(axis=1)
 
     def _forget(self, memory: ObserverMemory) -> None:
-        memory.point[:] = memory.trusted[:] = memory.lengths[:] = memory.seen[:] = 0
+        memory.point[:] = memory.trusted[:] = memory.lengths[:] = memory.partial_errors[:] = 0
         memory.point[-1], memory.modes[:] = 1.0, -1
 
     def _switch(self, memory: ObserverMemory, u: Floats) -> None:
         """Correct the copy and let it jump, as in (14b)."""
         n, left = len(self._units.state), memory.modes[-1]
-        if not (np.abs(np.r_[memory.point, memory.seen[-1]]) < LARGEST).all():
+        if not (np.abs(np.r_[memory.point, memory.partial_errors[-1]]) < LARGEST).all():
             self._forget(memory)
             return
         memory.corrections[-1] = 0.0
@@ -96,7 +96,7 @@ class FixedGain:
                 memory.corrections[-1] = error
         corrected = memory.point[:n] - memory.corrections[-1]
         memory.point[:n] = self._system.jump[left] @ corrected + self._system.jump_input[left] @ u
-        for rows in (memory.modes, memory.lengths, memory.seen, memory.corrections):
+        for rows in (memory.modes, memory.lengths, memory.partial_errors, memory.corrections):
             rows[:-1], rows[-1] = rows[1:].copy(), 0
 
     def _partial_estimates(self, memory: ObserverMemory) -> list[PartialEstimate]:
@@ -109,7 +109,7 @@ class FixedGain:
                     transport = flow @ self._system.jump[memory.modes[i - 1]]
                     shift = -transport @ memory.corrections[i - 1]
             basis = self._bases[mode]
-            parts.append(PartialEstimate(transport, shift, basis.T, basis.T @ memory.seen[i]))
+            parts.append(PartialEstimate(transport, shift, basis.T, basis.T @ memory.partial_errors[i]))
         return parts
 
     def _design(self, model: StateSpaceModel, j: int, gain: float) -> PartialObserver:

@@ -37,10 +37,10 @@ class LeastSquares:
         self.layout = Layout(
             FilterMemory,
             point=(n + m + 1,),
-            spread=(n, n),
-            guess=(n, n),
+            covariance_root=(n, n),
+            diffuse_root=(n, n),
             missing=(np.int64, (m,)),
-            strikes=(np.int64, (p,)),
+            outliers=(np.int64, (p,)),
             status=(STATUS, (1,)),
         )
 
@@ -49,10 +49,10 @@ class LeastSquares:
         memory.point[: len(unit)], memory.point[-1] = (initial.state or 0.0) / unit, 1.0
         memory.status["mode"], memory.status["start_spread"] = -1, START_SPREAD
         if initial.radius is None:
-            memory.spread[:] = memory.guess[:] = START_SPREAD * np.eye(len(unit))
+            memory.covariance_root[:] = memory.diffuse_root[:] = START_SPREAD * np.eye(len(unit))
             memory.status["guessing"] = True
         else:
-            memory.spread[:] = np.diag(initial.radius / unit / 3**0.5)
+            memory.covariance_root[:] = np.diag(initial.radius / unit / 3**0.5)
 
     def advance(self, memory: FilterMemory, block: Block, estimates: Estimates) -> None:
         run_filter(self._design, memory, block, estimates, np.empty(self._work_shape))

@@ -26,10 +26,10 @@ def row_norm(matrix: Floats, row: int, width: int) -> float:
 @lean_kernel
 def restart(memory: FilterMemory, spread: float) -> None:
     """Forget all about the state."""
-    for i in range(len(memory.spread)):
+    for i in range(len(memory.covariance_root)):
         memory.point[i] = 0.0
-        for j in range(len(memory.spread)):
-            memory.spread[i, j] = memory.guess[i, j] = spread if i == j else 0.0
+        for j in range(len(memory.covariance_root)):
+            memory.covariance_root[i, j] = memory.diffuse_root[i, j] = spread if i == j else 0.0
     memory.status[0].guessing = 1
     memory.status[0].start_spread = spread
 
@@ -37,13 +37,13 @@ def restart(memory: FilterMemory, spread: float) -> None:
 @lean_kernel
 def move(matrices: Floats, mode: int, memory: FilterMemory, work: Floats) -> None:
     """Apply a step or a jump. The spread is left in the first columns of `work`, for `gather`."""
-    n = len(memory.spread)
+    n = len(memory.covariance_root)
     if memory.status[0].guessing:
-        _multiply(matrices, mode, memory.guess, work)
+        _multiply(matrices, mode, memory.diffuse_root, work)
         for i in range(n):
             for j in range(n):
-                memory.guess[i, j] = work[i, j]
-    _multiply(matrices, mode, memory.spread, work)
+                memory.diffuse_root[i, j] = work[i, j]
+    _multiply(matrices, mode, memory.covariance_root, work)
     for i in range(n):
         work[n, i] = row_times(matrices, mode, i, memory.point)
     for i in range(n):
@@ -53,18 +53,18 @@ def move(matrices: Floats, mode: int, memory: FilterMemory, work: Floats) -> Non
 @lean_kernel
 def gather(memory: FilterMemory, work: Floats, width: int) -> None:
     """Make the spread a square root of W W', for the first columns W of `work`, by Gram-Schmidt."""
-    n = len(memory.spread)
+    n = len(memory.covariance_root)
     for i in range(n):
         norm = row_norm(work, i, width)
         inverse = 1 / norm if norm > 1e-150 else 0.0
         # No state is known better than its own rounding error, however small the model's noise.
-        memory.spread[i, i] = math.sqrt(norm**2 + (1e-13 * memory.point[i]) ** 2)
+        memory.covariance_root[i, i] = math.sqrt(norm**2 + (1e-13 * memory.point[i]) ** 2)
         for below in range(i + 1, n):
             overlap = 0.0
             for j in range(width):
                 overlap += work[below, j] * work[i, j]
             overlap *= inverse
-            memory.spread[below, i], memory.spread[i, below] = overlap, 0.0
+            memory.covariance_root[below, i], memory.covariance_root[i, below] = overlap, 0.0
             for j in range(width):
                 work[below, j] -= overlap * inverse * work[i, j]
 
@@ -72,8 +72,8 @@ def gather(memory: FilterMemory, work: Floats, width: int) -> None:
 @inline_kernel
 def innovation_variance(output: Floats, mode: int, row: int, memory: FilterMemory, work: Floats) -> float:
     """Also leaves what the output sees of the spread in row n of `work`, for `correct`."""
-    n = len(memory.spread)
-    _project(output, mode, row, memory.spread, work)
+    n = len(memory.covariance_root)
+    _project(output, mode, row, memory.covariance_root, work)
     return 1.0 + row_norm(work, n, n) ** 2
 
 
@@ -88,22 +88,22 @@ def correct(
     variance: float,
 ) -> None:
     """Potter's update, for one output whose noise has variance one."""
-    n = len(memory.spread)
+    n = len(memory.covariance_root)
     damping = 1 / (1 + 1 / math.sqrt(variance))
     for i in range(n):
         gain = 0.0
         for j in range(n):
-            gain += memory.spread[i, j] * work[n, j]
+            gain += memory.covariance_root[i, j] * work[n, j]
         gain /= variance
         work[n + 1, i] = gain
         memory.point[i] += gain * innovation
         for j in range(n):
-            memory.spread[i, j] -= damping * gain * work[n, j]
+            memory.covariance_root[i, j] -= damping * gain * work[n, j]
     if memory.status[0].guessing:
-        _project(output, mode, row, memory.guess, work)
+        _project(output, mode, row, memory.diffuse_root, work)
         for i in range(n):
             for j in range(n):
-                memory.guess[i, j] -= work[n + 1, i] * work[n, j]
+                memory.diffuse_root[i, j] -= work[n + 1, i] * work[n, j]
 
 
 @inline_kernel

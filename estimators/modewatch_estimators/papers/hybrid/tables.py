@@ -37,12 +37,12 @@ class FilterMemory(NamedTuple):
 
     point: Floats
     """[x; u; 1], with the last inputs that were present."""
-    spread: Floats
+    covariance_root: Floats
     """A square root of the error's covariance."""
-    guess: Floats
+    diffuse_root: Floats
     """The part of the error that stems from the starting guess. Its range is the undeterminable subspace."""
     missing: Ints
     """For how many samples each input has been missing."""
-    strikes: Ints
+    outliers: Ints
     """For how many samples each output has been implausible."""
     status: Records

@@ -2,7 +2,7 @@
 
 import warnings
 from abc import abstractmethod
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 
@@ -19,7 +19,6 @@ from modewatch_estimators.papers.lookback.assumptions import (
 )
 from modewatch_estimators.papers.lookback.constants import ASSUMED_DWELL, LONGEST_DEFAULT, LONGEST_SETTING
 from modewatch_schemas.errors import FieldError
-from modewatch_schemas.estimate import Interval
 from modewatch_schemas.model import Model
 from modewatch_schemas.state_space import StateSpaceModel
 
@@ -27,7 +26,7 @@ from modewatch_schemas.state_space import StateSpaceModel
 class LookbackEstimator(Estimator[Arrays]):
     """Its memory has a `history`: a ring of the latest samples, with sample k in row k modulo its length."""
 
-    interval: ClassVar[Interval] = "none"
+    reports = frozenset({"mode_change"})
 
     def __init__(self, model: Model, settings: Any) -> None:
         super().__init__(model, settings)

@@ -69,6 +69,7 @@ class SuperTwisting(LookbackEstimator[Memory]):
 
     name = "super-twisting"
     settings_type = SuperTwistingSettings
+    tuning = ("k1", "k2", "mu", "decay_rate")
 
     def design(self, model: StateSpaceModel) -> None:
         system, (modes, n, drives), p = self.system, self.system.G.shape, len(model.outputs)

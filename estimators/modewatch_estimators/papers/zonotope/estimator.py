@@ -50,6 +50,7 @@ class Zonotope(Estimator[Memory]):
     settings_type = ZonotopeSettings
     interval = "guaranteed"
     needs_mode = True
+    reports = frozenset({"out_of_bounds"})
 
     def __init__(self, model: StateSpaceModel, settings: ZonotopeSettings) -> None:
         super().__init__(model, settings)
