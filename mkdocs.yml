@@ -98,10 +98,12 @@ nav:
           - estimators/hybrid.md
           - estimators/zonotope.md
           - estimators/look-back.md
+      - own-estimator.md
   - Operate:
       - worker.md
       - deploy.md
       - delivery.md
+      - state.md
       - security.md
       - speed.md
       - sizing.md
