@@ -57,6 +57,8 @@ class LearnedBank(Estimator[Memory]):
     name = "bank"
     settings_type = Settings
     interval = "statistical"
+    reports = frozenset({"mode_change", "unknown", "sensor_fault"})
+    tuning = ("false_events_per_day",)
 
     def __init__(self, model: LearnedModel, settings: Settings) -> None:
         super().__init__(model, settings)
