@@ -16,10 +16,23 @@ from modewatch_schemas.event import SensorState
 LARGEST_READING = 1e30
 """Anything larger is a status code or a broken number, and counts as missing."""
 
+# Counts are samples, and sizes are in standard deviations of the noise. All rest on judgement or trial.
 DEAD_AFTER = 50
-_FROZEN_AFTER = 25
+"""A channel that is missing for so long is dead. A shorter absence is an ordinary dropout."""
+_FROZEN_AFTER, _TIMES_USUAL = 25, 4
+"""So many repeats, and so many times the sensor's usual run of them, are a frozen sensor."""
+_USUAL_KEPT = 0.9
+"""What remains of the usual run after each shorter one."""
 _HEALED_AFTER = 10
+"""Good readings in a row that end a fault, so that a flickering sensor does not flap."""
 _AT_REST_AFTER = 32
+"""A coarse sensor that has only stood or flickered for so long is at rest."""
+_FINE_STEP, _COARSE_STEP = 0.5, 2.5
+"""A sensor with smaller steps than the first is fine. With larger ones than the second it can rest."""
+_CHANCE_REPEATS, _CHANCE_STEP = 3, 0.02
+"""A fine sensor whose steps are not tiny may repeat itself by chance, though not this often."""
+_WIDEST_SLACK, _UNSEEN_SLACK = 25, 5
+"""The most that is put down to rounding, and what is before the sensor has ever moved."""
 _OK, _FROZEN, _DEAD = range(3)
 _STATES: tuple[SensorState, ...] = ("ok", "frozen", "dead")
 
@@ -104,7 +117,7 @@ def screen_output(sensor: Records, value: float, noise: float, index: int) -> bo
     sensor.absent = 0
     if value != sensor.last:
         if sensor.repeats and sensor.state == _OK and not sensor.distrusted:
-            sensor.usual_repeats = max(0.9 * sensor.usual_repeats, sensor.repeats)
+            sensor.usual_repeats = max(_USUAL_KEPT * sensor.usual_repeats, sensor.repeats)
         sensor.repeats = sensor.distrusted = 0
         note_change(sensor, value, index)
         _follow_rest(sensor, value, noise)
@@ -112,16 +125,16 @@ def screen_output(sensor: Records, value: float, noise: float, index: int) -> bo
         return True
     sensor.repeats += 1
     _follow_rest(sensor, value, noise)
-    is_fine = sensor.step < 0.5 * noise and value != 0.0
+    is_fine = sensor.step < _FINE_STEP * noise and value != 0.0
     if not (is_fine or sensor.distrusted):
         _heal(sensor, index)
         return True
-    if sensor.repeats >= _FROZEN_AFTER + (0 if sensor.distrusted else 4 * sensor.usual_repeats):
+    if sensor.repeats >= _FROZEN_AFTER + (0 if sensor.distrusted else _TIMES_USUAL * sensor.usual_repeats):
         sensor.healthy = 0
         if sensor.state != _FROZEN:
             sensor.state, sensor.since = _FROZEN, sensor.changed_at
-    may_be_chance = sensor.repeats < 3 and sensor.step > 0.02 * noise and sensor.usual_repeats < 3
-    return bool(may_be_chance and not sensor.distrusted)
+    is_rare = max(sensor.repeats, sensor.usual_repeats) < _CHANCE_REPEATS
+    return bool(is_rare and sensor.step > _CHANCE_STEP * noise and not sensor.distrusted)
 
 
 @inline_kernel
@@ -135,7 +148,9 @@ def rounding_slack(sensor: Records, noise: float, index: int) -> float:
     """How far the truth may stay from a reading, by rounding alone."""
     if sensor.repeats == 0 and not is_at_rest(sensor, index):
         return 0.0
-    return float(min(0.5 * sensor.step, 25 * noise) if sensor.step < np.inf else 5 * noise)
+    return float(
+        min(0.5 * sensor.step, _WIDEST_SLACK * noise) if sensor.step < np.inf else _UNSEEN_SLACK * noise
+    )
 
 
 @inline_kernel
@@ -148,7 +163,7 @@ def distrust(sensor: Records) -> None:
 def _follow_rest(sensor: Records, value: float, noise: float) -> None:
     if sensor.resting == 0:
         sensor.resting_at = value
-    is_coarse = sensor.resting > 0 and sensor.step > 2.5 * noise
+    is_coarse = sensor.resting > 0 and sensor.step > _COARSE_STEP * noise
     if sensor.repeats or (is_coarse and abs(value - sensor.resting_at) < 1.5 * sensor.step):
         sensor.resting = min(sensor.resting + 1, 3 * _AT_REST_AFTER)
     else:

@@ -8,9 +8,14 @@ import numpy as np
 from modewatch.offline.checking.report import AssumedInput, Outlook, SwitchReport
 from modewatch_estimators.analysis.evidence import Evidence, Excitation
 from modewatch_estimators.analysis.structure import Structure
-from modewatch_estimators.kalman_bank.decisions import BURST_SAMPLES, BURST_SURCHARGE, LEAD_NEEDED, YOUNGEST
-from modewatch_estimators.kalman_bank.evidence import OUTLIER_COST
-from modewatch_estimators.kalman_bank.settings import BankSettings, odds_needed
+from modewatch_estimators.kalman_bank.constants import (
+    BURST_SAMPLES,
+    BURST_SURCHARGE,
+    LEAD_NEEDED,
+    OUTLIER_COST,
+    YOUNGEST,
+)
+from modewatch_estimators.kalman_bank.design import BankSettings, odds_needed
 from modewatch_schemas.convert import convert
 from modewatch_schemas.state_space import StateSpaceModel
 

@@ -1,9 +1,10 @@
-"""Read one sample: hold the inputs, screen the outputs, and keep the sensors' health."""
+"""Read one sample: hold the inputs, screen the outputs, and tell a stuck sensor from a change of mode."""
 
 import math
 
 from modewatch_estimators.base.arrays import Floats
 from modewatch_estimators.base.sensor_health import (
+    distrust,
     has_news,
     is_at_rest,
     is_calm,
@@ -16,18 +17,15 @@ from modewatch_estimators.base.sensor_health import (
 )
 from modewatch_estimators.jit.compiled import inline_kernel, inner_kernel
 from modewatch_estimators.kalman_bank.arrays import Design, Memory, Scratch, Sizes
-from modewatch_estimators.kalman_bank.covariance import add_hidden_step
-
-_INPUT_RATE = 1 / 512
-_GAINS_RECOVER = 8
-"""A review uses the latest gains throughout, so it cannot start this soon after a gap."""
+from modewatch_estimators.kalman_bank.constants import FEWEST_REPEATS, GAINS_RECOVER, INPUT_RATE
+from modewatch_estimators.kalman_bank.kalman import add_hidden_step
 
 
 @inline_kernel
 def _set_input(memory: Memory, sizes: Sizes, i: int, value: float) -> None:
-    deviation = value - memory.inputs[i, 0]
-    memory.inputs[i, 0] += _INPUT_RATE * deviation
-    memory.inputs[i, 1] += _INPUT_RATE * (deviation * deviation - memory.inputs[i, 1])
+    deviation = value - memory.inputs[i].mean
+    memory.inputs[i].mean += INPUT_RATE * deviation
+    memory.inputs[i].variance += INPUT_RATE * (deviation * deviation - memory.inputs[i].variance)
     for mode in range(sizes.modes):
         memory.signal[mode, sizes.states + i] = value
 
@@ -53,7 +51,7 @@ def take_routine_sample(
         _set_input(memory, sizes, i, u[row, i])
     for o in range(sizes.outputs):
         note_change(memory.health[sizes.inputs + o], y[row, o], index)
-        scratch.reading[o, 0], scratch.reading[o, 1] = y[row, o], 0.0
+        scratch.reading[o].value, scratch.reading[o].slack = y[row, o], 0.0
 
 
 @inner_kernel
@@ -77,7 +75,7 @@ def take_sample(
             value = math.nan
         elif channel < m:
             if math.isnan(sensor.last):
-                sensor.last = memory.inputs[channel, 0] = value
+                sensor.last = memory.inputs[channel].mean = value
             elif status.inputs_missing and (is_gap_over or sensor.absent):
                 add_hidden_step(memory, scratch, channel, value - memory.signal[0, sizes.states + channel])
             note_input(sensor, index)
@@ -85,13 +83,51 @@ def take_sample(
         if channel >= m:
             noise = math.sqrt(design.R[max(status.mode, 0), o, o])
             usable = not math.isnan(value) and screen_output(sensor, value, noise, index)
-            scratch.reading[o, 0] = value if usable else math.nan
-            scratch.reading[o, 1] = rounding_slack(sensor, noise, index)
-            scratch.reading[o, 2] = is_at_rest(sensor, index)
+            scratch.reading[o].value = value if usable else math.nan
+            scratch.reading[o].slack = rounding_slack(sensor, noise, index)
+            scratch.reading[o].at_rest = is_at_rest(sensor, index)
             has_output |= usable
         news |= has_news(sensor)
     status.inputs_missing = 0 if has_inputs else status.inputs_missing + 1
     status.outputs_missing = 0 if has_output else status.outputs_missing + 1
     if status.inputs_missing or status.outputs_missing > 2:
-        status.recorded_from = index + _GAINS_RECOVER
+        status.recorded_from = index + GAINS_RECOVER
     return news
+
+
+@inner_kernel
+def blame_stuck_sensor(memory: Memory, age: float, fits_a_mode: bool) -> bool:
+    """Distrust the sensor with the most evidence for a change, if it has not moved since before it."""
+    strongest = 0
+    for o in range(len(memory.used)):
+        if memory.switch_evidence[o] > memory.switch_evidence[strongest]:
+            strongest = o
+    sensor = memory.health[len(memory.inputs) + strongest]
+    is_stuck = sensor.repeats >= max(age - 1.5, FEWEST_REPEATS) and not sensor.distrusted
+    # A mode in which a sensor reads exactly zero is a machine that is switched off.
+    if is_stuck and not (fits_a_mode and sensor.last == 0.0) and not _all_stuck(memory):
+        distrust(sensor)
+        return True
+    return False
+
+
+@inner_kernel
+def distrust_stuck_outputs(memory: Memory, samples: int) -> bool:
+    """Distrust every sensor that stood still throughout a failed search, and say whether there was one."""
+    blamed = False
+    for channel in range(len(memory.inputs), len(memory.health)):
+        sensor = memory.health[channel]
+        is_stuck = sensor.repeats >= max(samples, 2 * sensor.usual_repeats, FEWEST_REPEATS)
+        if is_stuck and not sensor.distrusted and not _all_stuck(memory):
+            distrust(sensor)
+            blamed = True
+    return blamed
+
+
+@inner_kernel
+def _all_stuck(memory: Memory) -> bool:
+    """Several outputs that all stand still are a machine that stopped, not sensors that failed."""
+    for channel in range(len(memory.inputs), len(memory.health)):
+        if memory.health[channel].repeats < FEWEST_REPEATS:
+            return False
+    return len(memory.used) > 1
