@@ -119,7 +119,7 @@ def test_the_residual_of_the_true_mode_has_the_noise_that_the_design_expects(zer
     data, observer, squares = Simulator(model, 0, Conditions(steady=True)).take(60_000), estimator.start(), []
     for first in range(0, len(data.y), 100):
         observer.process(data.u[first : first + 100], data.y[first : first + 100])
-        squares.append(np.sum((estimator.stack.judged[0] @ observer.memory.injections[-1, :2]) ** 2))
+        squares.append(np.sum((estimator.stack.to_residual[0] @ observer.memory.injections[-1, :2]) ** 2))
     assert np.mean(squares[10:]) == pytest.approx(1, rel=0.2)
 
 
