@@ -7,6 +7,7 @@ import msgspec
 ALARM_FORMAT = 1
 
 Severity = Literal["info", "warning", "critical"]
+Suppressed = Literal["shelved", "out_of_service"]
 
 
 class Alarm(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True):
@@ -26,3 +27,8 @@ class Alarm(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True):
     channel: str | None = None
     advice: str | None = None
     labels: dict[str, str] = msgspec.field(default_factory=dict)
+    channels: list[str] | None = None
+    """Those that do not fit, for `unknown`."""
+    suppressed: Suppressed | None = None
+    """Why it notifies nobody. When that changes, the alarm is sent again with the next `revision`."""
+    revision: int = 0

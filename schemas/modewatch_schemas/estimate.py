@@ -4,6 +4,8 @@ from typing import Literal
 
 import msgspec
 
+from modewatch_schemas.event import CalibrationState
+
 ESTIMATE_FORMAT = 1
 
 Interval = Literal["guaranteed", "statistical", "none"]
@@ -22,3 +24,14 @@ class Estimate(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True):
     lo: dict[str, float | None]
     hi: dict[str, float | None]
     possible_modes: list[str] | None = None
+    model: str | None = None
+    """A short fingerprint of the model."""
+    readings: dict[str, float | None] | None = None
+    expected: dict[str, float | None] | None = None
+    """The outputs as the model predicted them."""
+    calibration: CalibrationState | None = None
+    period: float | None = None
+    every: float | None = None
+    """The seconds between estimates."""
+    watched: float | None = None
+    """The seconds of this asset's samples that have been judged, ever."""

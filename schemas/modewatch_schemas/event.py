@@ -6,8 +6,12 @@ import msgspec
 
 EVENT_FORMAT = 1
 
-RestartReason = Literal["gap", "clock_went_back", "model_changed", "damaged_checkpoint"]
+RestartReason = Literal["gap", "clock_went_back", "model_changed", "damaged_checkpoint", "calibration_reset"]
 SensorState = Literal["frozen", "dead", "ok"]
+DecidedBy = Literal["paper", "look-back"]
+CalibrationState = Literal["calibrating", "calibrated", "misfit", "outlier"]
+CALIBRATION_TROUBLE = ("misfit", "outlier")
+UnwatchedCause = Literal["no_data", "sparse", "inputs_missing", "undecided", "sensors_faulty", "unusable"]
 
 
 class _Event(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True, tag_field="type"):
@@ -15,6 +19,16 @@ class _Event(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True, tag_
     id: str
     asset: str
     estimator: str
+    model: str | None = None
+    """A short fingerprint of the model."""
+
+
+class Misfit(msgspec.Struct, frozen=True):
+    """A channel that does not do what the model expects, in its own units."""
+
+    channel: str
+    seen: float
+    expected: float
 
 
 class ModeChange(_Event, frozen=True, kw_only=True, tag="mode_change"):
@@ -29,6 +43,11 @@ class ModeChange(_Event, frozen=True, kw_only=True, tag="mode_change"):
     evidence: list[str] | None = None
     guaranteed: bool | None = None
     switched_between: tuple[float, float] | None = None
+    decided_by: DecidedBy | None = None
+    misfits: list[Misfit] | None = None
+    """For `unknown`: the worst channel first."""
+    diagnosis: str | None = None
+    """For `unknown`: the likely cause, for a person to read."""
 
 
 class SensorChange(_Event, frozen=True, kw_only=True, tag="sensor"):
@@ -54,7 +73,36 @@ class Restart(_Event, frozen=True, kw_only=True, tag="restart"):
     time: float
 
 
-Event = ModeChange | SensorChange | OutOfBounds | Restart
+class Drift(_Event, frozen=True, kw_only=True, tag="drift"):
+    """In one mode, a channel lies `shift` from the asset's own `baseline`. If `ended`, it has come back."""
+
+    mode: str
+    channel: str
+    shift: float
+    baseline: float
+    time: float
+    ended: bool = False
+
+
+class CalibrationChange(_Event, frozen=True, kw_only=True, tag="calibration"):
+    """The asset cannot be calibrated, or lies far from the machines that the model knows, or no longer."""
+
+    state: CalibrationState
+    channels: list[str]
+    time: float
+
+
+class Unwatched(_Event, frozen=True, kw_only=True, tag="unwatched"):
+    """The asset has not been judged from `since`. A second event, with `until`, says when that ended."""
+
+    cause: UnwatchedCause
+    since: float
+    time: float
+    until: float | None = None
+    detail: str | None = None
+
+
+Event = ModeChange | SensorChange | OutOfBounds | Restart | Drift | CalibrationChange | Unwatched
 EVENT_TYPES = [kind.__struct_config__.tag for kind in get_args(Event)]
 
 

@@ -1,5 +1,6 @@
 """The fleet file: which model watches which assets, and how."""
 
+from fnmatch import fnmatchcase
 from typing import Any, Literal
 
 import msgspec
@@ -7,7 +8,7 @@ import msgspec
 from modewatch_schemas.convert import convert, resolve
 from modewatch_schemas.errors import FieldError
 from modewatch_schemas.fields import Name, NonNegative, Positive, Section, check_format
-from modewatch_schemas.rules import Labels, Rule
+from modewatch_schemas.rules import Labels, Names, Rule
 from modewatch_schemas.telegraf import TelegrafSettings
 
 FLEET_FORMAT = 1
@@ -19,12 +20,14 @@ class Timing(Section, frozen=True, kw_only=True):
     max_gap: Positive | None = None
     jitter: NonNegative | None = None
     reorder: NonNegative = 0.0
+    max_backfill: Positive | None = None
 
 
 class Group(Section, frozen=True, kw_only=True):
-    """The assets whose names match a pattern, and what watches them."""
+    """The assets whose names match a pattern and no exclusion, and what watches them."""
 
-    assets: Name
+    assets: Names
+    exclude: Names = msgspec.field(default_factory=list)
     model: str
     estimator: Name = "bank"
     settings: dict[str, Any] = msgspec.field(default_factory=dict)
@@ -33,6 +36,24 @@ class Group(Section, frozen=True, kw_only=True):
     labels: Labels = msgspec.field(default_factory=dict)
     rules: list[Rule] = msgspec.field(default_factory=list)
     default_rules: bool = True
+
+    @property
+    def patterns(self) -> list[str]:
+        return [self.assets] if isinstance(self.assets, str) else self.assets
+
+    def matches(self, asset: str) -> bool:
+        excluded = [self.exclude] if isinstance(self.exclude, str) else self.exclude
+        return _fits_any(asset, self.patterns) and not _fits_any(asset, excluded)
+
+
+def _fits_any(asset: str, patterns: list[str]) -> bool:
+    # A long list is mostly plain names, which need no regular expression each.
+    return asset in patterns or any(not is_name(each) and fnmatchcase(asset, each) for each in patterns)
+
+
+def is_name(pattern: str) -> bool:
+    """Whether it spells out one asset."""
+    return not ("*" in pattern or "?" in pattern or "[" in pattern)
 
 
 class Fleet(Section, frozen=True, kw_only=True):
@@ -51,4 +72,7 @@ def parse_fleet(data: object) -> Fleet:
     fleet = convert(data, Fleet)
     if not fleet.groups:
         raise FieldError(("groups",), "needs at least one entry")
+    for position, group in enumerate(fleet.groups):
+        if not group.patterns:
+            raise FieldError(("groups", position, "assets"), "needs at least one name or pattern")
     return fleet

@@ -6,6 +6,7 @@ from typing import Any
 
 import msgspec
 
+from modewatch_schemas.action import Action
 from modewatch_schemas.alarm import Alarm
 from modewatch_schemas.estimate import Estimate
 from modewatch_schemas.event import Event
@@ -22,6 +23,7 @@ _TYPES: dict[str, list[Any]] = {
     "event": [Event],
     "estimate": [Estimate],
     "alarm": [Alarm],
+    "action": [Action],
     "rejection": [Rejection],
 }
 

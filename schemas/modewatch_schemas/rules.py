@@ -69,9 +69,12 @@ class TooShort(_Rule, frozen=True, kw_only=True, tag="too_short"):
 
 
 class Limit(_Rule, frozen=True, kw_only=True, tag="limit"):
-    """A state is beyond a limit: its estimate, part of its interval (possibly), or all of it (certainly)."""
+    """A channel's reading is beyond a limit, or a state is: by its estimate, possibly, or certainly."""
 
-    state: Name
+    state: Name | None = None
+    channel: Name | None = None
+    mode: Names | None = None
+    """The limit holds in these modes only."""
     above: float | None = None
     below: float | None = None
     certainty: Literal["estimate", "possibly", "certainly"] = "estimate"
@@ -90,6 +93,21 @@ class Silent(_Rule, frozen=True, kw_only=True, tag="silent"):
     seconds: _Seconds | None = None
 
 
+class Blind(_Rule, frozen=True, kw_only=True, tag="blind"):
+    """The asset sends data that cannot be judged."""
+
+
+class Drift(_Rule, frozen=True, kw_only=True, tag="drift"):
+    """An output has moved from the asset's baseline, in one of these modes. Each has an alarm of its own."""
+
+    channel: Names | None = None
+    mode: Names | None = None
+
+
+class Calibration(_Rule, frozen=True, kw_only=True, tag="calibration"):
+    """The asset cannot be calibrated, or its baseline lies far from those of the training machines."""
+
+
 Rule = (
     InMode
     | Transition
@@ -100,4 +118,7 @@ Rule = (
     | Limit
     | SensorFault
     | Silent
+    | Blind
+    | Drift
+    | Calibration
 )

@@ -5,8 +5,24 @@ from typing import Any
 
 from modewatch.simulation.recording import Simulation, simulate
 from modewatch_estimators.base.conformance import CHECKS, Case, ConformanceError
-from modewatch_estimators.base.findings import UNDECIDED, UNKNOWN, Finding, SensorFinding, Switch
-from modewatch_estimators.base.interface import AssumptionError, Block, Estimates, Estimator
+from modewatch_estimators.base.findings import (
+    UNDECIDED,
+    UNKNOWN,
+    CalibrationStatus,
+    Drift,
+    Finding,
+    Misfit,
+    SensorFinding,
+    Switch,
+)
+from modewatch_estimators.base.interface import (
+    AssumptionError,
+    Block,
+    Calibrated,
+    Calibration,
+    Estimates,
+    Estimator,
+)
 from modewatch_estimators.base.memory import Layout
 from modewatch_estimators.base.state import State
 from modewatch_schemas.fields import Section as Settings
@@ -17,11 +33,16 @@ __all__ = [
     "UNKNOWN",
     "AssumptionError",
     "Block",
+    "Calibrated",
+    "Calibration",
+    "CalibrationStatus",
     "ConformanceError",
+    "Drift",
     "Estimates",
     "Estimator",
     "Finding",
     "Layout",
+    "Misfit",
     "SensorFinding",
     "Settings",
     "State",

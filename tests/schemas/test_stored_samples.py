@@ -10,6 +10,7 @@ import pytest
 import yaml
 
 from modewatch import load_model
+from modewatch_schemas.action import Action
 from modewatch_schemas.estimate import Estimate
 from modewatch_schemas.event import Event
 from modewatch_schemas.rejection import Rejection
@@ -40,13 +41,20 @@ def test_a_window_opens_whole_and_is_still_written_so(name, encoding):
 
 @pytest.mark.parametrize(
     ("name", "kind"),
-    [("events-1.jsonl", Event), ("estimate-1.json", Estimate), ("rejection-1.json", Rejection)],
+    [
+        ("events-1.jsonl", Event),
+        ("events-1-calibration.jsonl", Event),
+        ("actions-1.jsonl", Action),
+        ("estimate-1.json", Estimate),
+        ("rejection-1.json", Rejection),
+    ],
 )
 def test_a_message_opens_whole(name, kind):
     for line in (SAMPLES / name).read_bytes().splitlines():
         assert json.loads(msgspec.json.encode(msgspec.json.decode(line, type=kind))) == json.loads(line)
 
 
-def test_every_type_of_event_has_a_sample():
-    events = msgspec.json.Decoder(Event).decode_lines((SAMPLES / "events-1.jsonl").read_bytes())
-    assert set(map(type, events)) == set(get_args(Event))
+@pytest.mark.parametrize(("name", "kind"), [("events", Event), ("actions", Action)])
+def test_every_type_has_a_sample(name, kind):
+    lines = b"".join(path.read_bytes() for path in SAMPLES.glob(f"{name}-*"))
+    assert set(map(type, msgspec.json.Decoder(kind).decode_lines(lines))) == set(get_args(kind))

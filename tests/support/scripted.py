@@ -129,9 +129,10 @@ class Run:
 
     @property
     def counts(self):
-        """Those that are not zero."""
+        """Those about windows and their times that are not zero."""
         counts = self.total.counts
-        return {name: count for name in counts.__struct_fields__ if (count := getattr(counts, name))}
+        names = set(counts.__struct_fields__) - {"judged"}
+        return {name: count for name in names if (count := getattr(counts, name))}
 
     def _add(self, outcome):
         self.total.events += outcome.events

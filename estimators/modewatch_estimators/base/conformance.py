@@ -13,7 +13,9 @@ from modewatch_estimators.base.arrays import Floats, Ints
 from modewatch_estimators.base.findings import (
     UNDECIDED,
     UNKNOWN,
+    CalibrationStatus,
     Contradiction,
+    Drift,
     Finding,
     SensorFinding,
     Switch,
@@ -86,12 +88,16 @@ def it_declares_what_it_reports(case: Case) -> None:
     third = len(y) // 3
     y[third : 2 * third, 0] = y[third, 0]
     y[2 * third :] += 50 * np.nanstd(y, axis=0)
-    kinds = {Switch: "mode_change", SensorFinding: "sensor_fault", Contradiction: "out_of_bounds"}
+    kinds = {
+        Switch: "mode_change",
+        SensorFinding: "sensor_fault",
+        Contradiction: "out_of_bounds",
+        Drift: "drift",
+        CalibrationStatus: "calibration",
+    }
     for finding in case.prepared.start().process(case.data.u, y, case.data.modes)[0]:
-        kind = (
-            "unknown" if isinstance(finding, Switch) and finding.mode == UNKNOWN else kinds.get(type(finding))
-        )
-        _require(kind is None or kind in case.prepared.reports, f"`reports` lacks {kind}")
+        kind = "unknown" if isinstance(finding, Switch) and finding.mode == UNKNOWN else kinds[type(finding)]
+        _require(kind in case.prepared.reports, f"`reports` lacks {kind}")
 
 
 def its_declarations_name_what_exists(case: Case) -> None:

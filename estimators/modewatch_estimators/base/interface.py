@@ -1,6 +1,7 @@
 """The one interface of all estimators: a block of samples in, findings and estimates out."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Any, ClassVar, Generic, Literal, NamedTuple
 
@@ -25,7 +26,7 @@ from modewatch_schemas.estimate import Interval
 from modewatch_schemas.fields import Section
 from modewatch_schemas.model import Model
 
-Report = Literal["mode_change", "unknown", "sensor_fault", "out_of_bounds"]
+Report = Literal["mode_change", "unknown", "sensor_fault", "out_of_bounds", "drift", "calibration"]
 
 _NO_MODES: Ints = np.empty(0, np.int64)
 
@@ -55,6 +56,23 @@ class Estimates(NamedTuple):
     hi: Floats
     possible: Flags
     """Which modes are not ruled out. It has no columns unless the estimator proves that."""
+    expected: Floats
+    """The outputs as the model predicted them. It has no columns unless the estimator gives them."""
+
+
+class Calibrated(NamedTuple):
+    """One thing that was measured of an asset, such as its "level" or "noise", in the channel's units."""
+
+    quantity: str
+    value: float
+    channel: str | None = None
+    mode: str | None = None
+
+
+class Calibration(NamedTuple):
+    entries: Sequence[Calibrated] = ()
+    oddness: float | None = None
+    """How far the asset lies from the machines that the model knows. Larger is odder."""
 
 
 class Estimator(ABC, Generic[Arrays]):
@@ -74,14 +92,19 @@ class Estimator(ABC, Generic[Arrays]):
     """Whether windows must give the mode of each sample."""
     proves_modes: ClassVar[bool] = False
     """Whether it fills `Estimates.possible`."""
+    predicts_outputs: ClassVar[bool] = False
+    """Whether it fills `Estimates.expected`, which starts as NaN."""
     reports: frozenset[Report] = frozenset({"mode_change"})
     """What it can find. A rule that needs anything else draws a warning."""
     tuning: ClassVar[tuple[str, ...]] = ()
     """The settings that leave the meaning of its arrays alone, so that changing them restarts no observer."""
     calibration: tuple[str, ...] = ()
     """The arrays that are slow to learn, and so outlast a long gap. The others are its tracking state."""
-    state_version: ClassVar[int] = 1
+    state_version: int = 1
     """Raise it, and extend `migrate`, when an array changes its name, shape or meaning."""
+
+    warnings: tuple[str, ...] = ()
+    """What a user must know before relying on it for this model. They are logged at load."""
 
     layout: Layout[Arrays]
 
@@ -89,6 +112,11 @@ class Estimator(ABC, Generic[Arrays]):
         """Do all work that depends on the model alone, or raise an AssumptionError."""
         self.model = model
         self.settings = settings
+
+    @classmethod
+    def variant(cls, settings: Any) -> "type[Estimator[Any]]":
+        """The class that these settings ask for."""
+        return cls
 
     @abstractmethod
     def reset(self, memory: Arrays, *, use_initial: bool) -> None:
@@ -100,6 +128,10 @@ class Estimator(ABC, Generic[Arrays]):
 
     def resume(self, memory: Arrays) -> None:
         """Follows `reset` after a long gap, with the calibration back in place. Samples count from 0."""
+
+    def describe_calibration(self, memory: Arrays) -> Calibration:
+        """What it has measured of the asset, for a person to read."""
+        return Calibration()
 
     def migrate(self, version: int, state: State) -> State:
         """Turn an earlier version's arrays into today's. Those left out get what `reset` gives."""
@@ -162,6 +194,7 @@ class Observer:
             np.empty((rows, states)),
             np.empty((rows, states)),
             np.empty((rows, len(model.modes) if estimator.proves_modes else 0), np.bool_),
+            np.full(y.shape, np.nan) if estimator.predicts_outputs else np.empty((rows, 0)),
         )
         given = self._checked(modes, rows) if estimator.needs_mode else _NO_MODES
         findings = estimator.advance(self.memory, Block(self.count, u, y, given), estimates)

@@ -38,7 +38,8 @@ def create_estimator(
     """Prepare a method for a model. `settings` take the place of those in the model file."""
     method = _method(model, method) if isinstance(method, str) else _checked(method, repr(method))
     merged = {**model.estimators.get(method.name, {}), **(settings or {})}
-    return method(model, convert(merged, method.settings_type, ("settings",)))
+    checked = convert(merged, method.settings_type, ("settings",))
+    return method.variant(checked)(model, checked)
 
 
 def check_settings(model: Model) -> None:

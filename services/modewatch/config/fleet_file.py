@@ -10,7 +10,7 @@ from modewatch.config.model_settings import locating_settings
 from modewatch.core.monitor.watch import Watch
 from modewatch_schemas.document import read_document
 from modewatch_schemas.errors import FieldError, InputError, quote
-from modewatch_schemas.fleet import Fleet, Group, parse_fleet
+from modewatch_schemas.fleet import Fleet, Group, is_name, parse_fleet
 from modewatch_schemas.model import Model
 
 _log = logging.getLogger(__name__)
@@ -25,9 +25,15 @@ class LoadedFleet:
 
     def watch_for(self, asset: str) -> Watch | None:
         for group, watch in zip(self.file.groups, self.watches, strict=True):
-            if asset == group.assets or fnmatchcase(asset, group.assets):
+            if group.matches(asset):
                 return watch
         return None
+
+    @property
+    def expected_assets(self) -> list[str]:
+        """The names that the file spells out. They can fall silent before they have ever sent."""
+        named = (name for group in self.file.groups for name in group.patterns if is_name(name))
+        return [name for name in dict.fromkeys(named) if self.watch_for(name)]
 
     def model_for(self, asset: str) -> Model | None:
         return None if (watch := self.watch_for(asset)) is None else watch.model
@@ -58,23 +64,24 @@ def watch_of(group: Group, model: Model, model_file: Path | None) -> Watch:
 
 def _warn_of_hidden_groups(path: Path, groups: list[Group]) -> None:
     """Their rules would never run, and nothing else would show it."""
-    patterns: list[str] = []
-    for assets in (group.assets for group in groups):
-        if earlier := next((pattern for pattern in patterns if _covers(pattern, assets)), None):
-            _log.warning(
-                "%s: the group %s gets no asset, since %s comes first and matches all of them; move it up",
-                path,
-                quote(assets),
-                quote(earlier),
-            )
-        patterns.append(assets)
+    taken: list[str] = []
+    for group in groups:
+        for assets in group.patterns:
+            if earlier := next((pattern for pattern in taken if _covers(pattern, assets)), None):
+                _log.warning(
+                    "%s: the group %s gets no asset, since %s comes first and matches all of them; "
+                    "move it up",
+                    path,
+                    quote(assets),
+                    quote(earlier),
+                )
+        taken += [] if group.exclude else group.patterns
 
 
 def _covers(pattern: str, other: str) -> bool:
     """Whether it is sure that all that `other` matches also fits `pattern`."""
-    is_name = not set(other) & set("*?[")
     only_stars = not set(pattern) & set("?[") and "[" not in other
-    return pattern in ("*", other) or ((is_name or only_stars) and fnmatchcase(other, pattern))
+    return pattern in ("*", other) or ((is_name(other) or only_stars) and fnmatchcase(other, pattern))
 
 
 def _prepare(group: Group, position: int, folder: Path) -> Watch:

@@ -4,9 +4,22 @@ from collections.abc import Sequence
 from datetime import UTC, datetime, timedelta
 from typing import NamedTuple
 
+import msgspec
+
 from modewatch_schemas.alarm import Alarm
 from modewatch_schemas.errors import escape, quote
-from modewatch_schemas.event import Event, ModeChange, OutOfBounds, Restart, SensorChange, event_time
+from modewatch_schemas.event import (
+    CalibrationChange,
+    Drift,
+    Event,
+    Misfit,
+    ModeChange,
+    OutOfBounds,
+    Restart,
+    SensorChange,
+    Unwatched,
+    event_time,
+)
 from modewatch_schemas.fields import UNKNOWN_MODE
 
 _UNITS = ((86_400 * 2, 86_400, "days"), (7200, 3600, "h"), (120, 60, "min"), (1, 1, "s"), (1e-3, 1e-3, "ms"))
@@ -17,6 +30,7 @@ _RESTARTS = {
     "clock_went_back": "because the clock went back",
     "model_changed": "under a changed model",
     "damaged_checkpoint": "because its checkpoint was damaged",
+    "calibration_reset": "to measure its baseline anew",
 }
 
 
@@ -100,6 +114,40 @@ def mode_words(mode: str | None) -> str:
     return "none of its known modes" if mode == UNKNOWN_MODE else f"mode {mode}"
 
 
+def unknown_words(misfits: Sequence[Misfit] | None, diagnosis: str | None) -> str:
+    """Why a machine is `unknown`, or nothing."""
+    told = [
+        f"{channel} is {beside(seen, expected)} where {beside(expected, seen)} is expected"
+        for channel, seen, expected in map(msgspec.structs.astuple, (misfits or ())[:3])
+    ]
+    return "; ".join(filter(None, [listed(told), diagnosis]))
+
+
+def drift_words(drift: Drift) -> str:
+    if drift.ended:
+        return f"{drift.channel} in mode {drift.mode} is back at its baseline"
+    side = "above" if drift.shift > 0 else "below"
+    size, baseline = number(abs(drift.shift)), number(drift.baseline, 4)
+    return f"{drift.channel} in mode {drift.mode} is {size} {side} its baseline of {baseline}"
+
+
+def calibration_words(change: CalibrationChange) -> str:
+    where = f" in {listed(change.channels)}" if change.channels else ""
+    return {
+        "calibrating": "is being calibrated anew",
+        "calibrated": "is calibrated",
+        "misfit": f"fits its model too badly{where} to be calibrated",
+        "outlier": f"lies far from the machines that its model knows{where}: look for a fault",
+    }[change.state]
+
+
+def _unwatched_words(event: Unwatched) -> str:
+    if event.until is not None:
+        what = "has data again" if event.cause == "no_data" else "is watched again"
+        return f"{what} after {duration(event.until - event.since)}"
+    return f"is not watched: {event.detail}" if event.detail else "has no data"
+
+
 class Wording(NamedTuple):
     """An event's `kind` in one word, what happened, and how soon that was known where the event tells."""
 
@@ -114,7 +162,8 @@ def event_wording(event: Event) -> Wording:
             return Wording("mode", f"starts in {event.mode}")
         case ModeChange():
             delay = _after("named", event.identified_at - event.switched_at)
-            return Wording("mode", f"{event.previous} → {event.mode}", delay)
+            why = unknown_words(event.misfits, event.diagnosis)
+            return Wording("mode", f"{event.previous} → {event.mode}" + (why and f" ({why})"), delay)
         case SensorChange(state="ok"):
             return Wording("sensor", f"{event.channel} works again")
         case SensorChange():
@@ -124,6 +173,12 @@ def event_wording(event: Event) -> Wording:
             return Wording("bounds", f"{listed(event.channels) or 'readings'} outside what the model allows")
         case Restart():
             return Wording("restart", f"started afresh {_RESTARTS[event.reason]}")
+        case Drift():
+            return Wording("drift", drift_words(event))
+        case CalibrationChange():
+            return Wording("calibration", calibration_words(event))
+        case Unwatched():
+            return Wording("unwatched", _unwatched_words(event))
 
 
 def _after(verb: str, seconds: float) -> str:

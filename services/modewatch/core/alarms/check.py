@@ -49,6 +49,10 @@ class Check(ABC):
     def describe_end(self, facts: Facts, subject: str) -> str:
         """The sentence that clears it."""
 
+    def channels(self, facts: Facts) -> list[str] | None:
+        """Those that gave the evidence for an alarm that is raised now."""
+        return None
+
     def needs(self) -> Report | None:
         """What an estimator must be able to report for this rule ever to hold."""
         return None

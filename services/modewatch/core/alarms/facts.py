@@ -7,10 +7,13 @@ import msgspec
 import numpy as np
 
 from modewatch.core.stored import Count, Period, Time
-from modewatch_estimators.base.arrays import Flags
+from modewatch_estimators.base.arrays import Flags, Floats
 from modewatch_estimators.base.interface import Estimates
-from modewatch_schemas.event import SensorState
+from modewatch_schemas.event import CalibrationChange, Drift, Misfit, SensorState, Unwatched
 from modewatch_schemas.fields import UNKNOWN_MODE
+
+MOST_DRIFTS = 32
+"""That are kept, so that they fit in a checkpoint."""
 
 _ROUNDING = 0.1
 """A time this share of a period after a sample is that sample's time."""
@@ -20,6 +23,8 @@ class ModeNamed(NamedTuple):
     at: int
     mode: str
     switched_at: float
+    misfits: list[Misfit] | None = None
+    diagnosis: str | None = None
 
 
 class SensorNoted(NamedTuple):
@@ -28,13 +33,20 @@ class SensorNoted(NamedTuple):
     state: SensorState
 
 
-Note = ModeNamed | SensorNoted
+class Noted(NamedTuple):
+    at: int
+    event: Drift | CalibrationChange | Unwatched
+
+
+Note = ModeNamed | SensorNoted | Noted
 
 
 class Block(msgspec.Struct, gc=False):
     """Consecutive samples from index `first`. `read` marks those with a reading; None means all."""
 
     first: int
+    u: Floats
+    y: Floats
     estimates: Estimates
     read: Flags | None
 
@@ -80,6 +92,12 @@ class Facts(msgspec.Struct, omit_defaults=True):
     faults: dict[str, SensorState] = msgspec.field(default_factory=dict)
     switches: dict[str, list[Time]] = msgspec.field(default_factory=dict)
     """For each rule that counts switches, the times of the latest."""
+    misfits: list[Misfit] | None = None
+    diagnosis: str | None = None
+    """These two tell of the present `unknown`."""
+    drifts: tuple[Drift, ...] = ()
+    calibration: CalibrationChange | None = None
+    blindness: Unwatched | None = None
 
     @property
     def now(self) -> float:
@@ -109,6 +127,8 @@ class Facts(msgspec.Struct, omit_defaults=True):
             self.faults[note.channel] = note.state
             if note.state == "ok":
                 del self.faults[note.channel]
+        elif isinstance(note, Noted):
+            self._take_event(note.event)
         elif note.mode != self.mode:
             previous = self.mode or self.mode_before_start
             if previous is not None and previous != note.mode:
@@ -116,3 +136,18 @@ class Facts(msgspec.Struct, omit_defaults=True):
                 lasted = max(note.switched_at - self.entered_at, 0.0) if seen else None
                 self.change = Change(previous, self.now, self.mode is not None, lasted)
             self.mode, self.entered_at = note.mode, note.switched_at
+            self.misfits, self.diagnosis = note.misfits, note.diagnosis
+
+    def forget_calibration(self) -> None:
+        self.drifts, self.calibration = (), None
+
+    def _take_event(self, event: Drift | CalibrationChange | Unwatched) -> None:
+        if isinstance(event, Drift):
+            others = (
+                each for each in self.drifts if (each.mode, each.channel) != (event.mode, event.channel)
+            )
+            self.drifts = (*others, *[event] * (not event.ended))[-MOST_DRIFTS:]
+        elif isinstance(event, CalibrationChange):
+            self.calibration = event
+        elif event.cause != "no_data":
+            self.blindness = event if event.until is None else None

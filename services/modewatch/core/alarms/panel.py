@@ -13,9 +13,11 @@ import msgspec
 from modewatch.core.alarms.check import Check
 from modewatch.core.alarms.facts import Block, Facts, Note
 from modewatch.core.alarms.latch import Key, Latch
-from modewatch.core.alarms.messages import clearing, raising
+from modewatch.core.alarms.messages import clearing, raising, revised
 from modewatch.core.alarms.rulebook import Rulebook
-from modewatch.core.alarms.signals import SilentCheck
+from modewatch.core.alarms.signals import BlindCheck, SilentCheck
+from modewatch.core.alarms.suppression import Suppressions
+from modewatch_schemas.action import Action
 from modewatch_schemas.alarm import Alarm
 
 
@@ -24,12 +26,22 @@ class PanelState(msgspec.Struct, omit_defaults=True):
 
     facts: Facts = msgspec.field(default_factory=Facts)
     latches: dict[Key, Latch] = msgspec.field(default_factory=dict)
+    suppressions: Suppressions | None = None
 
 
 class Panel:
     """Methods that raise or clear alarms append them to `out`."""
 
-    __slots__ = ("_asset", "_facts", "_fingerprint", "_latches", "_look_at", "_orphans", "_rules")
+    __slots__ = (
+        "_asset",
+        "_facts",
+        "_fingerprint",
+        "_latches",
+        "_look_at",
+        "_orphans",
+        "_rules",
+        "_suppressions",
+    )
 
     def __init__(
         self, rules: Rulebook, asset: str, fingerprint: str, state: PanelState | None = None
@@ -37,6 +49,7 @@ class Panel:
         state = state or PanelState()
         self._rules, self._asset, self._fingerprint = rules, asset, fingerprint
         self._facts, self._latches = state.facts, state.latches
+        self._suppressions = state.suppressions
         self._look_at: float = 0
         self._orphans = tuple(self._find_orphans()) if self._latches else ()
         for name in self._facts.switches.keys() - {check.name for check in rules.checks}:
@@ -44,12 +57,39 @@ class Panel:
 
     @property
     def state(self) -> PanelState:
-        return PanelState(self._facts, self._latches)
+        return PanelState(self._facts, self._latches, self._suppressions)
 
     @property
-    def mode(self) -> str | None:
-        """The mode that the present observer has named."""
-        return self._facts.mode
+    def facts(self) -> Facts:
+        return self._facts
+
+    @property
+    def suppression_changes_at(self) -> float:
+        return math.inf if self._suppressions is None else self._suppressions.changes_at()
+
+    def act(self, action: Action, out: list[Alarm]) -> None:
+        self._suppressions = self._suppressions or Suppressions()
+        self._suppressions.take(action)
+        self._revise(self._suppressions, out)
+
+    def pass_time(self, now: float, out: list[Alarm]) -> None:
+        if self._suppressions is not None and now >= self._suppressions.changes_at():
+            self._suppressions.move_to(now)
+            self._revise(self._suppressions, out)
+
+    def expect(self, since: float, period: float) -> None:
+        """For an asset that was never heard: count its silence from then."""
+        if self._facts.heard_at is None:
+            self._facts.start_afresh(since, period)
+
+    def go_blind(self, note: Note, out: list[Alarm]) -> None:
+        """Outside a block. Sample time stands still, so there is nothing to count an on delay by."""
+        self._facts.take(note)
+        for check in self._rules.checks:
+            if isinstance(check, BlindCheck):
+                latch = self._latches.setdefault(_key(check), Latch(True, 0.0))
+                latch.holds, latch.since = True, self._facts.now - check.on_delay
+                self._turn(check, "", True, None, out)
 
     def active(self) -> list[Alarm]:
         return [latch.alarm for latch in self._latches.values() if latch.alarm is not None]
@@ -58,6 +98,10 @@ class Panel:
         if self._orphans:
             return 0.0
         return min((check.quiet_limit(self._facts) for check in self._unraised_silences()), default=math.inf)
+
+    def longest_silence(self) -> float:
+        """How long by the clock the most patient rule waits for a reading."""
+        return max((check.quiet_limit(self._facts) for check in self._rules.silences), default=math.inf)
 
     def tick(self, quiet_seconds: float, out: list[Alarm]) -> None:
         self._clear_orphans(out)
@@ -68,6 +112,7 @@ class Panel:
     def forget_model(self, channels: list[str]) -> None:
         facts = self._facts
         facts.mode = facts.mode_before_start = facts.change = None
+        facts.forget_calibration()
         facts.faults = {name: state for name, state in facts.faults.items() if name in channels}
 
     def start_afresh(self, anchor: float, period: float, out: list[Alarm]) -> None:
@@ -148,7 +193,9 @@ class Panel:
             latch.holds, latch.since = verdict, facts.now
         if latch.holds and latch.is_due(check, facts):
             words = check.describe(facts, block, subject)
-            latch.alarm = raising(check, self._asset, subject, facts.now, words, self._fingerprint)
+            latch.alarm = raising(check, self._asset, subject, facts, words, self._fingerprint)
+            if self._suppressions is not None and (suppressed := self._suppressions.of(latch.alarm)):
+                latch.alarm = revised(latch.alarm, suppressed, 0)
             out.append(latch.alarm)
         if latch.holds and latch.alarm is not None and check.momentary:
             latch.holds, latch.since = False, facts.now
@@ -159,6 +206,14 @@ class Panel:
             return latch
         del self._latches[key]
         return None
+
+    def _revise(self, suppressions: Suppressions, out: list[Alarm]) -> None:
+        for latch in self._latches.values():
+            if (alarm := latch.alarm) is not None and suppressions.of(alarm) != alarm.suppressed:
+                latch.alarm = revised(alarm, suppressions.of(alarm), alarm.revision + 1)
+                out.append(latch.alarm)
+        if not (suppressions.shelves or suppressions.services):
+            self._suppressions = None
 
     def _is_silent(self) -> bool:
         return bool(self._latches) and len(self._unraised_silences()) < len(self._rules.silences)

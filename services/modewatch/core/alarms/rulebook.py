@@ -9,8 +9,9 @@ import msgspec
 from modewatch.core.alarms.changes import ForbiddenTransitionCheck, TooShortCheck, TransitionCheck
 from modewatch.core.alarms.check import Check
 from modewatch.core.alarms.limit import LimitCheck
-from modewatch.core.alarms.signals import SensorFaultCheck, SilentCheck
+from modewatch.core.alarms.signals import BlindCheck, SensorFaultCheck, SilentCheck
 from modewatch.core.alarms.stays import InModeCheck, TooLongCheck, TooManySwitchesCheck
+from modewatch.core.alarms.wear import CalibrationCheck, DriftCheck
 from modewatch_estimators.base.interface import Estimator
 from modewatch_schemas import rules as schema
 from modewatch_schemas.errors import FieldError, Place, quote
@@ -25,10 +26,15 @@ _LABEL_NAME = re.compile(r"(?!__)[a-zA-Z_][a-zA-Z0-9_]*")
 _BYTES_PER_ALARM = 4000
 """Room in a snapshot for an alarm's ids, names and sentence."""
 
+_HOLD_SECONDS, _HOLD_SAMPLES, _LEAST_HOLD_SAMPLES = 3600.0, 10_000, 10
+"""A fault often shows in one mode only. The default alarm for `unknown` stays up while the machine cycles."""
+
 _CANNOT = {
     "mode_change": "reports no changes of mode",
     "unknown": "never says unknown",
     "sensor_fault": "reports no sensor faults",
+    "drift": "reports no drift for it",
+    "calibration": "reports no trouble with its calibration",
 }
 
 _CHECKS: dict[type[schema.Rule], type[Check]] = {
@@ -41,6 +47,9 @@ _CHECKS: dict[type[schema.Rule], type[Check]] = {
     schema.Limit: LimitCheck,
     schema.SensorFault: SensorFaultCheck,
     schema.Silent: SilentCheck,
+    schema.Blind: BlindCheck,
+    schema.Drift: DriftCheck,
+    schema.Calibration: CalibrationCheck,
 }
 
 
@@ -59,7 +68,7 @@ class Rulebook:
             raise FieldError(("rules",), f"has {len(rules)} rules, above the limit of {MAX_RULES}")
         _check_labels(labels, ("labels",))
         self.checks: list[Check] = []
-        for position, rule in enumerate([*rules, *(_defaults(rules) if defaults else ())]):
+        for position, rule in enumerate([*rules, *(_defaults(rules, estimator) if defaults else ())]):
             try:
                 self.checks.append(self._prepare(rule, estimator, labels))
             except FieldError as error:
@@ -90,14 +99,17 @@ def _warning(check: Check, estimator: Estimator[Any]) -> str | None:
     )
 
 
-def _defaults(rules: Sequence[schema.Rule]) -> list[schema.Rule]:
-    """The two warnings stay beside a group's own rules, so that writing a first rule hides nothing."""
+def _defaults(rules: Sequence[schema.Rule], estimator: Estimator[Any]) -> list[schema.Rule]:
+    """The warnings stay beside a group's own rules, so that writing a first rule hides nothing."""
     defaults: list[schema.Rule] = [] if rules else [schema.Transition(name="mode_change", severity="info")]
+    period = estimator.model.sample_period
     modes = [rule.mode for rule in rules if isinstance(rule, schema.InMode | schema.TooLong)]
     if not any(UNKNOWN_MODE in ([given] if isinstance(given, str) else given) for given in modes):
-        defaults.append(schema.InMode(name="unknown", mode=UNKNOWN_MODE))
-    if not any(isinstance(rule, schema.Silent) for rule in rules):
-        defaults.append(schema.Silent(name="silent"))
+        off_delay = min(_HOLD_SAMPLES * period, max(_HOLD_SECONDS, _LEAST_HOLD_SAMPLES * period))
+        defaults.append(schema.InMode(name="unknown", mode=UNKNOWN_MODE, off_delay=off_delay))
+    others: list[schema.Rule] = [schema.Silent(name="silent"), schema.Blind(name="blind")]
+    others += [schema.Calibration(name="calibration")] * ("calibration" in estimator.reports)
+    defaults += [other for other in others if not any(rule.kind == other.kind for rule in rules)]
     taken = {rule.name for rule in rules}
     return [rule for rule in defaults if rule.name not in taken]
 
@@ -116,6 +128,6 @@ def _check_labels(labels: schema.Labels, place: Place) -> None:
 def _largest_state(check: Check) -> int:
     own = len(msgspec.msgpack.encode([check.labels, check.rule.advice, check.name, check.name]))
     switches = 9 * (check.rule.more_than + 1) if isinstance(check.rule, schema.TooManySwitches) else 0
-    if isinstance(check, SensorFaultCheck):
+    if isinstance(check, SensorFaultCheck | DriftCheck):
         return sum(own + _BYTES_PER_ALARM // 2 + 3 * len(name.encode()) for name in check.subjects)
     return own + _BYTES_PER_ALARM + switches

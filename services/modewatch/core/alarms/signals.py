@@ -1,16 +1,15 @@
-"""The rules about the data itself: a bad sensor, and an asset that has fallen silent."""
+"""The rules about the data itself: a bad sensor, silence, and data that cannot be judged."""
 
 from typing import Any
 
 from modewatch.core.alarms.check import Check
 from modewatch.core.alarms.facts import Block, Facts
+from modewatch.core.outages import outage_limit
 from modewatch.core.wording import exact_duration
 from modewatch_estimators.base.interface import Estimator, Report
 from modewatch_schemas.errors import FieldError
-from modewatch_schemas.rules import SensorFault, Silent
+from modewatch_schemas.rules import Blind, SensorFault, Silent
 
-_DEFAULT_SILENCE_SECONDS = 60.0
-_DEFAULT_SILENCE_SAMPLES = 10
 _DEFAULT_SILENCE_WINDOWS = 3
 
 
@@ -39,9 +38,8 @@ class SilentCheck(Check):
         period = self.model.sample_period
         if rule.seconds is not None and rule.seconds <= period:
             raise FieldError(("seconds",), f"must be longer than the time between samples, {period:g} s")
-        default = max(_DEFAULT_SILENCE_SECONDS, _DEFAULT_SILENCE_SAMPLES * period)
         # No samples come to count an on delay by, so it is part of the limit.
-        self._seconds, self.on_delay = (rule.seconds or default) + rule.on_delay, 0.0
+        self._seconds, self.on_delay = (rule.seconds or outage_limit(period)) + rule.on_delay, 0.0
         self._windows = 0 if rule.seconds else _DEFAULT_SILENCE_WINDOWS
 
     def quiet_limit(self, facts: Facts) -> float:
@@ -62,3 +60,18 @@ class SilentCheck(Check):
 
     def describe_end(self, facts: Facts, subject: str) -> str:
         return "sends readings again"
+
+
+class BlindCheck(Check):
+    def prepare(self, rule: Blind, estimator: Estimator[Any]) -> None:
+        """It has no keys of its own."""
+
+    def judge(self, facts: Facts, block: Block, subject: str) -> bool | None:
+        return facts.blindness is not None
+
+    def describe(self, facts: Facts, block: Block | None, subject: str) -> str:
+        assert facts.blindness is not None
+        return f"sends data but is not being watched: {facts.blindness.detail}"
+
+    def describe_end(self, facts: Facts, subject: str) -> str:
+        return "is being watched again"

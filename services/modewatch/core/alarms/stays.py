@@ -4,7 +4,7 @@ from typing import Any
 
 from modewatch.core.alarms.check import Check, needed_to_be_in
 from modewatch.core.alarms.facts import Block, Facts
-from modewatch.core.wording import exact_duration, mode_words
+from modewatch.core.wording import exact_duration, mode_words, unknown_words
 from modewatch_estimators.base.interface import Estimator, Report
 from modewatch_schemas.fields import UNKNOWN_MODE
 from modewatch_schemas.rules import InMode, TooLong, TooManySwitches
@@ -22,8 +22,12 @@ class InModeCheck(Check):
 
     def describe(self, facts: Facts, block: Block | None, subject: str) -> str:
         if facts.mode == UNKNOWN_MODE:
-            return "behaves like none of its known modes"
+            why = unknown_words(facts.misfits, facts.diagnosis)
+            return "behaves like none of its known modes" + (why and f": {why}")
         return f"is in mode {facts.mode}"
+
+    def channels(self, facts: Facts) -> list[str] | None:
+        return [misfit.channel for misfit in facts.misfits] if facts.misfits else None
 
     def describe_end(self, facts: Facts, subject: str) -> str:
         return f"is now in {mode_words(facts.mode or facts.mode_before_start)}"

@@ -1,11 +1,17 @@
 """The monitor: all that is kept for one asset, and the way of a window through it."""
 
+import math
+from collections.abc import Sequence
+from operator import attrgetter
+
 import numpy as np
 
-from modewatch.core.alarms.facts import Block, ModeNamed, Note, SensorNoted
+from modewatch.core.alarms.facts import Block, ModeNamed, Note, Noted, SensorNoted
 from modewatch.core.alarms.panel import Panel
 from modewatch.core.monitor import reorder
+from modewatch.core.monitor.coverage import JUDGED, Coverage, Lapse
 from modewatch.core.monitor.events import EventWriter
+from modewatch.core.monitor.fates import fates_of
 from modewatch.core.monitor.outcome import Outcome, Track
 from modewatch.core.monitor.samples import Samples, missing_samples, select_samples
 from modewatch.core.monitor.sensors import SensorFaults
@@ -20,19 +26,33 @@ from modewatch.core.monitor.snapshot import (
 from modewatch.core.monitor.timeline import Placement, Timeline
 from modewatch.core.monitor.watch import Watch
 from modewatch_estimators.base.arrays import Ints
-from modewatch_estimators.base.findings import Contradiction, Finding, SensorFinding, Switch
-from modewatch_estimators.base.interface import Estimates, Observer
+from modewatch_estimators.base.findings import (
+    CalibrationStatus,
+    Contradiction,
+    Drift,
+    Finding,
+    SensorFinding,
+    Switch,
+)
+from modewatch_estimators.base.interface import Calibration, Observer
 from modewatch_estimators.base.state import NewerSnapshotError
+from modewatch_schemas.action import Action, ResetCalibration
 from modewatch_schemas.alarm import Alarm
 from modewatch_schemas.errors import InputError
-from modewatch_schemas.event import RestartReason
+from modewatch_schemas.event import CALIBRATION_TROUBLE, CalibrationState, RestartReason, UnwatchedCause
 from modewatch_schemas.window import Window
+
+_INDEX = attrgetter("index")
+_OUTAGES_OF_OLD_DATA = 10
+"""An upload of backfill may hold up the live data for a while."""
+_OLD_DATA = "all its samples lie in time that has passed; check its clock"
 
 
 class Monitor:
     """Watches one asset. Its findings depend on the samples and their times alone, never on a clock."""
 
     __slots__ = (
+        "_coverage",
         "_observer",
         "_panel",
         "_restart",
@@ -40,6 +60,7 @@ class Monitor:
         "_timeline",
         "_waiting",
         "asset",
+        "calibration_state",
         "mode",
         "watch",
     )
@@ -49,7 +70,10 @@ class Monitor:
         self.asset = asset
         self.mode: str | None = None
         """The mode of the latest mode_change event."""
+        self.calibration_state = _first_calibration_state(watch)
+        """None under an estimator that does not tell."""
         self._timeline = Timeline()
+        self._coverage = Coverage()
         self._observer: Observer | None = None
         self._sensors = SensorFaults()
         self._panel = Panel(watch.rules, asset, watch.fingerprint)
@@ -81,6 +105,8 @@ class Monitor:
                 waiting=[store_samples(samples) for samples in self._waiting],
                 restart=self._restart,
                 alarms=self._panel.state,
+                coverage=self._coverage,
+                calibration_state=self.calibration_state,
             )
         )
 
@@ -92,7 +118,32 @@ class Monitor:
     @property
     def quiet_limit(self) -> float:
         """The seconds without new samples after which `tick` has something to do. It may be infinite."""
-        return self._panel.quiet_limit()
+        return min(self._panel.quiet_limit(), self._outage_limit())
+
+    @property
+    def next_time(self) -> float:
+        """The time of the next sample. Minus infinity before the first."""
+        return self._timeline.end(self.watch.period)
+
+    @property
+    def watched_seconds(self) -> float:
+        """How much of the asset's time has really been judged, ever."""
+        return self._coverage.judged * self.watch.period
+
+    @property
+    def blind_cause(self) -> UnwatchedCause | None:
+        """Why the data that the asset sends cannot be judged."""
+        return None if self._coverage.blindness is None else self._coverage.blindness.cause
+
+    @property
+    def suppression_changes_at(self) -> float:
+        """The Unix time at which `pass_time` has something to do. It may be infinite."""
+        return self._panel.suppression_changes_at
+
+    def calibration(self) -> Calibration:
+        """What the estimator has measured of this machine."""
+        observer = self._observer
+        return Calibration() if observer is None else observer.estimator.describe_calibration(observer.memory)
 
     def active_alarms(self) -> list[Alarm]:
         """The alarms that are up, each as the message that raised it."""
@@ -105,19 +156,56 @@ class Monitor:
         """
         outcome = Outcome()
         self._panel.tick(quiet_seconds, outcome.alarms)
+        if quiet_seconds >= self._outage_limit():
+            outcome.events += map(self._writer().unwatched, self._coverage.begin_outage(self.watch.period))
         return outcome
 
-    def process(self, window: Window) -> Outcome:
-        """Take a window. One that the model cannot use raises an InputError and changes nothing."""
+    def expect(self, since: float) -> None:
+        """Let an asset that has never sent fall silent, counting from this time."""
+        self._panel.expect(since, self.watch.period)
+
+    def act(self, action: Action) -> Outcome:
+        """Take an operator's action. Those that only go on record change nothing."""
         outcome = Outcome()
-        if window.channels or not window.flush:
-            samples = select_samples(window, self.watch)
-            if len(samples.y) and (self.watch.reorder or self._waiting):
-                reorder.hold(self._waiting, samples, self._timeline, self.watch, outcome.counts)
-                for released in reorder.release(self._waiting, self._timeline, self.watch):
+        self._panel.act(action, outcome.alarms)
+        if isinstance(action, ResetCalibration) and self._observer is not None:
+            self._restart = "calibration_reset"
+        return outcome
+
+    def pass_time(self, now: float) -> Outcome:
+        """Give the Unix time, at which shelves and times out of service begin and end."""
+        outcome = Outcome()
+        self._panel.pass_time(now, outcome.alarms)
+        return outcome
+
+    def refuse(self, sent_at: float, reason: str) -> Outcome:
+        """Say that a message of this asset was rejected. If all are, for long enough, the asset is blind."""
+        outcome = self.pass_time(sent_at)
+        self._refuse(sent_at, self.watch.outage, f"its messages are rejected: {reason}", outcome)
+        return outcome
+
+    def process(self, window: Window, *, sent_at: float | None = None, messages: int = 1) -> Outcome:
+        """Take a window. One that the model cannot use raises an InputError and changes nothing.
+
+        Args:
+            window: The samples.
+            sent_at: When its source sent it, in Unix time. It tells backfill from a jump of the clock.
+            messages: How many of the source's messages were joined to make it.
+        """
+        outcome, watch = Outcome(), self.watch
+        samples = select_samples(window, watch) if window.channels or not window.flush else None
+        if sent_at is not None:
+            self._panel.pass_time(sent_at, outcome.alarms)
+        if samples is not None and len(samples.y):
+            samples.sent_at = sent_at
+            if watch.reorder or self._waiting:
+                reorder.hold(self._waiting, samples, self._timeline, watch, outcome.counts)
+                for released in reorder.release(self._waiting, self._timeline, watch):
                     self._apply(released, outcome)
-            elif len(samples.y):
+            else:
                 self._apply(samples, outcome)
+            if messages > 1 and outcome.tracks:
+                self._panel.facts.window_seconds = len(samples.y) / messages * watch.period
         while window.flush and self._waiting:
             self._apply(self._waiting.pop(0), outcome)
         return outcome
@@ -130,7 +218,9 @@ class Monitor:
         """Alarms and sensor faults outlast the observer, so that they are neither repeated nor stranded."""
         watch = self.watch
         self._panel = Panel(watch.rules, self.asset, watch.fingerprint, snapshot.alarms)
-        self._sensors = snapshot.sensors
+        self._sensors, self._coverage = snapshot.sensors, snapshot.coverage
+        if self._coverage.read_at is None and snapshot.observer is not None:
+            self._coverage.read_at = snapshot.alarms.facts.heard_at
         if snapshot.fingerprint not in watch.same_structure:
             self._restart = "model_changed"
             return
@@ -138,79 +228,135 @@ class Monitor:
         observer = load_observer(snapshot, watch)
         self._observer, self._timeline, self._waiting = observer, snapshot.timeline, waiting
         self.mode, self._restart = snapshot.mode, snapshot.restart
+        self.calibration_state = self.calibration_state and (snapshot.calibration_state or "calibrating")
 
     def _apply(self, samples: Samples, outcome: Outcome) -> None:
-        counts, timeline = outcome.counts, self._timeline
-        placement = timeline.place(float(samples.start), len(samples.y), self.watch, counts)
+        counts, timeline, watch = outcome.counts, self._timeline, self.watch
+        placement = timeline.place(float(samples.start), len(samples.y), watch, counts, samples.sent_at)
         if placement is None:
+            if samples.sent_at is not None:
+                self._refuse(samples.sent_at, _OUTAGES_OF_OLD_DATA * watch.outage, _OLD_DATA, outcome)
             return
-        if placement.fresh:
-            self._start_afresh(placement, outcome)
-        elif placement.gap:
-            self._observe(missing_samples(placement.gap, self.watch), True, outcome)
+        self._coverage.refused_from, raised = None, len(outcome.alarms)
+        if placement.gap:
+            self._observe(missing_samples(placement.gap, watch), True, outcome)
         elif placement.skip:
             samples = samples.after(placement.skip)
         rows, missing = len(samples.y), samples.count_missing()
-        estimates = self._observe(samples, missing > 0, outcome)
-        outcome.tracks.append(Track(self.watch, self.asset, self._anchor(), timeline.next - rows, estimates))
+        if placement.fresh or self._restart:
+            self._start_afresh(placement, rows, outcome)
+        outcome.tracks.append(self._observe(samples, missing > 0, outcome, placement.gap))
+        if any(map(_needs_an_answer, outcome.alarms[raised:])):
+            timeline.confirm()
         counts.applied += 1
         counts.samples += rows
         counts.missing_values += missing
 
-    def _start_afresh(self, placement: Placement, outcome: Outcome) -> None:
-        watch, reason = self.watch, self._restart if placement.fresh == "first" else placement.fresh
-        calibration = None if self._observer is None else self._observer.calibration()
+    def _start_afresh(self, placement: Placement, rows: int, outcome: Outcome) -> None:
+        watch, reason = self.watch, self._restart or (None if placement.fresh == "first" else placement.fresh)
+        if not placement.fresh:
+            self._timeline.anchor_anew(rows, watch.period)
+        calibration = None
+        if self._observer is not None and not self._restart:
+            calibration = self._observer.calibration()
+        else:
+            self.calibration_state = _first_calibration_state(watch)
+            self._panel.facts.forget_calibration()
         self._observer = watch.estimator.start(use_initial=reason is None, calibration=calibration)
-        self._restart = None
+        self._restart, writer = None, self._writer()
         self._sensors.start_afresh(watch.channels)
-        self._panel.start_afresh(self._anchor(), watch.period, outcome.alarms)
+        self._panel.start_afresh(writer.anchor, watch.period, outcome.alarms)
+        self._coverage.restarted |= reason == "gap"
+        outcome.events += map(writer.unwatched, self._coverage.await_reading(writer.anchor, watch.period, 0))
         if reason is not None:
-            outcome.events.append(EventWriter(watch, self.asset, self._anchor()).restart(reason))
+            outcome.events.append(writer.restart(reason))
             outcome.counts.restarts += 1
 
-    def _observe(self, samples: Samples, has_holes: bool, outcome: Outcome) -> Estimates:
-        assert self._observer is not None
-        u, y, modes = samples.u, samples.y, samples.modes
-        first = self._observer.count
-        findings, estimates = self._observer.process(u, y, modes)
+    def _observe(self, samples: Samples, has_holes: bool, outcome: Outcome, gap: int = 0) -> Track:
+        observer, watch, coverage, anchor = (
+            self._observer,
+            self.watch,
+            self._coverage,
+            self._panel.facts.anchor,
+        )
+        assert observer is not None
+        first, u, y, modes = observer.count, samples.u, samples.y, samples.modes
+        findings, estimates = observer.process(u, y, modes)
         if modes is not None:
-            findings = _in_order(
-                _given_switches(modes, first, self.watch.mode_indices[self._panel.mode]) + findings
-            )
+            given = _given_switches(modes, first, watch.mode_indices[self._panel.facts.mode])
+            findings = sorted(given + findings, key=_INDEX)
         if self._sensors.inherited:
-            ended = self._sensors.recoveries(self.watch.channels, first, np.hstack([u, y]), findings)
-            findings = _in_order(findings + ended)
-        block = Block(first, estimates, np.asarray(np.isfinite(y).any(axis=1)) if has_holes else None)
-        self._panel.advance(block, self._report(findings, outcome) if findings else (), outcome.alarms)
-        return estimates
+            ended = self._sensors.recoveries(watch.channels, first, np.hstack([u, y]), findings)
+            findings = sorted(findings + ended, key=_INDEX)
+        block = Block(first, u, y, estimates, np.asarray(np.isfinite(y).any(axis=1)) if has_holes else None)
+        fates, judged_before = fates_of(block, watch, self._sensors.states, findings), coverage.judged
+        lapses = coverage.advance(anchor, watch.period, first, len(y), fates)
+        outcome.counts.judged += coverage.judged - judged_before
+        states = [] if self.calibration_state is None else [(first, self.calibration_state)]
+        notes: Sequence[Note] = ()
+        if findings or lapses:
+            states += [(each.index, each.state) for each in findings if isinstance(each, CalibrationStatus)]
+            notes = self._report(sorted([*lapses, *findings], key=_INDEX), outcome)
+        self._panel.advance(block, notes, outcome.alarms)
+        judged = None if fates is None else fates == JUDGED
+        return Track(watch, self.asset, anchor, first, estimates, u, y, judged, judged_before, states, gap)
 
-    def _report(self, findings: list[Finding], outcome: Outcome) -> list[Note]:
+    def _report(self, findings: Sequence[Finding | Lapse], outcome: Outcome) -> list[Note]:
         """Write the events, and return what the rules need to know."""
-        watch, anchor = self.watch, self._anchor()
-        writer = EventWriter(watch, self.asset, anchor)
+        watch, writer, events = self.watch, self._writer(), outcome.events
         notes: list[Note] = []
         for finding in findings:
+            at = int(finding.index)
             match finding:
                 case Switch() if mode := watch.mode_names[finding.mode]:
-                    notes.append(ModeNamed(int(finding.index), mode, writer.time(finding.switched)))
+                    change = writer.mode_change(finding, self.mode, mode)
+                    notes.append(ModeNamed(at, mode, change.switched_at, change.misfits, change.diagnosis))
                     # After a fresh start the observer names the mode anew, which is no change.
-                    if mode != self.mode:
-                        outcome.events.append(writer.mode_change(finding, self.mode, mode))
-                        self.mode = mode
+                    events += [change] * (mode != self.mode)
+                    self.mode = mode
                 case SensorFinding() if self._sensors.note(watch.channels[finding.channel], finding.state):
-                    outcome.events.append(event := writer.sensor_change(finding))
-                    notes.append(SensorNoted(int(finding.index), event.channel, event.state))
+                    events.append(event := writer.sensor_change(finding))
+                    notes.append(SensorNoted(at, event.channel, event.state))
                 case Contradiction():
-                    outcome.events.append(writer.out_of_bounds(finding))
+                    events.append(writer.out_of_bounds(finding))
+                case Drift():
+                    notes.append(note := Noted(at, writer.drift(finding)))
+                    events.append(note.event)
+                case CalibrationStatus() if finding.state != self.calibration_state:
+                    # Healthy machines calibrate too, and their events stay those of the machine.
+                    if {finding.state, self.calibration_state} & {*CALIBRATION_TROUBLE}:
+                        notes.append(note := Noted(at, writer.calibration_change(finding)))
+                        events.append(note.event)
+                    self.calibration_state = finding.state
+                case Lapse():
+                    events.append(lapse := writer.unwatched(finding))
+                    notes += [Noted(at, lapse)] * (lapse.cause != "no_data")
         return notes
 
-    def _anchor(self) -> float:
-        assert self._timeline.anchor is not None
-        return self._timeline.anchor
+    def _refuse(self, sent_at: float, patience: float, why: str, outcome: Outcome) -> None:
+        self.expect(sent_at)
+        since = max(self.next_time, self._panel.facts.now)
+        for lapse in self._coverage.refuse(sent_at, patience, why, since):
+            outcome.events.append(event := self._writer().unwatched(lapse))
+            self._panel.go_blind(Noted(0, event), outcome.alarms)
+
+    def _outage_limit(self) -> float:
+        """A source that sends in batches is quiet between them, so wait as long as its rules do."""
+        if self._coverage.in_outage or self._coverage.read_at is None:
+            return math.inf
+        return max(self.watch.outage, self._panel.longest_silence())
+
+    def _writer(self) -> EventWriter:
+        return EventWriter(self.watch, self.asset, self._timeline.anchor or 0.0)
 
 
-def _in_order(findings: list[Finding]) -> list[Finding]:
-    return sorted(findings, key=lambda finding: finding.index)
+def _first_calibration_state(watch: Watch) -> CalibrationState | None:
+    return "calibrating" if "calibration" in watch.estimator.reports else None
+
+
+def _needs_an_answer(alarm: Alarm) -> bool:
+    """Old samples must not clear such an alarm, even if they could be the cure for one bad timestamp."""
+    return alarm.state == "raised" and alarm.severity != "info" and alarm.kind not in ("silent", "blind")
 
 
 def _given_switches(modes: Ints, first: int, before: int) -> list[Finding]:

@@ -1,25 +1,27 @@
 """What a monitor returns for a window."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import msgspec
 import numpy as np
 
 from modewatch.core.monitor.watch import Watch
-from modewatch_estimators.base.arrays import Floats
+from modewatch_estimators.base.arrays import Flags, Floats
 from modewatch_estimators.base.interface import Estimates
 from modewatch_schemas.alarm import Alarm
 from modewatch_schemas.estimate import ESTIMATE_FORMAT, Estimate
-from modewatch_schemas.event import Event
+from modewatch_schemas.event import CalibrationState, Event
 
 
 class Counts(msgspec.Struct, gc=False):
-    """How windows fitted into their asset's time line. The last three count samples or values."""
+    """How windows fitted into their asset's time line. The last four count samples or values."""
 
     applied: int = 0
     repeated: int = 0
     overlapping: int = 0
     late: int = 0
+    backfill: int = 0
+    """Those of the late ones that lie more than an outage behind the live data."""
     jittered: int = 0
     reordered: int = 0
     gaps: int = 0
@@ -27,13 +29,15 @@ class Counts(msgspec.Struct, gc=False):
     samples: int = 0
     gap_samples: int = 0
     missing_values: int = 0
+    judged: int = 0
 
     def add(self, other: "Counts") -> None:
         self.applied += other.applied
         self.samples += other.samples
+        self.judged += other.judged
         # Most windows have nothing else to count, and a worker adds up every one.
-        if other != Counts(other.applied, samples=other.samples):
-            for name in {*self.__struct_fields__} - {"applied", "samples"}:
+        if other != Counts(other.applied, samples=other.samples, judged=other.judged):
+            for name in {*self.__struct_fields__} - {"applied", "samples", "judged"}:
                 setattr(self, name, getattr(self, name) + getattr(other, name))
 
 
@@ -45,6 +49,15 @@ class Track(msgspec.Struct, frozen=True):
     anchor: float
     first: int
     rows: Estimates
+    u: Floats
+    y: Floats
+    judged: Flags | None = None
+    """Which samples were really judged. None means all."""
+    judged_before: int = 0
+    calibration: Sequence[tuple[int, CalibrationState]] = ()
+    """Its state, from each of these samples on."""
+    gap: int = 0
+    """The samples that were absent just before."""
 
     def times(self) -> Floats:
         return self.anchor + np.arange(self.first, self.first + len(self.rows.mode)) * self.watch.period
@@ -52,10 +65,12 @@ class Track(msgspec.Struct, frozen=True):
     def estimate(self, row: int) -> Estimate:
         watch, rows = self.watch, self.rows
 
-        def by_name(values: Floats) -> dict[str, float | None]:
-            pairs = zip(watch.model.states, values[row].tolist(), strict=True)
+        def by_name(values: Floats, names: list[str] = watch.model.states) -> dict[str, float | None]:
+            pairs = zip(names, values[row].tolist(), strict=True)
             return {name: value if abs(value) < np.inf else None for name, value in pairs}
 
+        judged = self.judged_before + (row + 1 if self.judged is None else int(self.judged[: row + 1].sum()))
+        states = [state for index, state in self.calibration if index <= self.first + row]
         lo, possible = by_name(rows.lo), None
         if watch.estimator.proves_modes:
             possible = [name for name, can in zip(watch.model.modes, rows.possible[row], strict=True) if can]
@@ -70,12 +85,21 @@ class Track(msgspec.Struct, frozen=True):
             lo=lo,
             hi=by_name(rows.hi),
             possible_modes=possible,
+            model=watch.model_id,
+            readings=by_name(self.u, watch.model.inputs) | by_name(self.y, watch.model.outputs),
+            expected=by_name(rows.expected, watch.model.outputs) if rows.expected.size else None,
+            calibration=states[-1] if states else None,
+            period=watch.period,
+            every=watch.estimate_stride * watch.period,
+            watched=judged * watch.period,
         )
 
-    def due_rows(self) -> range:
+    def due_rows(self) -> Sequence[int]:
         """The rows to publish. They depend on the sample's index, not on how the stream was cut."""
         stride = self.watch.estimate_stride
-        return range(-self.first % stride, len(self.rows.mode), stride)
+        due = range(-self.first % stride, len(self.rows.mode), stride)
+        # A slow source may never hit a due sample, so the first after a gap stands in for one that it hid.
+        return [0, *due] if 0 < self.first % stride <= self.gap else due
 
 
 class Outcome(msgspec.Struct):

@@ -23,10 +23,12 @@ class Samples(msgspec.Struct, gc=False):
     u: Floats
     y: Floats
     modes: Ints | None
+    sent_at: float | None = None
+    """When the source sent them, in Unix time."""
 
     def after(self, rows: int) -> "Samples":
         modes = None if self.modes is None else self.modes[rows:]
-        return Samples(self.start, self.u[rows:], self.y[rows:], modes)
+        return Samples(self.start, self.u[rows:], self.y[rows:], modes, self.sent_at)
 
     def count_missing(self) -> int:
         # For a window's few values, searching bytes costs far less than a reduction in numpy.

@@ -6,6 +6,7 @@ import msgspec
 import numpy as np
 
 from modewatch.core.alarms.panel import PanelState
+from modewatch.core.monitor.coverage import Coverage
 from modewatch.core.monitor.samples import Samples
 from modewatch.core.monitor.sensors import SensorFaults
 from modewatch.core.monitor.timeline import Timeline
@@ -15,7 +16,7 @@ from modewatch_estimators.base.interface import Observer
 from modewatch_estimators.base.memory_images import open_image
 from modewatch_estimators.base.state import NewerSnapshotError
 from modewatch_schemas.errors import InputError
-from modewatch_schemas.event import RestartReason
+from modewatch_schemas.event import CalibrationState, RestartReason
 
 SNAPSHOT_FORMAT = 2
 """Format 1 has a bare memory image as its `observer`."""
@@ -26,6 +27,7 @@ class StoredSamples(msgspec.Struct, array_like=True):
     u: bytes
     y: bytes
     modes: bytes | None
+    sent_at: Time | None = None
 
 
 class Snapshot(msgspec.Struct, omit_defaults=True):
@@ -39,6 +41,8 @@ class Snapshot(msgspec.Struct, omit_defaults=True):
     waiting: list[StoredSamples] = msgspec.field(default_factory=list)
     restart: RestartReason | None = None
     alarms: PanelState = msgspec.field(default_factory=PanelState)
+    coverage: Coverage = msgspec.field(default_factory=Coverage)
+    calibration_state: CalibrationState | None = None
     has_image: bool = False
     """Whether `observer` comes from format 1."""
 
@@ -81,7 +85,7 @@ def load_observer(snapshot: Snapshot, watch: Watch) -> Observer | None:
 
 def store_samples(samples: Samples) -> StoredSamples:
     modes = None if samples.modes is None else samples.modes.tobytes()
-    return StoredSamples(samples.start, samples.u.tobytes(), samples.y.tobytes(), modes)
+    return StoredSamples(samples.start, samples.u.tobytes(), samples.y.tobytes(), modes, samples.sent_at)
 
 
 def load_samples(stored: StoredSamples, watch: Watch) -> Samples:
@@ -93,7 +97,7 @@ def load_samples(stored: StoredSamples, watch: Watch) -> Samples:
         raise InputError("the snapshot is damaged: a waiting window does not fit the model") from None
     if modes is not None and not set(modes.tolist()) <= watch.mode_names.keys():
         raise InputError("the snapshot is damaged: a waiting window has a mode that the model lacks")
-    return Samples(stored.start, u, y, modes)
+    return Samples(stored.start, u, y, modes, stored.sent_at)
 
 
 def _checksum(version: int, body: bytes) -> bytes:

@@ -3,11 +3,13 @@
 import hashlib
 import logging
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import msgspec
 
 from modewatch.core.alarms.rulebook import Rulebook
+from modewatch.core.outages import outage_limit
 from modewatch_estimators.base.findings import UNDECIDED, UNKNOWN
 from modewatch_estimators.base.interface import Estimator
 from modewatch_estimators.base.registry import DEFAULT_ESTIMATOR, create_estimator
@@ -21,6 +23,7 @@ from modewatch_schemas.rules import Labels, Rule
 DEFAULT_MAX_GAP_SAMPLES = 1000
 DEFAULT_JITTER_SAMPLES = 0.75
 DEFAULT_ESTIMATE_SECONDS = 10.0
+DEFAULT_MAX_BACKFILL_SECONDS = 30 * 86_400.0
 
 _SNAPSHOT_RESERVE = 100_000
 """Bytes of a snapshot kept for all but the observer, the alarms and the windows that wait."""
@@ -74,6 +77,8 @@ class Watch:
         self.rounding = period / 100
         """A start this close to its sample's time does not count as jitter."""
         self.reorder = timing.reorder
+        self.max_backfill = timing.max_backfill or DEFAULT_MAX_BACKFILL_SECONDS
+        self.outage = outage_limit(period)
         interval = DEFAULT_ESTIMATE_SECONDS if estimate_interval is None else estimate_interval
         self.estimate_stride = max(1, round(min(interval / period, 1e15)))
 
@@ -92,24 +97,28 @@ class Watch:
             problem = "with all their alarms up, these do not fit in a checkpoint; use fewer rules or labels"
             raise FieldError(("rules",), problem)
 
-        for warning in self.rules.warnings:
+        for warning in *self.estimator.warnings, *self.rules.warnings:
             _log.warning("%s", warning)
 
+        essence = msgspec.json.encode(msgspec.structs.replace(model, description="", estimators={}))
+        self.model_id = hashlib.sha256(essence).hexdigest()[:10]
+        """Of the model alone. Events and estimates carry it."""
         tuned, untuned = self.estimator.settings, _without_tuning(self.estimator)
-        self.fingerprint = self._fingerprint(tuned, timing)
+        fingerprint = partial(_fingerprint, essence, self.estimator.name)
+        self.fingerprint = fingerprint(tuned, timing)
         """Of all that decides the events. It is part of their ids."""
-        self.structure = self._fingerprint(untuned, Timing())
+        self.structure = fingerprint(untuned, Timing())
         """Of all that gives an observer's arrays their meaning."""
-        half_tuned = self._fingerprint(tuned, Timing()), self._fingerprint(untuned, timing)
+        half_tuned = fingerprint(tuned, Timing()), fingerprint(untuned, timing)
         self.same_structure = {self.structure, self.fingerprint, *half_tuned}
         """A snapshot of format 1 has only the fingerprint, so its tuning must be today's or the default."""
 
-    def _fingerprint(self, settings: Any, timing: Timing) -> str:
-        # Defaults are left out, so a release that adds a key keeps every fingerprint.
-        # So are the rules, which can change without a fresh start.
-        essence = msgspec.structs.replace(self.model, description="", estimators={})
-        described = msgspec.json.encode([essence, self.estimator.name, settings, timing])
-        return hashlib.sha256(described).hexdigest()[:16]
+
+def _fingerprint(model: bytes, estimator: str, settings: Any, timing: Timing) -> str:
+    # Defaults are left out, so a release that adds a key keeps every fingerprint.
+    # So are the rules, which can change without a fresh start.
+    described = msgspec.json.encode([msgspec.Raw(model), estimator, settings, timing])
+    return hashlib.sha256(described).hexdigest()[:16]
 
 
 def _without_tuning(estimator: Estimator[Any]) -> Any:

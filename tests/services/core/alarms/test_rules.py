@@ -4,7 +4,9 @@ import numpy as np
 import pytest
 
 from modewatch.core.wording import beside, exact_duration
-from tests.support.scripted import FROZEN, Run, scripted_watch, window
+from modewatch_schemas.model import parse_model
+from tests.support.models import as_data
+from tests.support.scripted import FROZEN, Run, scripted_model, scripted_watch, window
 
 NAN = np.nan
 
@@ -81,8 +83,45 @@ def test_a_limit_is_judged_by_the_estimate_or_its_interval(keys, gauge, times):
     assert run(HIGH | keys, "r" * len(gauge), gauge).alarms == spans(*times)
 
 
+def sensed_by(code, gauge, **keys):
+    """The scripted machine, with these rows of C."""
+    data = as_data(scripted_model())
+    for mode in data["modes"].values():
+        mode |= {"C": [[code], [gauge]]} | keys
+    return parse_model(data)
+
+
 def test_an_estimate_that_is_not_valid_neither_raises_nor_clears():
-    assert run(HIGH, "r?rr?r", [0, 20, 0, 20, 0, 0]).alarms == spans(3, 5)
+    watch = scripted_watch(HIGH, model=sensed_by(0, 0))
+    assert Run(watch, window(0, "r?rr?r", [0, 20, 0, 20, 0, 0])).alarms == spans(3, 5)
+
+
+@pytest.mark.parametrize("certainty", ["estimate", "possibly", "certainly"])
+def test_a_limit_on_a_measured_state_holds_while_the_mode_is_unknown(certainty):
+    watch = scripted_watch(HIGH | {"certainty": certainty}, model=sensed_by(0, 2, output_offset=[0, 100]))
+    found = Run(watch, window(0, "r?????", [0, 110, 140, NAN, 140, 110]))
+    assert found.alarms == spans(2, 5)
+    assert found.summaries[0] == "pump has level above its limit of 10: it reads 20."
+
+
+def test_a_limit_on_a_channel_holds_whatever_the_mode():
+    rule = {"when": "limit", "channel": "gauge", "above": 105}
+    assert run(rule, "r??r.?o", [99, 106, 106, 106, 0, 99, 110]).alarms == spans(1, 5, 6)
+
+
+@pytest.mark.parametrize("subject", [{"channel": "gauge"}, {"state": "level"}])
+def test_a_limit_can_be_confined_to_modes(subject):
+    found = run(
+        {"when": "limit", "below": 5, "mode": ["running", "leaking"]} | subject, "orrloo", [0, 9, 0, 0, 0, 0]
+    )
+    assert found.alarms == spans(2, 4)
+    assert "has left the modes in which" in found.summaries[1]
+
+
+def test_one_fault_that_shows_in_one_mode_of_a_cycle_is_one_default_alarm():
+    found = Run(scripted_watch(), window(0, ("o" * 200 + "?" * 100) * 45 + "o" * 3700))
+    alarms = [(alarm.state, alarm.time) for alarm in found.total.alarms if alarm.rule == "unknown"]
+    assert alarms == spans(200, 45 * 300 + 3600)
 
 
 def test_a_sensor_alarm_names_its_channel_and_lasts_through_both_faults():

@@ -49,11 +49,13 @@ def test_a_stored_snapshot_goes_on_as_an_unbroken_run_does(name):
     watch = watch_of(sample)
     windows, unbroken = windows_of(watch), Monitor(watch, "asset-1")
     events_of(unbroken, windows[:40])
-    expected = [event for event in events_of(unbroken, windows[40:]) if isinstance(event, ModeChange)]
+    whole = events_of(unbroken, windows[40:])
+    expected = [event for event in whole if isinstance(event, ModeChange)]
     events = events_of(Monitor.restore(watch, "asset-1", sample["snapshot"]), windows[40:])
     changes = [event for event in events if isinstance(event, ModeChange)]
     assert not any(isinstance(event, Restart) for event in events)
-    assert [event.mode for event in changes] == [event.mode for event in expected] != []
+    assert [event.mode for event in changes] == [event.mode for event in expected]
+    assert [type(event) for event in events] == [type(event) for event in whole] != []
     times = [event.switched_at for event in expected]
     assert [event.switched_at for event in changes] == pytest.approx(times, abs=5 * watch.period, rel=0)
 

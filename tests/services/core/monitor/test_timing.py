@@ -81,7 +81,7 @@ def test_a_short_gap_is_the_same_as_empty_samples():
 
 def test_a_long_gap_is_not_stepped_through_and_repeats_no_mode():
     run = Run(scripted_watch(), window(0, "rr"), window(limits.TIME_SECONDS - 9, "rrl"))
-    assert [getattr(event, "mode", None) for event in run.total.events] == ["running", None, "leaking"]
+    assert [event.mode for event in run.total.events if hasattr(event, "mode")] == ["running", "leaking"]
     assert run.restarts == ["gap"]
 
 
