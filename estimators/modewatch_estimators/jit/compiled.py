@@ -7,6 +7,7 @@ import os
 import sys
 import tempfile
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -14,6 +15,7 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.extending import register_jitable
 
+from modewatch_estimators.jit.cache import ForgivingCache
 from modewatch_estimators.jit.compact import CompactCompiler
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -58,16 +60,17 @@ def vector_kernel(function: Function) -> Function:
 
 
 def _compile(function: Function, **options: Any) -> Function:
-    folder = _cache_folder()
+    dispatcher: Any = numba.njit(error_model="numpy", no_cfunc_wrapper=True, **options)(function)
+    if (folder := _cache_folder()) is None or numba.config.DISABLE_JIT:
+        return cast(Function, dispatcher)
     configured = numba.config.CACHE_DIR
     # numba checks a kernel's own file only, so the folder's name covers the files that it calls into.
-    if folder is not None:
-        numba.config.CACHE_DIR = str(folder / _digest(Path(inspect.getfile(function))))
-    try:
-        compiler = numba.njit(cache=folder is not None, error_model="numpy", no_cfunc_wrapper=True, **options)
-        return cast(Function, compiler(function))
-    finally:
-        numba.config.CACHE_DIR = configured
+    numba.config.CACHE_DIR = str(folder / _digest(Path(inspect.getfile(function))))
+    # It raises where it can write nowhere, and then each start compiles.
+    with suppress(RuntimeError, OSError):
+        dispatcher._cache = ForgivingCache(function)
+    numba.config.CACHE_DIR = configured
+    return cast(Function, dispatcher)
 
 
 @cache
