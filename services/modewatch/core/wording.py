@@ -46,6 +46,13 @@ def beside(value: float, limit: float) -> str:
     return f"{value:.15g}"
 
 
+def percent(share: float) -> str:
+    """Rounding never makes some into none, or most into all."""
+    if 0 < share < 0.0005 or 0.9995 <= share < 1:
+        return "<0.1%" if share < 0.5 else ">99.9%"
+    return f"{share:.0%}" if share in (0, 1) else f"{share:.1%}"
+
+
 def counted(count: int, noun: str, plural: str | None = None) -> str:
     return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
 
