@@ -1,9 +1,6 @@
-"""Write output files so that a failed run destroys nothing, and no text becomes a formula."""
+"""Write output files so that a failed run destroys nothing."""
 
-import csv
-import io
 import os
-import re
 import secrets
 import shutil
 import sys
@@ -13,9 +10,6 @@ from pathlib import Path
 from typing import BinaryIO
 
 from modewatch_schemas.errors import InputError
-
-_FORMULA = re.compile(r"\s*[-=+@\uff1d\uff0b\uff0d\uff20]|[\t\r\n]")
-_NUMBER = re.compile(r"[-+]\d+(\.\d+)?")
 
 
 def check_outputs(outputs: Mapping[str, Path | None], inputs: Iterable[Path]) -> None:
@@ -75,17 +69,6 @@ def write_to_standard_output(data: bytes, *, go_on: bool) -> None:
             raise InputError(f"standard output cannot be written: {error.strerror}") from None
         if not go_on:
             raise
-
-
-def inert(text: str) -> str:
-    """Text that a spreadsheet shows and does not run."""
-    return "'" + text if _FORMULA.match(text) and not _NUMBER.fullmatch(text) else text
-
-
-def csv_header(names: Iterable[str]) -> bytes:
-    line = io.StringIO()
-    csv.writer(line, lineterminator="\n").writerow(map(inert, names))
-    return line.getvalue().encode()
 
 
 def _is_stream(path: Path) -> bool:

@@ -6,7 +6,7 @@ from typing import BinaryIO
 import numpy as np
 import polars as pl
 
-from modewatch.offline.backtest.files import csv_header, inert
+from modewatch.core.spreadsheet import csv_line, inert
 from modewatch.simulation.conditions import Conditions
 from modewatch.simulation.simulator import Simulator
 from modewatch_schemas.errors import InputError, quote
@@ -24,7 +24,7 @@ def write_simulated(
         raise InputError(f"the recording needs the column {quote(min(taken))} itself; rename that channel")
     simulator = Simulator(model, seed, Conditions(noise="uniform" if bounded else "gaussian"))
     modes = pl.Series([inert(name) for name in [*model.modes, UNKNOWN_MODE]])
-    file.write(csv_header(["time", *channels, "mode"]))
+    file.write(csv_line(["time", *channels, "mode"]))
     for first in range(0, samples, _ROWS_AT_ONCE):
         stretch = simulator.take(min(_ROWS_AT_ONCE, samples - first))
         # Rounding takes off the last bits, which would write 0.3 as 0.30000000000000004.

@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 
 from modewatch.core.monitor.watch import Watch
-from modewatch.offline.backtest.files import csv_header, inert
+from modewatch.core.spreadsheet import csv_line, inert
 from modewatch.offline.backtest.run import Step
 from modewatch_estimators.base.arrays import Floats
 from modewatch_estimators.base.findings import UNDECIDED
@@ -84,5 +84,5 @@ def estimate_columns(watch: Watch) -> list[str]:
 
 
 def estimates_as_csv(watch: Watch, file: BinaryIO) -> EstimateRows:
-    file.write(csv_header(estimate_columns(watch)))
+    file.write(csv_line(estimate_columns(watch)))
     return EstimateRows(watch, lambda rows: rows.write_csv(file, include_header=False), inert)
