@@ -1,7 +1,7 @@
 """Time and entries in each mode. `replay --summary` and the history both count by these rules.
 
-A stay runs from one mode change's `switched_at` to the next one's. An outage is taken out of the stays that
-it overlaps, and counted as `NO_DATA`. So an asset's seconds add up to its whole span.
+A stay runs from one mode change's `switched_at` to the next one's. What `unwatched` events cover is taken out
+of the stays, and counted as `NOT_WATCHED`. So an asset's seconds add up to its whole span.
 """
 
 from bisect import bisect_right
@@ -15,15 +15,21 @@ from modewatch_schemas.event import Event, ModeChange, Restart
 
 UNDECIDED_MODE = "(undecided)"
 """In place of a mode, until an asset's first has been named."""
-NO_DATA = "(no data)"
+NOT_WATCHED = "(not watched)"
 
 Outage = tuple[float, float]
-"""From the first sample that had no reading to the next one that had."""
+"""The start and the end of a time in which an asset was not watched, as `unwatched` events give them."""
 
 
-def outage_limit(period: float) -> float:
-    """Readings further apart than this have an outage between them. So has any gap with a fresh start."""
-    return max(60.0, 10 * period)
+def merged(outages: Iterable[Outage]) -> list[Outage]:
+    """In order, and with those that overlap made one."""
+    union: list[Outage] = []
+    for start, end in sorted(outages):
+        if union and start <= union[-1][1]:
+            union[-1] = (union[-1][0], max(end, union[-1][1]))
+        elif start < end:
+            union.append((start, end))
+    return union
 
 
 class Stay(NamedTuple):
@@ -63,7 +69,7 @@ class Usage(NamedTuple):
 
 
 def without_outages(stay: Stay, outages: Sequence[Outage]) -> Iterator[Stay]:
-    """A stay in pieces, with `NO_DATA` as the mode of some. `outages` are in order and do not overlap."""
+    """A stay in pieces, with `NOT_WATCHED` as the mode of some. `outages` are in order and do not overlap."""
     at, entered = stay.start, stay.entered
     for position in range(bisect_right(outages, at, key=lambda outage: outage[1]), len(outages)):
         start, end = outages[position]
@@ -72,7 +78,7 @@ def without_outages(stay: Stay, outages: Sequence[Outage]) -> Iterator[Stay]:
         if start > at:
             yield Stay(at, start, stay.mode, entered)
             entered = False
-        yield Stay(max(at, start), at := min(end, stay.end), NO_DATA, False)
+        yield Stay(max(at, start), at := min(end, stay.end), NOT_WATCHED, False)
     if at < stay.end or entered:
         yield Stay(at, stay.end, stay.mode, entered)
 
@@ -83,10 +89,15 @@ def add_stay(usage: dict[str, Usage], stay: Stay, outages: Sequence[Outage]) -> 
         usage[mode] = Usage(seconds + (end - start), entries + entered)
 
 
+def usage_rows(asset: str, usage: Mapping[str, Usage]) -> Iterator[tuple[str, str, float, int]]:
+    """One for each mode that the asset was in, by the mode's name."""
+    return (
+        (asset, mode, float(used.seconds), used.entries) for mode, used in sorted(usage.items()) if any(used)
+    )
+
+
 def usage_csv(assets: Iterable[tuple[str, Mapping[str, Usage]]]) -> Iterator[bytes]:
-    """A line for each asset and each mode that it was in, by the mode's name. Seconds are not rounded."""
+    """Seconds are not rounded."""
     yield csv_line(["asset", "mode", "seconds", "entries"])
     for asset, usage in assets:
-        for mode, (seconds, entries) in sorted(usage.items()):
-            if seconds or entries:
-                yield csv_line([asset, mode, repr(float(seconds)), str(entries)])
+        yield from (csv_line(map(str, row)) for row in usage_rows(asset, usage))

@@ -2,7 +2,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from modewatch.core.usage import NO_DATA, UNDECIDED_MODE, OpenStay, Stay, Usage, add_stay, usage_csv
+from modewatch.core.usage import NOT_WATCHED, UNDECIDED_MODE, OpenStay, Stay, Usage, add_stay, usage_csv
 from modewatch_schemas.event import EVENT_FORMAT, ModeChange, Restart
 
 HEADER = {"format": EVENT_FORMAT, "id": "", "asset": "a", "estimator": "bank"}
@@ -27,7 +27,7 @@ def test_stays_count_from_the_switch_and_the_first_mode_is_no_entry():
 
 def test_an_outage_is_no_time_in_a_mode_and_no_second_entry():
     events = [change(None, "off", 0), change("off", "on", 10), change("on", "off", 50)]
-    assert usage_of(events, 60, [(20, 25), (40, 55)]) == {"off": (15, 1), "on": (25, 1), NO_DATA: (20, 0)}
+    assert usage_of(events, 60, [(20, 25), (40, 55)]) == {"off": (15, 1), "on": (25, 1), NOT_WATCHED: (20, 0)}
 
 
 def test_a_switch_dated_before_the_last_takes_no_time_back():
@@ -49,7 +49,9 @@ def test_the_seconds_add_up_to_the_span_and_the_entries_to_the_changes(switches,
     outages = list(zip(*[iter(sorted(edges))] * 2, strict=False))
     usage = usage_of([change("x", "ab"[i % 2], at) for i, at in enumerate(switches)], 100, outages)
     assert [sum(column) for column in zip(*usage.values(), strict=True)] == [100, len(switches)]
-    assert usage.get(NO_DATA, Usage()).seconds == pytest.approx(sum(end - start for start, end in outages))
+    assert usage.get(NOT_WATCHED, Usage()).seconds == pytest.approx(
+        sum(end - start for start, end in outages)
+    )
 
 
 def test_the_table_is_unrounded_and_holds_no_formula():

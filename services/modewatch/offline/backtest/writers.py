@@ -56,7 +56,7 @@ class EstimateRows:
             return
         times, estimates = zip(*self._waiting, strict=True)
         self._waiting, self._rows = [], 0
-        mode, _, state, lo, hi, _ = map(np.concatenate, zip(*estimates, strict=True))
+        mode, _, state, lo, hi, *_ = map(np.concatenate, zip(*estimates, strict=True))
         ends = [end for pair in zip(lo.T, hi.T, strict=True) for end in pair] if self._bounded else []
         columns = [
             pl.Series(np.concatenate(times)),
