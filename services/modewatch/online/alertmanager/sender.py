@@ -7,7 +7,7 @@ from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from typing import NamedTuple
 
-from modewatch.online.alertmanager.address import parse_address
+from modewatch.online.alertmanager.address import parse_addresses
 from modewatch.online.alertmanager.courier import Courier
 from modewatch.online.alertmanager.ledger import Pace
 from modewatch_schemas.alarm import Alarm
@@ -28,7 +28,7 @@ class AlertSender:
     """Call its methods from the event loop that runs `run`. A bad address raises an InputError."""
 
     def __init__(self, urls: Sequence[str], pace: Pace | None = None) -> None:
-        addresses = {address.url: address for address in map(parse_address, urls)}
+        addresses = {address.url: address for address in parse_addresses(urls)}
         self._couriers = [Courier(address, pace or Pace()) for address in addresses.values()]
 
     async def run(self) -> None:

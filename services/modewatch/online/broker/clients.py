@@ -1,6 +1,7 @@
 """Open a kafka-python client, or say in one message why that failed."""
 
 import logging
+import re
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -12,6 +13,7 @@ from modewatch.online.broker.connection import Connection
 from modewatch_schemas.errors import InputError
 
 _FIRST_TRY_SECONDS = 2.0
+_OPENSSL_REASON = re.compile(r"certificate verify failed: ([\w ,-]*\w)")
 
 
 def open_client(kind: Callable[..., Any], connection: Connection, **settings: Any) -> Any:
@@ -47,7 +49,15 @@ def _refusal(causes: str, connection: Connection) -> str | None:
             return "has a certificate for another name; give --broker the name in the certificate"
         if "expired" in causes:
             return "has a certificate that has expired; renew it"
-        return "has a certificate that is not trusted; name the authority that signed it with --tls-ca"
+        found = _OPENSSL_REASON.search(causes)
+        reason = f" (OpenSSL says: {found[1]})" if found else ""
+        if connection.tls_ca:
+            return (
+                f"has a certificate that {connection.tls_ca} does not vouch for{reason}; mend or replace it"
+            )
+        return (
+            f"has a certificate that is not trusted; name the authority that signed it with --tls-ca{reason}"
+        )
     if "CERTIFICATE_REQUIRED" in causes or "ALERT_BAD_CERTIFICATE" in causes or "_UNKNOWN" in causes:
         return "asks for a client certificate that it trusts; check --tls-cert and --tls-key"
     if "UnsupportedSaslMechanism" in causes or "IllegalSaslState" in causes:

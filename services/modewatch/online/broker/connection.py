@@ -27,6 +27,8 @@ class Topics(NamedTuple):
     alarms: str
     rejected: str
     checkpoints: str
+    actions: str
+    heartbeats: str
 
 
 @dataclass(frozen=True)
@@ -78,21 +80,7 @@ class Connection:
     def ssl_context(self) -> ssl.SSLContext | None:
         if not (self.tls or self.tls_ca or self.tls_cert):
             return None
-        try:
-            context = ssl.create_default_context(cafile=self.tls_ca)
-        except OSError as error:
-            raise InputError(
-                f"--tls-ca: {self.tls_ca}: expected a PEM certificate ({error.strerror})"
-            ) from None
-        if self.tls_cert:
-            try:
-                context.load_cert_chain(self.tls_cert, self.tls_key, password="")
-            except OSError as error:
-                raise InputError(
-                    f"--tls-cert: {self.tls_cert}: expected a PEM certificate, with its unencrypted key "
-                    f"in the same file or in --tls-key ({error.strerror})"
-                ) from None
-        return context
+        return tls_context(self.tls_ca, self.tls_cert, self.tls_key)
 
     def client_settings(self) -> dict[str, Any]:
         """The keyword arguments that kafka-python's and aiokafka's clients have in common."""
@@ -108,6 +96,23 @@ class Connection:
             settings["sasl_plain_username"] = self.sasl_username
             settings["sasl_plain_password"] = self.sasl_password
         return settings
+
+
+def tls_context(ca: Path | None, cert: Path | None, key: Path | None, flag: str = "--tls") -> ssl.SSLContext:
+    """A client's context. Its errors name the flags `flag`-ca, `flag`-cert and `flag`-key."""
+    try:
+        context = ssl.create_default_context(cafile=ca)
+    except OSError as error:
+        raise InputError(f"{flag}-ca: {ca}: expected a PEM certificate ({error.strerror})") from None
+    if cert:
+        try:
+            context.load_cert_chain(cert, key, password="")
+        except OSError as error:
+            raise InputError(
+                f"{flag}-cert: {cert}: expected a PEM certificate, with its unencrypted key "
+                f"in the same file or in {flag}-key ({error.strerror})"
+            ) from None
+    return context
 
 
 def _server(address: str) -> str:

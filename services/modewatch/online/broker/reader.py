@@ -3,7 +3,7 @@
 import logging
 import time
 from collections import OrderedDict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import msgspec
@@ -25,6 +25,10 @@ class Received(NamedTuple):
     content: dict[str, Any]
     timestamp: float
     """Kafka's, in Unix seconds."""
+    partition: int = 0
+    offset: int = 0
+    key: bytes | None = None
+    headers: Sequence[tuple[str, bytes]] = ()
 
 
 class Reader:
@@ -45,7 +49,11 @@ class Reader:
         counts = {topic: ensure_topics(connection, topic) for topic in topics}
         parts = [TopicPartition(topic, part) for topic, count in counts.items() for part in range(count)]
         self._consumer = consumer = open_client(
-            KafkaConsumer, connection, enable_auto_commit=False, auto_offset_reset="earliest"
+            KafkaConsumer,
+            connection,
+            enable_auto_commit=False,
+            auto_offset_reset="earliest",
+            isolation_level="read_committed",
         )
         with explaining(connection, f"read {', '.join(topics)}"):
             consumer.assign(parts)
@@ -65,7 +73,8 @@ class Reader:
         for records in batches.values():
             for record in records:
                 if (content := _decode(record)) is not None and self._is_new(content.get("id")):
-                    received.append(Received(record.topic, content, record.timestamp / 1000))
+                    place = record.partition, record.offset, record.key, record.headers
+                    received.append(Received(record.topic, content, record.timestamp / 1000, *place))
         return received
 
     def follow(self, idle: float | None = None) -> Iterator[Received]:

@@ -6,23 +6,24 @@ import logging
 import os
 import signal
 import socket
+import time
 from collections.abc import Callable
 from typing import Any, NoReturn
 
 import numpy as np
 
 from modewatch.config.fleet_file import LoadedFleet
+from modewatch.online.alertmanager.address import split_addresses
 from modewatch.online.alertmanager.ledger import Pace
 from modewatch.online.alertmanager.sender import AlertSender
 from modewatch.online.broker.connection import Connection
 from modewatch.online.broker.topics import ensure_topics
-from modewatch.online.listening import claim_port
+from modewatch.online.listening import claim_port, serve
 from modewatch.online.worker.health import Health
 from modewatch.online.worker.metrics import metrics_page
 from modewatch.online.worker.processing.pipeline import Pipeline
 from modewatch.online.worker.processing.settings import Settings
 from modewatch.online.worker.service import Service, fail
-from modewatch.online.worker.web import serve
 
 _log = logging.getLogger(__name__)
 _STOP_SECONDS = 25.0
@@ -32,8 +33,7 @@ _WARM_UP_SAMPLES = 4
 
 def run_worker(fleet: LoadedFleet, connection: Connection, settings: Settings) -> NoReturn:
     """Ends the process itself, since Faust's threads can outlive a broker that is gone."""
-    urls = [url.strip() for url in settings.alertmanager.split(",")] if settings.alertmanager else []
-    sender = AlertSender(urls, Pace(hold=settings.alert_hold))
+    sender = AlertSender(split_addresses(settings.alertmanager or ""), Pace(hold=settings.alert_hold))
     listener = claim_port(settings.bind, settings.port)
     partitions = ensure_topics(connection, *connection.topics, partitions=settings.partitions)
     pipeline = Pipeline(fleet, connection.topics, partitions, settings, sender.take)
@@ -46,7 +46,9 @@ async def _live(
 ) -> NoReturn:
     try:
         health = Health(pipeline)
-        await serve(listener, metrics_page(pipeline, health, sender), health)
+        await serve(
+            listener, metrics_page(pipeline, health, sender), lambda: health.problem(time.monotonic())
+        )
         _log.info("serving /metrics and /health on %s, port %d", *listener.getsockname()[:2])
         _on_signal(lambda: os._exit(0))
         _log.info("loading the estimators, which the first start on a machine must compile")

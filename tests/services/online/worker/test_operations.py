@@ -15,6 +15,7 @@ from tests.support.kafka import (
     admin,
     broker_flags,
     committed_offsets,
+    configure_topic,
     end_offsets,
     read_records,
     read_topic,
@@ -48,11 +49,25 @@ def test_a_port_in_use_is_one_message(fleet, connection):
     assert "is in use; choose another with --port" in line
 
 
-def test_unequal_partition_counts_are_one_message(fleet, connection):
+def test_too_few_partitions_of_windows_are_one_message(fleet, connection):
     with admin(connection) as client:
-        client.create_partitions({connection.topics.windows: 3})
+        client.create_partitions({connection.topics.checkpoints: 3})
     line = refusal("worker", fleet, *broker_flags(connection), "--port", 0)
-    assert f"has 3 partitions and {connection.topics.checkpoints} has 2" in line
+    assert f"raise {connection.topics.windows} to 3, and every asset keeps its state" in line
+
+
+def test_a_changelog_that_retention_can_delete_is_one_message(fleet, connection):
+    configure_topic(connection, connection.topics.checkpoints, {"cleanup.policy": "delete"})
+    line = refusal("worker", fleet, *broker_flags(connection), "--port", 0)
+    assert "would delete saved state; set its cleanup.policy to compact" in line
+
+
+@pytest.mark.parametrize("urls", ["http://me:se,cret@", "ftp://me:se,cret@x", "http://me:se,http://cret@x"])
+def test_no_part_of_a_password_is_printed(fleet, urls):
+    line = refusal("worker", fleet, "--broker", f"127.0.0.1:{free_port()}", "--alertmanager", urls)
+    assert "is not the address of an Alertmanager" in line
+    assert "me:se" not in line
+    assert "cret" not in line
 
 
 def test_sigterm_saves_and_leaves_the_group(fleet, connection):
