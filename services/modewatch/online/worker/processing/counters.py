@@ -57,7 +57,7 @@ class WorkerCounters:
                 self.alarms_raised[alarm.severity] += 1
                 asset.alarms_raised += 1
         if outcome.tracks:
-            _, valid, state, lo, hi, _ = outcome.tracks[-1].rows
+            _, valid, state, lo, hi, *_ = outcome.tracks[-1].rows
             # Copies, since a view would keep the arrays of the whole window alive.
             asset.latest = (state[-1].tolist(), lo[-1].tolist(), hi[-1].tolist()) if valid[-1] else None
         elif (outcome.counts.repeated or outcome.counts.late) and (
