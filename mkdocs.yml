@@ -81,6 +81,7 @@ nav:
       - Watch a fleet:
           - fleet-file.md
           - alarms.md
+          - watched.md
           - alertmanager.md
           - live-page.md
           - dashboards.md

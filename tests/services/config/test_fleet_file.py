@@ -140,3 +140,17 @@ def test_a_group_that_an_earlier_one_hides_is_pointed_out(load, caplog, first, s
     groups = [{"assets": assets, "model": "compressor.yaml"} for assets in (first, second)]
     load(json.dumps({"format": 1, "groups": groups}))
     assert (f"the group {second!r} gets no asset" in caplog.text) == hidden
+
+
+def test_a_group_takes_a_list_and_exclusions_and_its_names_are_expected(tmp_path, caplog):
+    model = str(machine_path("fan"))
+    groups = [
+        {"assets": ["north-*", "fan-1", "fan-2"], "exclude": ["north-test*", "fan-2"], "model": model},
+        {"assets": "north-test-1", "model": model},
+    ]
+    (tmp_path / "fleet.json").write_text(json.dumps({"format": 1, "groups": groups}))
+    fleet = load_fleet(tmp_path / "fleet.json")
+    first, second = fleet.watches
+    names = "north-1", "fan-1", "fan-2", "north-test-1", "north-test-2"
+    assert [fleet.watch_for(name) for name in names] == [first, first, None, second, None]
+    assert (fleet.expected_assets, caplog.messages) == (["fan-1", "north-test-1"], [])
