@@ -16,6 +16,8 @@ _FLAGS: dict[str, tuple[Any, str | None, str]] = {
     "timezone": (str, "ZONE", "The zone of times that name none, such as Europe/Berlin. [default: UTC]"),
     "date_order": (DateOrder, None, "How to read a date such as 03/04/2026."),
     "decimal": (Decimal, None, "The decimal mark, where 1,234 could be either."),
+    "asset_column": (str, "COLUMN", "In a file of several machines, the column that names each."),
+    "asset_pattern": (str, "PATTERN", "The same where tags name them, such as 'Site/{asset}/{channel}'."),
     "map": (list[str], "CHANNEL=COLUMN", "Take a channel from a column or tag of another name. Repeatable."),
     "where": (list[str], "COLUMN=VALUE", "Read only these rows, such as one machine's. Repeatable."),
     "missing": (list[float], "NUMBER", "A number that stands for no reading, such as -9999. Repeatable."),

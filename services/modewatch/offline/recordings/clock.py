@@ -1,18 +1,21 @@
 """The time of each row, in seconds."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator
 
 import numpy as np
 import polars as pl
 
+from modewatch.core.sampling.names import plain
 from modewatch.offline.recordings import dates
+from modewatch.offline.recordings import limits as reader_limits
 from modewatch.offline.recordings.date_order import find_order
-from modewatch.offline.recordings.names import plain
 from modewatch.offline.recordings.numbers import NumberReader
 from modewatch.offline.recordings.options import ReadOptions, TimeUnit
 from modewatch.offline.recordings.roles import MILLISECOND_NAMES, unit_in_name, unit_named
+from modewatch.offline.recordings.stamps import Stamps, kind_of_time
 from modewatch.offline.recordings.table import Batch, Table
-from modewatch.offline.recordings.zones import Zone, repeated_hour
+from modewatch.offline.recordings.written_zone import written_zone
+from modewatch.offline.recordings.zones import RepeatedHour, Zone
 from modewatch_estimators.base.arrays import Floats
 from modewatch_schemas import limits
 from modewatch_schemas.errors import InputError, quote
@@ -23,36 +26,21 @@ _TO_SECONDS = {"s": (1, 1), "ms": (1, 1e3), "us": (1, 1e6), "ns": (1, 1e9), "min
 _UNIX_UNITS: tuple[tuple[float, TimeUnit], ...] = ((1e17, "ns"), (1e14, "us"), (1e11, "ms"))
 
 
-def kind_of_time(cells: pl.Series) -> str | None:
-    """What most of these cells are: dates, times of day, or numbers."""
-    cells = cells.drop_nulls().head(200)
-    if cells.dtype != pl.String:
-        return "date" if cells.dtype == pl.Datetime else "number"
-    text = cells.str.strip_chars()
-    for kind, fits in (
-        ("time of day", text.str.contains(dates.TIME_OF_DAY)),
-        ("date", dates.is_date(text)),
-        ("number", text.str.contains(r"^[-+]?[.,]?\d[\d.,\s]*([eE][-+]?\d+)?$")),
-    ):
-        if fits.sum() > (text != "").sum() / 3:
-            return kind
-    return None
-
-
 class Clock:
-    """Reads the time column, or a date and a time column, or counts rows where there is neither."""
+    """Reads the stamps, or counts rows where there are none. Each asset's rows have a time of their own."""
 
-    def __init__(
-        self, table: Table, columns: Sequence[int], options: ReadOptions, period: float | None
-    ) -> None:
-        self._stamps = list(columns)
+    def __init__(self, table: Table, stamps: Stamps, options: ReadOptions, period: float | None) -> None:
+        self._stamps = columns = stamps.columns
+        self.cells = stamps.cells
         self.repeated_hour: str | None = None
         """Where times without a zone seem to pass an hour twice."""
         self._table, self._options = table, options
         self._zone = Zone(options.timezone) if options.timezone else None
         self._numbers = NumberReader(options.decimal, table.separator)
-        self._rows = self._days = 0
-        self._last = np.nan
+        self._east = 0
+        self._repeats = RepeatedHour()
+        self._rows: dict[float, int] = {}
+        self._days: dict[float, tuple[float, int]] = {}
         self._unit: TimeUnit = "s"
         sample = self.cells(table.sample) if columns else pl.Series(dtype=pl.String)
         self._kind = kind_of_time(sample) if columns else "row"
@@ -65,7 +53,9 @@ class Clock:
             self._unit = options.time_unit or self._find_unit(
                 self._read_numbers(sample, table.sample), period
             )
-        elif self._kind == "date" and sample.dtype == pl.String:
+        if self._kind == "date" or self._unit == "excel":
+            self._take_written_zone()
+        if self._kind == "date" and sample.dtype == pl.String:
             order = options.date_order or find_order(self._all_cells, table.notes)
             self._dates = dates.DateReader(sample, order, zone_is_given=self._zone is not None)
         self._milliseconds = (
@@ -77,31 +67,24 @@ class Clock:
     def plain_floats(self) -> bool:
         return self._kind == "number" and self._numbers.takes_plain_floats
 
-    def cells(self, frame: pl.DataFrame) -> pl.Series:
-        first, *second = (frame[str(column)] for column in self._stamps)
-        if not second:
-            return first
-        day = first.cast(pl.String).str.strip_chars().str.replace(r"([ T]00:00:00(\.0+)?|\.0)$", "")
-        time = second[0].cast(pl.String).str.strip_chars().str.replace("^1899-12-3[01] ", "")
-        digits = time.str.extract(r"^(\d{1,6})(?:\.0)?$")
-        return day + " " + digits.str.zfill(6).fill_null(time)
-
-    def seconds(self, batch: Batch, tags: Floats | None) -> Floats:
+    def seconds(self, batch: Batch, tags: Floats | None = None, assets: Floats | None = None) -> Floats:
         """NaN where a row has no time that can be read."""
-        seconds = self._stamped_seconds(batch, tags)
+        seconds = self._stamped_seconds(batch, tags, assets)
         if self._milliseconds is None:
             return seconds
         parts: Floats = _milliseconds(batch.cells[str(self._milliseconds)]).fill_null(0).to_numpy() / 1000
         return seconds + parts
 
-    def _stamped_seconds(self, batch: Batch, tags: Floats | None) -> Floats:
+    def _stamped_seconds(self, batch: Batch, tags: Floats | None, assets: Floats | None) -> Floats:
         if self._kind == "row":
-            assert self._options.period is not None
-            self._rows += batch.cells.height
-            return np.arange(self._rows - batch.cells.height, self._rows, dtype=float) * self._options.period
+            return _by_asset(self._counted, np.zeros(batch.cells.height), assets)
         cells = self.cells(batch.cells)
         if self._kind == "time of day":
-            return self._past_midnights(dates.seconds_of_day(cells).to_numpy(writable=True))
+            return _by_asset(
+                self._past_midnights, dates.seconds_of_day(cells).to_numpy(writable=True), assets
+            )
+        if assets is not None:
+            tags = assets if tags is None else assets * reader_limits.TAGS + tags
         if self._kind == "date":
             seconds = self._in_utc(self._read_dates(cells), batch, tags)
         elif self._unit == "excel":
@@ -119,7 +102,7 @@ class Clock:
 
     def _all_cells(self) -> Iterator[pl.Series]:
         yield self.cells(self._table.sample)
-        for batch in self._table.batches(self._stamps, ()):
+        for batch in self._table.batches(sorted(self._stamps), ()):
             yield self.cells(batch.cells)
 
     def _read_numbers(self, cells: pl.Series, frame: pl.DataFrame) -> Floats:
@@ -133,24 +116,48 @@ class Clock:
         offset = pl.lit(0 if cells.dtype.time_zone else None, pl.Int64)
         return cells.dt.epoch("us").to_frame("local").with_columns(offset=offset)
 
-    def _in_utc(self, times: pl.DataFrame, batch: Batch, tags: Floats | None) -> Floats:
+    def _in_utc(self, times: pl.DataFrame, batch: Batch, series: Floats | None) -> Floats:
         local, offset = times["local"], times["offset"].cast(pl.Int64)
         instants = local - offset
         if offset.null_count():
-            instants = instants.fill_null(self._zone.to_utc(local, tags) if self._zone else local)
+            in_utc = self._zone.to_utc(local, series) if self._zone else local - self._east * 10**6
+            instants = instants.fill_null(in_utc)
         seconds: Floats = instants.to_numpy() / 1e6
-        if not self._zone and not self.repeated_hour and not offset.count() and len(seconds):
-            if row := repeated_hour(np.r_[self._last, seconds]):
-                cell = quote(str(self.cells(batch.cells)[row - 1]))
-                self.repeated_hour = f"{self._table.place} {batch.first_line + row - 1}, {cell}"
-            self._last = seconds[-1]
+        zoneless = not self._zone and not self.repeated_hour and not offset.count() and len(seconds)
+        if zoneless and (row := self._repeats.find(seconds + self._east, series)) is not None:
+            cell = quote(str(self.cells(batch.cells)[row]))
+            self.repeated_hour = f"{self._table.place} {batch.first_line + row}, {cell}"
         return seconds
 
-    def _past_midnights(self, seconds: Floats) -> Floats:
+    def _take_written_zone(self) -> None:
+        """`--timezone` overrules the file, as for a logger that says CET and follows daylight saving."""
+        table, given = self._table, self._options.timezone
+        names = [text for i in self._stamps for text in (table.columns[i], *table.units[i : i + 1])]
+        if (written := written_zone(names, table.titles, overruled=given is not None)) is None:
+            return
+        if given is not None:
+            if written.zone != given:
+                table.notes.append(f"read times in {given}, although the file says {quote(written.text)}")
+            return
+        if isinstance(written.zone, str):
+            self._zone = Zone(written.zone)
+        else:
+            self._east = written.zone
+        if written.zone:
+            table.notes.append(f"took the zone from {quote(written.text)}; --timezone overrules it")
+
+    def _counted(self, rows: Floats, asset: float) -> Floats:
+        assert self._options.period is not None
+        first = self._rows.get(asset, 0)
+        self._rows[asset] = first + len(rows)
+        return np.arange(first, first + len(rows), dtype=float) * self._options.period
+
+    def _past_midnights(self, seconds: Floats, asset: float) -> Floats:
         if len(known := np.flatnonzero(seconds == seconds)):
-            steps = np.diff(seconds[known], prepend=self._last)
-            days = self._days + np.cumsum((steps < -_DAY / 2) * 1 - ((steps > _DAY / 2) & (steps < _DAY)))
-            self._last, self._days = seconds[known[-1]], int(days[-1])
+            last, passed = self._days.get(asset, (np.nan, 0))
+            steps = np.diff(seconds[known], prepend=last)
+            days = passed + np.cumsum((steps < -_DAY / 2) * 1 - ((steps > _DAY / 2) & (steps < _DAY)))
+            self._days[asset] = seconds[known[-1]], int(days[-1])
             seconds[known] += days * _DAY
         return seconds
 
@@ -173,6 +180,15 @@ class Clock:
                 "give --time-unit s or --time-unit excel"
             )
         return "s"
+
+
+def _by_asset(times: Callable[[Floats, float], Floats], values: Floats, assets: Floats | None) -> Floats:
+    if assets is None:
+        return times(values, 0)
+    for asset in np.unique(assets[assets == assets]).tolist():
+        rows = assets == asset
+        values[rows] = times(values[rows], asset)
+    return values
 
 
 def _milliseconds_column(table: Table, stamps: pl.Series) -> int | None:

@@ -19,9 +19,9 @@ _ZONES = {
     3: "EEST",
     9: "JST",
 }
-_UNCLEAR_ZONES = "CST|CDT|IST|BST"
+UNCLEAR_ZONES = "CST|CDT|IST|BST"
 """Each names several zones in wide use."""
-_ZONE_HOURS = {name: hours for hours, names in _ZONES.items() for name in names.split()}
+ZONE_HOURS = {name: hours for hours, names in _ZONES.items() for name in names.split()}
 _CLOCK = (
     r"(?P<hour>[0-9]{1,%d})[:.](?P<minute>[0-5][0-9])(?:[:.](?P<second>[0-5][0-9])(?:[.,](?P<part>[0-9]+))?)?"
     r"\s*(?:(?P<half>[ap])\.?\s?m\.?)?"
@@ -33,7 +33,7 @@ _DATE = (
     r"(?P<c>[0-9]{4}|[0-9][0-9]?)[日.]?(?:[T_,\s]+"
     + _CLOCK
     % 2
-    + rf"\s*(?P<zone>{'|'.join(_ZONE_HOURS)}|{_UNCLEAR_ZONES})?"
+    + rf"\s*(?P<zone>{'|'.join(ZONE_HOURS)}|{UNCLEAR_ZONES})?"
     r"(?:(?P<sign>[-+])(?P<hours>[01]?[0-9]):?(?P<minutes>[0-5][0-9])?)?)?$"
 )
 _RESPELLINGS = (
@@ -41,8 +41,15 @@ _RESPELLINGS = (
     (r"^\p{L}{3} (\p{L}{3}) +(\d\d?) ([\d:.]+(?: [A-Z]{3,4})?) (\d{4})$", "${1} ${2} ${4} ${3}"),
     (r"(:\d\d:\d\d):(\d{3})$", "${1}.${2}"),
     (r"(\d ?[-+]\d\d:?\d\d|Z)(?: [A-Z]{3,5}|\[[\w/+-]+\])$", "${1}"),
+    (r"(\d) ?\([^()]+\)$", "${1}"),
+    (r"^((?:19|20)\d\d)(\d\d)(\d\d)[T_ ](\d\d):?(\d\d)$", "${1}-${2}-${3} ${4}:${5}"),
+    (r"^(\d{4}-\d\d-\d\d|\d\d/\p{L}{3}/\d{4})[-:](\d\d[.:]\d\d)", "${1} ${2}"),
+    (r"(\d),? (?:@|at|-|um) (\d)", "${1} ${2}"),
+    (r"(\d)(?:st|nd|rd|th)\b", "${1}"),
 )
-"""20260314T114000, the C library's Sat Mar 14 11:40:00 2026, 11:40:00:250, and a zone after its offset."""
+"""20260314T114000, the C library's Sat Mar 14 11:40:00 2026, 11:40:00:250, a zone after its offset,
+JavaScript's (Japan Standard Time), 20260314 1140, the stamps of DB2 and of web servers, Kibana's @, and 14th.
+"""
 TIME_OF_DAY = r"(?i)^(?:1899-12-3[01] )?" + (_CLOCK % 5).replace("[:.]", ":") + "$"
 
 _MONTH_NAMES = "jan,feb,mar mär mrz,apr,may mai,jun,jul,aug,sep,oct okt,nov,dec dez"
@@ -72,7 +79,7 @@ class DateReader:
         times = _read_slowly(cells, self._order)
         if not self._zone_is_given:
             bare = cells.filter(times["local"].is_not_null() & times["offset"].is_null())
-            if len(unclear := bare.filter(bare.str.contains(f"(?i){_UNCLEAR_ZONES}"))):
+            if len(unclear := bare.filter(bare.str.contains(f"(?i){UNCLEAR_ZONES}"))):
                 raise InputError(
                     f"the zone of {quote(unclear[0])} has a name that several share; "
                     "give --timezone, such as America/Chicago or Europe/London"
@@ -144,7 +151,7 @@ def _read_slowly(cells: pl.Series, order: DateOrder) -> pl.DataFrame:
     local = day.cast(pl.Int64) * 86_400_000_000 + _microseconds_of_day().fill_null(0)
     east = (_whole("hours") * 60 + _whole("minutes").fill_null(0)) * 60_000_000
     offset = pl.when(pl.col("sign") == "-").then(-east).otherwise(east)
-    named = pl.col("zone").str.to_uppercase().replace_strict(_ZONE_HOURS, default=None, return_dtype=pl.Int64)
+    named = pl.col("zone").str.to_uppercase().replace_strict(ZONE_HOURS, default=None, return_dtype=pl.Int64)
     return date_parts(cells).select(
         local=pl.when(_whole("hour").fill_null(0) <= 24).then(local),
         offset=offset.fill_null(named * 3_600_000_000),

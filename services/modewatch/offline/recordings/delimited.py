@@ -52,7 +52,7 @@ def read_delimited(source: Source, charset: str | None) -> Table:
                 line += count
 
     sample = text_frame(rows[: limits.BATCH_CELLS // width], range(width))
-    return Table(header.columns, sample, batches, header.units, separator, notes=notes)
+    return Table(header.columns, sample, batches, header.units, separator, notes=notes, titles=header.titles)
 
 
 def _split(line: str, separator: str) -> list[str]:

@@ -1,19 +1,25 @@
 """The one pass through a file: cells become numbers in a spool, and what cannot is counted."""
 
-from collections.abc import Callable, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 
-from modewatch.core.wording import counted
+from modewatch.core.sampling.names import tidy
+from modewatch.core.wording import counted, quoted
+from modewatch.offline.recordings import limits
+from modewatch.offline.recordings.assets import AssetPattern, asset_vocabulary
 from modewatch.offline.recordings.clock import Clock
 from modewatch.offline.recordings.columns import Request
-from modewatch.offline.recordings.names import tidy
+from modewatch.offline.recordings.names import require
 from modewatch.offline.recordings.numbers import NumberReader, Numbers
 from modewatch.offline.recordings.quality import ChannelQuality
-from modewatch.offline.recordings.spool import Spool
+from modewatch.offline.recordings.spool import Spool, Spools
 from modewatch.offline.recordings.table import SURPLUS, Batch, Table
+from modewatch.offline.recordings.vocabulary import Labels
 from modewatch_estimators.base.arrays import Flags, Floats, Ints
 from modewatch_schemas.errors import InputError, quote
 
@@ -23,29 +29,35 @@ UNUSABLE = np.inf
 
 @dataclass
 class Parsed:
-    """A file after the pass. A wide spool has the time and then columns; a long one time, tag and value."""
+    """An asset after the pass. A wide spool has the time and then columns; a long one time, tag and value."""
 
+    asset: str | None
     spool: Spool
-    long: bool
     places: list[int]
     """The spool's column, or the tag, of each channel and then of each label."""
     channels: dict[str, ChannelQuality]
     labels: list[list[str]]
+    notes: list[str]
+    repeated_hour: str | None
+    rows_by_tag: dict[int, int] = field(default_factory=dict)
+    """Empty for a wide file."""
     aliases: dict[int, int] = field(default_factory=dict)
     """The tag that each misspelt tag stands for."""
 
-
-@dataclass
-class Tally:
-    """The cells of one column or tag."""
-
-    numbers: int = 0
-    unusable: int = 0
-    first: str = ""
-
     @property
-    def is_text(self) -> bool:
-        return self.numbers <= self.unusable / 20
+    def long(self) -> bool:
+        return bool(self.rows_by_tag)
+
+
+class Rows(NamedTuple):
+    """The times of a batch, which rows to keep if not all, and whose they are if there are several assets."""
+
+    times: Floats
+    keep: Flags | None
+    assets: Floats | None
+
+    def only(self, rows: Flags) -> "Rows":
+        return self._replace(keep=rows if self.keep is None else rows & self.keep)
 
 
 @dataclass
@@ -55,18 +67,43 @@ class _Skipped:
 
 
 @dataclass
+class Tally:
+    """The cells of one column or tag."""
+
+    numbers: int = 0
+    unusable: defaultdict[int, _Skipped] = field(default_factory=lambda: defaultdict(_Skipped))
+    """By asset."""
+
+    @property
+    def is_text(self) -> bool:
+        return self.numbers <= sum(cells.count for cells in self.unusable.values()) / 20
+
+    @property
+    def first(self) -> str:
+        return next((cells.first for cells in self.unusable.values()), "")
+
+
+@dataclass
 class Intake:
-    """What wide and long files share: the times, the numbers, and the rows that must be left out."""
+    """What wide and long files share: the times, the assets, the numbers, and the rows that are left out."""
 
     table: Table
     request: Request
     clock: Clock
     progress: Callable[[float], None]
-    spool: Spool = field(default_factory=Spool)
 
     def __post_init__(self) -> None:
-        self.numbers = NumberReader(self.request.options.decimal, self.table.separator)
-        self._untimed, self._overlong = _Skipped(), _Skipped()
+        options = self.request.options
+        self.numbers = NumberReader(options.decimal, self.table.separator)
+        self.labels = [Labels(label, limits.LABELS, self.request.modes) for label in self.request.labels]
+        self.assets = asset_vocabulary(options.asset_column or "--asset-pattern")
+        self.pattern = AssetPattern(options.asset_pattern) if options.asset_pattern else None
+        self.asset_column: int | None = None
+        if options.asset_column is not None:
+            self.asset_column = require(options.asset_column, self.table.columns, "--asset-column")
+        self.own_columns = [*self.clock.columns, *([] if self.asset_column is None else [self.asset_column])]
+        self._spools = Spools()
+        self._untimed, self._overlong, self._unowned = _Skipped(), _Skipped(), _Skipped()
         self._kept = 0
 
     def run(self, columns: Sequence[int], values: Sequence[int], take: Callable[[Batch], None]) -> None:
@@ -76,19 +113,50 @@ class Intake:
             column for column in values if self.numbers.takes_plain_floats and _plain(sample[str(column)])
         ]
         typed += self.clock.columns if self.clock.plain_floats else []
-        for batch in self.table.batches(sorted({*self.clock.columns, *columns}), typed):
+        for batch in self.table.batches(sorted({*self.own_columns, *columns}), typed):
             if batch.cells.height:
                 self.numbers.settle(batch.cells[str(column)] for column in values)
                 take(batch)
             self.progress(batch.share_read)
         self._judge(self._untimed, "no time that can be read", "check --time-column and --date-order")
         self._judge(self._overlong, "more cells than the header", "put quotes round cells with separators")
-        if not self.spool.rows:
-            raise InputError("there are column names but no rows of data; export the file again")
+        self._judge(self._unowned, "no asset", "fill --asset-column in every row")
 
-    def timed_rows(self, batch: Batch, tags: Floats | None = None) -> tuple[Floats, Flags | None]:
-        """The times, and which rows to keep if not all."""
-        times, cells = self.clock.seconds(batch, tags), batch.cells
+    def parsed(
+        self,
+        channels: Mapping[str, tuple[str, Tally]],
+        places: list[int],
+        rows_by_tag: Mapping[int, dict[int, int]] | None = None,
+    ) -> list[Parsed]:
+        """From the unit and the tally of each channel. The first asset gets the notes on the whole file."""
+        spools, notes = self._spools.finish(), self.table.notes
+        if rows_by_tag is not None and self.assets.names:
+            wanted = set(places[: len(channels)])
+            spools = {asset: spool for asset, spool in spools.items() if wanted & rows_by_tag[asset].keys()}
+        if not spools:
+            raise InputError("there are column names but no rows of data; export the file again")
+        if idle := [name for asset, name in enumerate(self.assets.names) if asset not in spools]:
+            notes.append(
+                f"left out {counted(len(idle), 'asset')} without any of the channels: {quoted(idle, 4)}"
+            )
+        notes += [note for labels in self.labels for note in labels.notes()]
+        names: Sequence[str | None] = self.assets.names or [None]
+        parsed: list[Parsed] = []
+        for asset in sorted(spools, key=lambda asset: names[asset] or ""):
+            report = {}
+            for name, (unit, tally) in channels.items():
+                cells = tally.unusable.get(asset, _Skipped())
+                report[name] = ChannelQuality(name, unit, unusable=cells.count, first_unusable=cells.first)
+            labels, own_notes = [each.names for each in self.labels], [] if parsed else [*notes]
+            hour, tags = self.clock.repeated_hour, rows_by_tag[asset] if rows_by_tag else {}
+            parsed.append(Parsed(names[asset], spools[asset], places, report, labels, own_notes, hour, tags))
+        return parsed
+
+    def timed_rows(self, batch: Batch, tags: Floats | None = None, assets: Floats | None = None) -> Rows:
+        cells = batch.cells
+        if self.asset_column is not None:
+            assets = self._assets(cells[str(self.asset_column)])
+        times = self.clock.seconds(batch, tags, assets)
         bad = np.isnan(times)
         if SURPLUS in cells.columns and cells[SURPLUS].count():
             overlong = (cells[SURPLUS].str.strip_chars() != "").fill_null(False).to_numpy() & ~bad
@@ -98,8 +166,20 @@ class Intake:
         if bad.any():
             self._skip(self._untimed, batch, bad & self._holds_data(batch, bad), self.clock.cells(cells))
         bad |= overlong
+        if (
+            self.asset_column is not None
+            and assets is not None
+            and (unowned := np.isnan(assets) & ~bad).any()
+        ):
+            self._skip(
+                self._unowned,
+                batch,
+                unowned & self._holds_data(batch, unowned),
+                cells[str(self.asset_column)],
+            )
+            bad |= unowned
         self._kept += len(bad) - int(np.count_nonzero(bad))
-        return times, ~bad if bad.any() else None
+        return Rows(times, ~bad if bad.any() else None, assets)
 
     def read_numbers(self, cells: pl.Series, keep: Flags | None) -> Numbers:
         """With UNUSABLE in the unusable rows. Rows that are not kept count as empty."""
@@ -113,13 +193,31 @@ class Intake:
             values[unusable] = UNUSABLE
         return Numbers(values, unusable)
 
-    def store(self, columns: list[Floats], keep: Flags | None) -> None:
-        self.spool.add(columns if keep is None else [column[keep] for column in columns])
+    def store(self, rows: Rows, columns: list[Floats]) -> None:
+        columns, assets = [rows.times, *columns], rows.assets
+        if rows.keep is not None and not rows.keep.all():
+            columns = [column[rows.keep] for column in columns]
+            assets = None if assets is None else assets[rows.keep]
+        self._spools.add(columns, assets)
 
-    def count_unusable(self, tally: Tally, batch: Batch, cells: pl.Series, rows: Ints) -> None:
-        tally.unusable += len(rows)
-        if len(rows) and not tally.first:
-            tally.first = self._example(batch, cells, int(rows[0]))
+    def count_unusable(
+        self, tally: Tally, batch: Batch, cells: pl.Series, rows: Ints, assets: Floats | None
+    ) -> None:
+        if not len(rows):
+            return
+        owners = np.zeros(len(rows)) if assets is None else assets[rows]
+        for asset, first, count in zip(
+            *np.unique(owners, return_index=True, return_counts=True), strict=True
+        ):
+            skipped = tally.unusable[int(asset)]
+            skipped.first = skipped.first or self._example(batch, cells, int(rows[first]))
+            skipped.count += int(count)
+
+    def _assets(self, cells: pl.Series) -> Floats:
+        """A header that comes again names no asset."""
+        if cells.dtype == pl.String and (header := cells == self.table.columns[int(cells.name)]).any():
+            cells = cells.set(header.fill_null(False), None)
+        return self.assets.encode(cells)
 
     def _example(self, batch: Batch, cells: pl.Series, row: int) -> str:
         cell = cells[row]

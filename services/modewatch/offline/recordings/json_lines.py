@@ -7,8 +7,8 @@ from typing import Any
 import msgspec
 import polars as pl
 
+from modewatch.core.sampling.names import tidy
 from modewatch.offline.recordings import limits
-from modewatch.offline.recordings.names import tidy
 from modewatch.offline.recordings.source import Source
 from modewatch.offline.recordings.table import SAMPLE_ROWS, Batch, Table, batch_rows, check_width
 from modewatch_schemas.errors import InputError, quote

@@ -1,23 +1,26 @@
 """A file with a row per tag and time. A label is a column of its own, or a tag."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
+from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 import polars as pl
 
+from modewatch.core.sampling.names import matches, plain, split_unit
 from modewatch.offline.recordings import limits
+from modewatch.offline.recordings.assets import TagPaths
 from modewatch.offline.recordings.columns import LongColumns, choose_channels
-from modewatch.offline.recordings.intake import UNUSABLE, Intake, Parsed, Tally
-from modewatch.offline.recordings.names import find, matches, plain, require, split_unit
-from modewatch.offline.recordings.quality import ChannelQuality
+from modewatch.offline.recordings.intake import UNUSABLE, Intake, Parsed, Rows, Tally
+from modewatch.offline.recordings.names import find, require
 from modewatch.offline.recordings.status import QualityColumn, StatusColumn
 from modewatch.offline.recordings.table import Batch
-from modewatch.offline.recordings.vocabulary import Vocabulary, spell_label
-from modewatch_estimators.base.arrays import Flags, Floats, Ints
+from modewatch.offline.recordings.vocabulary import Vocabulary
+from modewatch_estimators.base.arrays import Floats, Ints
 from modewatch_schemas.errors import quote
 
 
-def parse_long(intake: Intake, columns: LongColumns) -> Parsed:
+def parse_long(intake: Intake, columns: LongColumns) -> list[Parsed]:
     return _LongFile(intake, columns).parse()
 
 
@@ -26,7 +29,11 @@ class _LongFile:
         self._intake, self._columns = intake, columns
         table, labels = intake.table, intake.request.labels
         self._tags = Vocabulary(table.columns[columns.tag], limits.TAGS)
-        self._labels = [Vocabulary(label, limits.LABELS, spell_label) for label in labels]
+        self._paths = intake.pattern and TagPaths(
+            intake.pattern, table.columns[columns.tag], intake.assets, self._tags
+        )
+        self._labels = intake.labels
+        self._rows_by_tag: defaultdict[int, Counter[int]] = defaultdict(Counter)
         self._label_columns = [find(label, table.columns) for label in labels]
         self._tallies: defaultdict[int, Tally] = defaultdict(Tally)
         self._judges: dict[int, QualityColumn | StatusColumn] = {}
@@ -35,10 +42,12 @@ class _LongFile:
         if columns.status is not None and columns.status not in self._label_columns:
             self._judges[columns.status] = StatusColumn(table.sample[str(columns.status)])
 
-    def parse(self) -> Parsed:
+    def parse(self) -> list[Parsed]:
         intake, tags = self._intake, self._tags.names
         wanted = [column for column in (*self._columns, *self._label_columns) if column is not None]
         intake.run(wanted, [self._columns.value], self._take)
+        if intake.pattern:
+            intake.table.notes += intake.pattern.notes("tag")
         labels = [
             require(label, tags, "the modes", "tag") if column is None else -1 - position
             for position, (label, column) in enumerate(
@@ -46,13 +55,17 @@ class _LongFile:
             )
         ]
         channels = choose_channels(tags, intake.request, labels, "tag")
-        report, aliases = {}, self._aliases(list(channels.values()), labels)
+        aliases = self._aliases(list(channels.values()), labels)
         channels = {name: tag for name, tag in channels.items() if tag not in aliases}
-        for name in intake.usable_channels({name: self._tallies[tag] for name, tag in channels.items()}):
-            tally, unit = self._tallies[channels[name]], split_unit(tags[channels[name]])[1]
-            report[name] = ChannelQuality(name, unit, unusable=tally.unusable, first_unusable=tally.first)
-        places = [*(channels[name] for name in report), *labels]
-        return Parsed(intake.spool, True, places, report, [labels.names for labels in self._labels], aliases)
+        usable = intake.usable_channels({name: self._tallies[tag] for name, tag in channels.items()})
+        report = {
+            name: (split_unit(tags[channels[name]])[1], self._tallies[channels[name]]) for name in usable
+        }
+        for rows in self._rows_by_tag.values():
+            for alias in aliases.keys() & rows.keys():
+                rows[aliases[alias]] += rows.pop(alias)
+        assets = intake.parsed(report, [*(channels[name] for name in usable), *labels], self._rows_by_tag)
+        return [replace(parsed, aliases=aliases) for parsed in assets]
 
     def _aliases(self, channels: list[int], labels: list[int]) -> dict[int, int]:
         """A rare spelling of a tag is that tag. `P` and `p` with as many rows each are two."""
@@ -71,39 +84,51 @@ class _LongFile:
 
     def _take(self, batch: Batch) -> None:
         intake, cells = self._intake, batch.cells[str(self._columns.value)]
-        tags = self._tags.encode(batch.cells[str(self._columns.tag)])
-        times, timed = intake.timed_rows(batch, tags)
-        keep = (tags == tags) if timed is None else (tags == tags) & timed
-        values, unusable = intake.read_numbers(cells, keep)
-        self._count_unusable(batch, cells, tags, unusable)
+        names = batch.cells[str(self._columns.tag)]
+        assets, tags = self._paths.encode(names) if self._paths else (None, self._tags.encode(names))
+        rows = intake.timed_rows(batch, tags, assets).only(tags == tags)
+        assert rows.keep is not None
+        values, unusable = intake.read_numbers(cells, rows.keep)
+        self._count_unusable(batch, cells, tags, unusable, rows)
         values = values.copy()
-        self._take_labels(batch, times, tags, values, keep)
+        self._take_labels(batch, rows, tags, values)
         # A row without a value says that the last one no longer holds.
         usable = np.isfinite(values)
         for column, judge in self._judges.items():
             quality = batch.cells[str(column)]
             rejected = usable & judge.is_bad(quality)
-            self._count_unusable(batch, quality, tags, np.flatnonzero(rejected))
+            self._count_unusable(batch, quality, tags, np.flatnonzero(rejected), rows)
             usable &= ~rejected
-        for tag, count in zip(*np.unique(tags[usable], return_counts=True), strict=True):
-            self._tallies[int(tag)].numbers += int(count)
-        intake.store([times, tags, np.where(usable, values, UNUSABLE)], keep)
+        for tag, count in _counts(tags[usable]):
+            self._tallies[tag].numbers += count
+        width = len(self._tags.names)
+        for series, count in _counts(
+            (tags if rows.assets is None else rows.assets * width + tags)[rows.keep]
+        ):
+            self._rows_by_tag[series // width][series % width] += count
+        intake.store(rows, [tags, np.where(usable, values, UNUSABLE)])
 
-    def _take_labels(self, batch: Batch, times: Floats, tags: Floats, values: Floats, keep: Flags) -> None:
+    def _take_labels(self, batch: Batch, rows: Rows, tags: Floats, values: Floats) -> None:
         """A label column is stored under a negative tag. The codes of a label tag replace its values."""
         labels, done = self._intake.request.labels, set[int]()
+        assert rows.keep is not None
         for position, (label, column) in enumerate(zip(labels, self._label_columns, strict=True)):
             if column is not None:
-                codes = self._labels[position].encode(batch.cells[str(column)].filter(keep))
-                known = codes == codes
-                self._intake.store([times[keep], np.full(len(codes), -1.0 - position), codes], known)
+                codes = np.full(len(tags), np.nan)
+                codes[rows.keep] = self._labels[position].encode(batch.cells[str(column)].filter(rows.keep))
+                self._intake.store(rows.only(codes == codes), [np.full(len(codes), -1.0 - position), codes])
             elif found := set(matches(label, self._tags.names)) - done:
-                rows = keep & np.isin(tags, list(found))
-                values[rows] = self._labels[position].encode(
-                    batch.cells[str(self._columns.value)].filter(rows)
-                )
+                own = rows.keep & np.isin(tags, list(found))
+                values[own] = self._labels[position].encode(batch.cells[str(self._columns.value)].filter(own))
                 done |= found
 
-    def _count_unusable(self, batch: Batch, cells: pl.Series, tags: Floats, rows: Ints) -> None:
-        for tag in np.unique(tags[rows]):
-            self._intake.count_unusable(self._tallies[int(tag)], batch, cells, rows[tags[rows] == tag])
+    def _count_unusable(
+        self, batch: Batch, cells: pl.Series, tags: Floats, unusable: Ints, rows: Rows
+    ) -> None:
+        for tag in np.unique(tags[unusable]):
+            own = unusable[tags[unusable] == tag]
+            self._intake.count_unusable(self._tallies[int(tag)], batch, cells, own, rows.assets)
+
+
+def _counts(codes: Floats) -> Iterator[tuple[int, int]]:
+    return pl.Series(codes).cast(pl.Int64).value_counts().iter_rows()

@@ -3,9 +3,10 @@
 from collections.abc import Sequence
 
 from modewatch.core.sampling.names import matches, plain, split_unit, tidy
+from modewatch.core.wording import quoted
 from modewatch_schemas.errors import InputError, quote
 
-__all__ = ["find", "listed", "matches", "plain", "require", "split_unit", "tidy"]
+__all__ = ["find", "matches", "plain", "require", "split_unit", "tidy"]
 
 
 def find(wanted: str, names: Sequence[str], kind: str = "column") -> int | None:
@@ -19,10 +20,5 @@ def find(wanted: str, names: Sequence[str], kind: str = "column") -> int | None:
 
 def require(wanted: str, names: Sequence[str], flag: str, kind: str = "column") -> int:
     if (position := find(wanted, names, kind)) is None:
-        raise InputError(f"there is no {kind} {quote(wanted)} for {flag}; the file has {listed(names)}")
+        raise InputError(f"there is no {kind} {quote(wanted)} for {flag}; the file has {quoted(names)}")
     return position
-
-
-def listed(names: Sequence[str], most: int = 12) -> str:
-    shown = [quote(name, 40) for name in names if name]
-    return ", ".join(shown[:most]) + (f" and {len(shown) - most:,} more" if len(shown) > most else "")

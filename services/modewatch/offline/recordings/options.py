@@ -2,6 +2,7 @@
 
 import codecs
 import math
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Literal, get_args
@@ -33,6 +34,10 @@ class ReadOptions:
     value_column: str | None = None
     sheet: str | None = None
     charset: str | None = None
+    asset_column: str | None = None
+    """The column that names the machine, in a file of several."""
+    asset_pattern: str | None = None
+    """The form of the tags or columns that name it, such as "Site/Air/{asset}/{channel}"."""
 
     def __post_init__(self) -> None:
         # From Python, `missing=0` and `where={"unit": 3}` are natural to write.
@@ -54,6 +59,20 @@ class ReadOptions:
             _check_timezone(self.timezone)
         if self.charset is not None:
             _check_charset(self.charset)
+        if self.asset_pattern is not None:
+            if self.asset_column is not None:
+                raise InputError("--asset-column and --asset-pattern both name the machines; give one")
+            _check_pattern(self.asset_pattern)
+
+
+def _check_pattern(pattern: str) -> None:
+    if sorted(re.findall(r"\{[^{}]*\}", pattern)) != ["{asset}", "{channel}"] or "}{" in pattern:
+        raise InputError(
+            f"--asset-pattern {quote(pattern)} needs {{asset}} and {{channel}} once each, with something "
+            "between them, as in 'Site/Air/{asset}/{channel}'"
+        )
+    if pattern.count("*") > 2:
+        raise InputError(f"--asset-pattern {quote(pattern)} has more than two of *; write the others out")
 
 
 def _check_timezone(name: str) -> None:

@@ -1,10 +1,8 @@
 """The quality report: what a recording held, and what of it could not be used."""
 
 from dataclasses import dataclass, field
-from datetime import UTC, datetime, timedelta
 
-from modewatch.core.wording import counted, is_unix_time
-from modewatch_schemas.errors import quote
+from modewatch.core.wording import counted, printable
 
 _STAND_INS = (-999999, -99999, -32768, -9999, -999.9, -999.25, -999, 32767, 65535, 99999, 999999)
 
@@ -73,14 +71,3 @@ class Quality:
 
 def _looks_like_no_reading(value: float) -> bool:
     return value in _STAND_INS or 1e30 <= abs(value) < float("inf")
-
-
-def printable(name: str) -> str:
-    """A user's name as it is, unless it would steer a terminal."""
-    return name if name.isprintable() else quote(name)
-
-
-def show_time(seconds: float) -> str:
-    if not is_unix_time(seconds):
-        return f"{seconds:.10g} s"
-    return f"{datetime(1970, 1, 1, tzinfo=UTC) + timedelta(seconds=seconds):%Y-%m-%d %H:%M:%S} UTC"

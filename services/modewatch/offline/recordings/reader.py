@@ -1,30 +1,37 @@
 """Open a recording: any format in, windows of evenly spaced samples out."""
 
-from collections.abc import Callable, Sequence
-from contextlib import ExitStack
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from os import PathLike
 from pathlib import Path
+from typing import Any, TypeAlias
 
-from modewatch.offline.recordings.clock import Clock
-from modewatch.offline.recordings.columns import Request, long_columns, time_columns
+from modewatch.core.wording import printable, quoted
+from modewatch.offline.recordings.columns import Request
 from modewatch.offline.recordings.formats import read_table
-from modewatch.offline.recordings.intake import Intake
-from modewatch.offline.recordings.long import parse_long
+from modewatch.offline.recordings.frames import Frame, read_frame
+from modewatch.offline.recordings.label_ranges import LabelRanges
 from modewatch.offline.recordings.options import ReadOptions
-from modewatch.offline.recordings.quality import printable
+from modewatch.offline.recordings.parsing import parse
 from modewatch.offline.recordings.recording import Recording
 from modewatch.offline.recordings.sampling import Sampling
-from modewatch.offline.recordings.selection import select_rows
 from modewatch.offline.recordings.source import Source
-from modewatch.offline.recordings.wide import parse_wide
 from modewatch_schemas.errors import InputError
 
-__all__ = ["ReadOptions", "Recording", "open_recording"]
+__all__ = ["ReadOptions", "Readable", "Recording", "open_recording", "open_recordings", "path_of"]
+
+Readable: TypeAlias = str | PathLike[str] | Frame
 
 _DEFAULTS = ReadOptions()
 
 
-def open_recording(
-    path: str | Path,
+def path_of(source: Readable) -> Path | None:
+    """None for a frame."""
+    return Path(source) if isinstance(source, str | PathLike) else None
+
+
+def open_recordings(
+    source: Readable,
     options: ReadOptions = _DEFAULTS,
     *,
     channels: Sequence[str] | None = None,
@@ -32,34 +39,60 @@ def open_recording(
     label: str | None = None,
     modes: Sequence[str] | None = None,
     truth: str | None = None,
+    ranges: LabelRanges | None = None,
     progress: Callable[[float], None] | None = None,
-) -> Recording:
+) -> list[Recording]:
     """Read a file once, so that whatever is wrong with it raises an InputError here and not half way.
+
+    There is a recording for each asset, in the order of their names, or just one if `options` names no
+    assets. All have the same channels, period and labels. They can be pickled for other processes, which
+    can read them for as long as this one keeps them.
 
     `channels`, `period` and `modes` come from a model. Without them, every column of numbers is a channel,
     the period is estimated, and labels are spelt as in the file. `label` names the column that gives
-    each window's modes, and `truth` one that is only for scoring. `progress` is told the share read.
+    each window's modes, `ranges` overrule it, and `truth` names a column that is only for scoring.
+    `progress` is told the share read.
     """
-    name = printable(str(path))
-    request = Request(options, channels, list(dict.fromkeys(filter(None, [label, truth]))))
-    try:
+    path = path_of(source)
+    name = "the frame" if path is None else printable(str(source))
+    request = Request.of(options, channels, [label, truth], modes)
+    aliases = [*([path.name.partition(".")[0], path.stem] if path else []), *options.where.values()]
+    with _naming(name), ExitStack() as cleanup:
         if period and options.period and abs(options.period / period - 1) > 0.01:
             raise InputError(f"--period is {options.period:g}, and the model's is {period!r}; give that")
-        with ExitStack() as cleanup:
-            table = select_rows(read_table(Source(Path(path), cleanup), options), options.where)
-            if not any(column.count() for column in table.sample):
-                raise InputError("there are no rows of data below the column names; export the file again")
-            clock = Clock(table, time_columns(table, request), options, period or options.period)
-            intake = Intake(table, request, clock, progress or (lambda share: None))
-            long = long_columns(table, request)
-            parsed = parse_long(intake, long) if long else parse_wide(intake)
-        sampling = Sampling(parsed, options, period, table.notes)
-        recording = Recording(name, parsed, sampling, table.notes, labelled=bool(label))
-        if modes is not None:
-            recording.spell_labels(modes)
-        recording.check(clock.repeated_hour)
+        frame: Any = source
+        table = read_frame(frame) if path is None else read_table(Source(path, cleanup), options)
+        assets = parse(table, request, period or options.period, progress or (lambda share: None))
+    recordings: dict[str, Recording] = {}
+    # The longest comes first, since it shows the period best.
+    for parsed in sorted(assets, key=lambda parsed: -parsed.spool.rows):
+        own_name = name if parsed.asset is None else f"{name}: {parsed.asset}"
+        with _naming(own_name):
+            recording = Recording(own_name, parsed, Sampling(parsed, options, period), labelled=bool(label))
+            if ranges is not None:
+                recording.label_by(ranges, aliases)
+            if modes is not None:
+                recording.spell_labels(modes)
+            recording.check()
+        recordings[parsed.asset or ""], period = recording, recording.period
+    return [recordings[asset] for asset in sorted(recordings)]
+
+
+def open_recording(source: Readable, options: ReadOptions = _DEFAULTS, **wanted: Any) -> Recording:
+    """The recording of one machine. `wanted` are the keywords of `open_recordings`."""
+    first, *others = recordings = open_recordings(source, options, **wanted)
+    if others:
+        assets = quoted([str(each.asset) for each in recordings], 4)
+        name = path_of(source) or "the frame"
+        raise InputError(f"{name}: this holds {assets}, and one machine is needed; pick one with --where")
+    return first
+
+
+@contextmanager
+def _naming(name: str) -> Iterator[None]:
+    try:
+        yield
     except InputError as error:
         raise InputError(f"{name}: {error}") from None
     except OSError as error:
         raise InputError(f"{name}: {error.strerror or error}") from None
-    return recording

@@ -2,13 +2,16 @@
 
 import re
 
-from modewatch.offline.recordings.names import plain
+from modewatch.core.sampling.names import plain, split_unit
 from modewatch.offline.recordings.options import TimeUnit
 
 _STRONG = (
     "timestamp|timestring|datetime|dateandtime|datumzeit|datumuhrzeit|time|tstamp|zeitstempel|zeit|horodatage"
 )
-_WEAK = "date|datum|uhrzeit|fecha|hora|heure|temps|tiempo|tijd|tid|epoch|elapsed|seconds|unix|ts|t"
+_WEAK = (
+    "date|datum|yyyymmdd|uhrzeit|fecha|hora|heure|temps|tiempo|tijd|tid"
+    "|epoch|elapsed|seconds|unix|ts|t|xvalue"
+)
 _UNITS: dict[str, TimeUnit] = {
     **dict.fromkeys(("s", "sec", "secs", "seconds"), "s"),
     **dict.fromkeys(("ms", "msec", "millis", "milliseconds"), "ms"),
@@ -21,7 +24,24 @@ _TIME = re.compile(
     rf"(?:unix|epoch|utc|local|elapsed|sample)?(?:(?P<strong>{_STRONG})|{_WEAK})"
     rf"(?:utc|gmt|local|(?P<unit>{'|'.join(_UNITS)}))?"
 )
+_ZONE_FORMS = (
+    r"(?i:utc|gmt)(?: ?[-+\u2212] ?[\d:]+)?",
+    r"(?:Africa|America|Asia|Atlantic|Australia|Etc|Europe|Pacific|US)/[\w/+-]+",
+    r"(?<![A-Z])(?:[A-Z]{1,2}[ESD]T|MES?Z)(?:/[A-Z]{3,4})?",
+    r"(?<=[(\[])(?:[-+][\d:]+|[\w. ]+ [Tt]ime|[ECMP]T)",
+)
+_ZONE = re.compile(rf"[ ,_]*[(\[]? ?(?:{'|'.join(_ZONE_FORMS)})[)\]]?$")
 
+CALENDAR_NAMES = {
+    "year": ("year", "yr", "yyyy", "yy", "jahr", "année", "annee", "año", "ano", "anno", "jaar"),
+    "month": ("month", "mon", "mo", "mm", "monat", "mois", "mes", "mese", "maand"),
+    "day": ("day", "dy", "dd", "doy", "dayofyear", "jday", "tag", "jour", "día", "dia", "giorno", "dag"),
+    "hour": ("hour", "hours", "hr", "hh", "stunde", "heure", "hora", "ora", "uur"),
+    "minute": ("minute", "minutes", "min", "mn", "mi", "mm", "minuto", "minuut"),
+    "second": ("second", "seconds", "sec", "ss", "sekunde", "seconde", "segundo", "secondo"),
+}
+PACKED_TIME_NAMES = ("hhmm", "hhmmss", "hrmn", "hourminute", "hour", "timehhmm", "timehhmmss")
+ZONE_NAMES = ("timezone", "tz", "utcoffset", "gmtoffset", "zeitzone")
 TAG_NAMES = (
     *("tag", "tagname", "tagpath", "tagid", "channel", "signal", "sensor", "variable", "point", "pointname"),
     *("field", "metric", "parameter", "item", "messstelle", "varname", "key", "name"),
@@ -36,13 +56,22 @@ COUNTER_NAMES = ("index", "row", "unnamed0", "record", "#", "no", "nr")
 
 def is_time_name(name: str, *, surely: bool = False) -> bool:
     """`T` and `Ts` may be temperatures, so they are not surely times."""
-    found = _TIME.fullmatch(plain(name[:100]))
+    found = _TIME.fullmatch(plain(without_zone(name[:100])))
     return found is not None and (not surely or found["strong"] is not None)
 
 
 def unit_in_name(name: str) -> TimeUnit | None:
     found = _TIME.fullmatch(plain(name))
-    return _UNITS.get(found["unit"]) if found else None
+    return _UNITS.get(found["unit"]) if found else unit_named(split_unit(name)[1])
+
+
+def speaks_of_time(name: str) -> bool:
+    return re.search(r"time|zeit|elapsed|^(seconds?|secs?|tout)$", plain(name)) is not None
+
+
+def without_zone(name: str) -> str:
+    """`Date Time, GMT-04:00` as `Date Time`."""
+    return _ZONE.sub("", name) or name
 
 
 def unit_named(text: str) -> TimeUnit | None:

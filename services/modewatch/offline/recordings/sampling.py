@@ -9,11 +9,10 @@ import numpy as np
 from modewatch.core.sampling.grid import Clashes, RowPlacer, Run, merge_repeats
 from modewatch.core.sampling.hold import TOLERANCE, Holder, Readings, usual_hold
 from modewatch.core.sampling.period import estimate_period, fits_period
-from modewatch.core.wording import counted
+from modewatch.core.wording import counted, show_time
 from modewatch.offline.recordings import limits
 from modewatch.offline.recordings.intake import UNUSABLE, Parsed
 from modewatch.offline.recordings.options import ReadOptions
-from modewatch.offline.recordings.quality import show_time
 from modewatch_estimators.base.arrays import Floats
 from modewatch_schemas.errors import InputError
 
@@ -32,8 +31,8 @@ class _Steps(NamedTuple):
 class Sampling:
     """`hold` is in periods, and None where each row is one sample."""
 
-    def __init__(self, parsed: Parsed, options: ReadOptions, period: float | None, notes: list[str]) -> None:
-        self._parsed = parsed
+    def __init__(self, parsed: Parsed, options: ReadOptions, period: float | None) -> None:
+        self._parsed, notes = parsed, parsed.notes
         self.first, self.last = float(parsed.spool.ends[0]), float(parsed.spool.ends[-1])
         self._drop_strays(notes)
         steps = self._steps(next(self._batches()))

@@ -5,8 +5,10 @@ from dataclasses import replace
 
 import polars as pl
 
+from modewatch.core.sampling.names import plain, tidy
+from modewatch.core.wording import quoted
 from modewatch.offline.recordings import roles
-from modewatch.offline.recordings.names import listed, plain, require, tidy
+from modewatch.offline.recordings.names import require
 from modewatch.offline.recordings.table import SURPLUS, Batch, Table
 from modewatch_schemas.errors import InputError, quote
 
@@ -14,7 +16,6 @@ from modewatch_schemas.errors import InputError, quote
 def select_rows(table: Table, where: Mapping[str, str]) -> Table:
     """The table with all other rows blank, so that each row keeps its line number."""
     if not where:
-        table.notes += _several_machines(table)
         return table
     tests = {require(column, table.columns, "--where"): tidy(value) for column, value in where.items()}
     fits = pl.all_horizontal(_holds(position, value) for position, value in tests.items())
@@ -38,12 +39,12 @@ def _holds(position: int, value: str) -> pl.Expr:
     return pl.col(str(position)).cast(pl.String).str.strip_chars().is_in([value, f"{value}.0"])
 
 
-def _several_machines(table: Table) -> Iterator[str]:
+def several_machines(table: Table) -> Iterator[str]:
     for position, name in enumerate(table.columns):
         if plain(name) in roles.MACHINE_NAMES and table.sample[str(position)].drop_nulls().n_unique() > 1:
-            cure = f"--where {quote(name + '=NAME')} picks one"
+            cure = f"--asset-column {quote(name)} tells them apart"
             yield f"read the rows of {_names(table, position)} as one machine; {cure}"
 
 
 def _names(table: Table, position: int) -> str:
-    return listed(table.sample[str(position)].cast(pl.String).unique(maintain_order=True).to_list(), 4)
+    return quoted(table.sample[str(position)].cast(pl.String).unique(maintain_order=True).to_list(), 4)

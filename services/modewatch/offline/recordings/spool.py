@@ -1,19 +1,17 @@
 """Parsed rows, kept in a temporary file and handed back in order of time."""
 
-import tempfile
-import weakref
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from modewatch.offline.recordings import limits
+from modewatch.offline.recordings.spool_file import SpoolFile
 from modewatch.offline.recordings.table import batch_rows
 from modewatch_estimators.base.arrays import Floats
 from modewatch_schemas.errors import InputError
 
 _STRIDE = 256
-_IN_MEMORY = 8_000_000
 _ENDS = 9
 
 
@@ -29,15 +27,14 @@ class _Chunk(NamedTuple):
 class Spool:
     """An external merge sort. Rows come and go as arrays of shape (columns, rows), the time first."""
 
-    def __init__(self) -> None:
+    def __init__(self, file: SpoolFile) -> None:
         self.rows = 0
         self.shortest_step = np.inf
         self.ends: Floats = np.empty(0)
         """The few earliest and the few latest times, sorted."""
         self._width = 0
         self._chunks: list[_Chunk] = []
-        self._file = tempfile.SpooledTemporaryFile(_IN_MEMORY)  # noqa: SIM115
-        weakref.finalize(self, self._file.close)
+        self._file = file
 
     @property
     def rising(self) -> bool:
@@ -55,14 +52,9 @@ class Spool:
         if step <= 0:
             order = np.argsort(times, kind="stable")
             columns, times = [column[order] for column in columns], times[order]
-        self._chunks.append(_Chunk(self._file.seek(0, 2), len(times), times[::_STRIDE].copy(), times[-1]))
-        try:
-            for column in columns:
-                self._file.write(np.ascontiguousarray(column, np.float64).data)
-        except OSError as error:
-            raise InputError(
-                f"{tempfile.gettempdir()}: {error.strerror}; set TMPDIR to a larger disk"
-            ) from None
+        self._chunks.append(
+            _Chunk(self._file.append(columns), len(times), times[::_STRIDE].copy(), times[-1])
+        )
         self.rows, self._width = self.rows + len(times), len(columns)
         self.ends = _outer(np.sort(np.r_[self.ends, _outer(times)]))
 
@@ -106,9 +98,50 @@ class Spool:
 
     def _read(self, chunk: _Chunk, column: int, row: int, target: Floats) -> Floats:
         if len(target):
-            self._file.seek(chunk.offset + 8 * (column * chunk.rows + row))
-            self._file.readinto(target.data.cast("B"))
+            self._file.read(chunk.offset + 8 * (column * chunk.rows + row), target)
         return target
+
+
+class Spools:
+    """A spool for each asset, all in one file. Mixed rows wait until there are enough for long chunks."""
+
+    def __init__(self) -> None:
+        self._by_asset: dict[int, Spool] = {}
+        self._file = SpoolFile()
+        self._waiting: list[list[Floats]] = []
+        self._cells = 0
+
+    def add(self, columns: list[Floats], assets: Floats | None) -> None:
+        if not len(columns[0]):
+            return
+        if assets is None or (not self._waiting and assets.min() == assets.max()):
+            self._spool(0 if assets is None else int(assets[0])).add(columns)
+            return
+        self._waiting.append([assets, *columns])
+        self._cells += len(assets) * (len(columns) + 1)
+        if self._cells > 4 * limits.BATCH_CELLS:
+            self._deal()
+
+    def finish(self) -> dict[int, Spool]:
+        self._deal()
+        return self._by_asset
+
+    def _deal(self) -> None:
+        if not self._waiting:
+            return
+        assets, *columns = (np.concatenate(parts) for parts in zip(*self._waiting, strict=True))
+        self._waiting, self._cells = [], 0
+        # NumPy sorts short integers by their digits, in linear time.
+        codes = assets.astype(np.uint16)
+        order, counts = np.argsort(codes, kind="stable"), np.bincount(codes)
+        for asset, rows in enumerate(np.split(order, np.cumsum(counts)[:-1])):
+            if len(rows):
+                self._spool(asset).add([column[rows] for column in columns])
+
+    def _spool(self, asset: int) -> Spool:
+        if asset not in self._by_asset:
+            self._by_asset[asset] = Spool(self._file)
+        return self._by_asset[asset]
 
 
 def _outer(times: Floats) -> Floats:

@@ -4,8 +4,8 @@ from collections.abc import Collection, Iterator
 
 import polars as pl
 
+from modewatch.core.sampling.names import plain, split_unit
 from modewatch.offline.recordings import roles
-from modewatch.offline.recordings.names import plain, split_unit
 from modewatch.offline.recordings.table import Table
 from modewatch_estimators.base.arrays import Flags
 from modewatch_schemas.errors import quote

@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from modewatch.core.sampling.grid import Clashes, Run
-from modewatch.core.wording import counted
-from modewatch.offline.recordings.quality import ChannelQuality, Quality, show_time
+from modewatch.core.wording import counted, show_time
+from modewatch.offline.recordings.quality import ChannelQuality, Quality
 from modewatch_estimators.base.arrays import Floats
 
 _SAMPLES_AT_ONCE = 4096

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import polars as pl
 
+from modewatch.core.sampling.names import tidy
 from modewatch.offline.recordings import limits
-from modewatch.offline.recordings.names import tidy
 from modewatch.offline.recordings.roles import is_time_name
 from modewatch_schemas.errors import InputError, quote
 
@@ -39,6 +39,8 @@ class Table:
     separator: str | None = None
     place: str = "line"
     notes: list[str] = field(default_factory=list)
+    titles: list[str] = field(default_factory=list)
+    """The lines above the names."""
 
 
 class Header(NamedTuple):
@@ -46,6 +48,7 @@ class Header(NamedTuple):
     units: list[str]
     rows: int
     """How many rows come before the data."""
+    titles: list[str]
 
 
 def is_value(cell: str) -> bool:
@@ -64,9 +67,10 @@ def find_header(head: Sequence[Sequence[str]]) -> Header:
         first = ", ".join(next(filter(any, rows)))
         raise InputError(f"no row of column names was found above {quote(first)}; add one")
     below = rows[position + 1] if position + 1 < len(rows) else []
-    if sum(map(bool, below)) and not any(map(is_value, below)) and not _has_digits(below[0]):
-        return Header(names, [unit.strip("[]()") for unit in below], position + 2)
-    return Header(names, [], position + 1)
+    titles = [", ".join(filter(None, row)) for row in rows[:position]]
+    if any(below) and not any(map(_is_data, below)) and not _has_digits(below[0]):
+        return Header(names, [unit.strip("[]()") for unit in below], position + 2, titles)
+    return Header(names, [], position + 1, titles)
 
 
 def check_width(columns: int) -> None:
@@ -83,6 +87,10 @@ def batch_rows(columns: int) -> int:
 def text_frame(rows: Sequence[Sequence[str | None]], positions: Sequence[int]) -> pl.DataFrame:
     cells = {str(i): [(row[i] or None) if i < len(row) else None for row in rows] for i in positions}
     return pl.DataFrame(cells, schema=dict.fromkeys(cells, pl.String))
+
+
+def _is_data(cell: str) -> bool:
+    return is_value(cell) or re.search(r"(?<![-+\d])\d\d?:\d\d", cell) is not None
 
 
 def _has_digits(cell: str) -> bool:

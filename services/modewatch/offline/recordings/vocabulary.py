@@ -1,14 +1,23 @@
 """Tags and labels as small whole numbers."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 
 import polars as pl
 
-from modewatch.offline.recordings.names import tidy
+from modewatch.core.sampling.names import tidy
+from modewatch.core.wording import quoted
 from modewatch_estimators.base.arrays import Floats
 from modewatch_schemas import limits
 from modewatch_schemas.errors import InputError, quote
+
+_EMPTY = ("NaN", "nan", "#N/A", "NULL", "null")
+_NO_VALUE = re.compile(
+    r"None|(?i:[<(\[]?(?:na|n/a|n\.a\.|nan|nat|null|nil|blank|undefined|unavailable|not available|missing"
+    r"|no data|no value|i/o timeout|bad|bad input|comm fail|pt created|scan off|intf shut|k\.a\.)[>)\]]?"
+    r"|#n/?[av]|#(?:value|ref|null|num|wert|div/0)!|#name\?)|[-?.\u2013\u2014]+|\\N"
+)
+"""`none` in small letters is not among them, since it is what many a log calls the state without a fault."""
 
 
 class Vocabulary:
@@ -18,6 +27,7 @@ class Vocabulary:
         self.names: list[str] = []
         self._column, self._most, self._spell = column, most, spell
         self._codes: dict[str, float] = {}
+        self._by_spelling: dict[str, float] = {}
 
     def encode(self, cells: pl.Series) -> Floats:
         text = cells.cast(pl.String)
@@ -26,6 +36,8 @@ class Vocabulary:
         return text.replace_strict(spellings, codes, default=None, return_dtype=pl.Float64).to_numpy()
 
     def code(self, spelling: str) -> float | None:
+        if (known := self._by_spelling.get(spelling)) is not None:
+            return known
         name = self._spell(spelling)
         if name and name not in self._codes:
             if len(self.names) == self._most:
@@ -34,14 +46,38 @@ class Vocabulary:
                 )
             if len(name) > limits.NAME_LENGTH:
                 raise InputError(f"{quote(name)} has over {limits.NAME_LENGTH} characters; shorten it")
-            self._codes[name] = len(self.names)
+            self._codes[name] = self._by_spelling[spelling] = len(self.names)
             self.names.append(name)
         return self._codes.get(name)
 
 
+def spell_name(cell: str) -> str:
+    """1, 1.0 and 1,0 are one name, whichever program saved the file. NaN is none."""
+    name = tidy(cell.strip("\0").replace("\xa0", " "))
+    return "" if name in _EMPTY else re.sub(r"^(-?\d{1,15})[.,]0+$", r"\1", name)
+
+
 def spell_label(cell: str) -> str:
-    """1, 1.0 and 1,0 are one label, whichever program saved the file. NaN is none."""
-    label = tidy(cell.strip("\0").replace("\xa0", " "))
-    if label in ("NaN", "nan", "#N/A", "NULL", "null"):
-        return ""
-    return re.sub(r"^(-?\d{1,15})[.,]0+$", r"\1", label)
+    """The same, and nothing for the words that programs write where they have no value."""
+    label = spell_name(cell)
+    return "" if _NO_VALUE.fullmatch(label) else label
+
+
+class Labels(Vocabulary):
+    """A word for no value is still a label if the model has a mode of that name."""
+
+    def __init__(self, column: str, most: int, modes: Collection[str]) -> None:
+        super().__init__(column, most, self._spell_label)
+        self._modes = {mode.casefold() for mode in modes}
+        self._blanks: dict[str, None] = {}
+
+    def notes(self) -> list[str]:
+        blanks = quoted(list(self._blanks), 4)
+        return [f"took {blanks} in {quote(self._column)} for no label; rename what is a mode"] * bool(blanks)
+
+    def _spell_label(self, cell: str) -> str:
+        name = spell_name(cell)
+        if name and name.casefold() not in self._modes and not spell_label(name):
+            self._blanks[name] = None
+            return ""
+        return name

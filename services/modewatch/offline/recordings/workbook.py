@@ -47,7 +47,15 @@ def read_workbook(source: Source, sheet: str | None) -> Table:
 
     guessed = sheet is None and len(names) > 1
     notes = [f"read the longest sheet, {quote(names[chosen])}; --sheet names another"] if guessed else []
-    return Table(header.columns, data.head(SAMPLE_ROWS), batches, header.units, place="row", notes=notes)
+    return Table(
+        header.columns,
+        data.head(SAMPLE_ROWS),
+        batches,
+        header.units,
+        place="row",
+        notes=notes,
+        titles=header.titles,
+    )
 
 
 def _height(book: fastexcel.ExcelReader, sheet: int) -> int:

@@ -47,14 +47,26 @@ class Zone:
         return second
 
 
-def repeated_hour(seconds: Floats) -> int | None:
-    """The first row at which times without a zone start an hour of the night over again."""
-    steps = np.diff(seconds)
-    forward, backward = np.count_nonzero(steps > 0), np.count_nonzero(steps < 0)
-    if not forward or not backward:
+class RepeatedHour:
+    """Finds where times without a zone start an hour of the night over again."""
+
+    def __init__(self) -> None:
+        self._last = np.nan
+        self._series = np.empty(0)
+
+    def find(self, seconds: Floats, series: Floats | None) -> int | None:
+        """The first such row of a batch. The time may go back where a new tag or asset begins."""
+        seconds, self._last = np.r_[self._last, seconds], seconds[-1]
+        earlier, self._series = self._series, np.empty(0) if series is None else series
+        steps = np.diff(seconds)
+        forward, backward = np.count_nonzero(steps > 0), np.count_nonzero(steps < 0)
+        if not forward or not backward:
+            return None
+        back = -steps if forward >= backward else steps
+        rows = np.flatnonzero((back >= _HOUR / 2) & (back < _HOUR))
+        hours = seconds[rows] // _HOUR
+        rows = rows[(hours == seconds[rows + 1] // _HOUR) & np.isin(hours % 24, _NIGHT)]
+        for row in rows[:100].tolist():
+            if series is None or series[row] in series[:row] or series[row] in earlier:
+                return int(row)
         return None
-    back = -steps if forward >= backward else steps
-    rows = np.flatnonzero((back >= _HOUR / 2) & (back < _HOUR))
-    hours = seconds[rows] // _HOUR
-    rows = rows[(hours == seconds[rows + 1] // _HOUR) & np.isin(hours % 24, _NIGHT)]
-    return int(rows[0]) + 1 if len(rows) else None

@@ -1,0 +1,76 @@
+"""The zone that a file names once for all its times: in the column's name, its unit, or a title line."""
+
+import re
+from collections.abc import Sequence
+from functools import cache
+from typing import NamedTuple
+from zoneinfo import available_timezones
+
+from modewatch.offline.recordings.dates import UNCLEAR_ZONES, ZONE_HOURS
+from modewatch_schemas.errors import InputError, quote
+
+_LONG_NAMES = {
+    **{
+        f"{region} {season}": f"{letters}{season[0].upper()}T"
+        for region, letters in {"eastern": "E", "mountain": "M", "pacific": "P"}.items()
+        for season in ("standard", "daylight")
+    },
+    "central european summer": "CEST",
+    "coordinated universal": "UTC",
+}
+_REGIONS = {
+    "Europe/Berlin": r"CET ?/ ?CEST|MEZ ?/ ?MESZ|(?:central european|w\. europe)(?: standard)? time",
+    "America/New_York": r"EST ?/ ?EDT|eastern time|\(ET\)",
+    "America/Chicago": r"CST ?/ ?CDT|central time|\(CT\)",
+    "America/Denver": r"MST ?/ ?MDT|mountain time|\(MT\)",
+    "America/Los_Angeles": r"PST ?/ ?PDT|pacific time|\(PT\)",
+    "Europe/London": r"GMT ?/ ?BST",
+}
+_WORD = r"(?<![^\W_])(?:%s)(?![^\W_])"
+_OFFSET = re.compile(
+    r"(?:(?:UTC|GMT) ?|[(\[]|^|: )(?P<sign>[-+\u2212]) ?"
+    r"(?P<hours>0?\d|1[0-4])(?::?(?P<minutes>[0-5]\d))?(?!\d)",
+    re.IGNORECASE,
+)
+_PLACE = re.compile(r"[A-Z][A-Za-z]+(?:/[A-Z][\w+-]+){1,2}")
+_LETTERS = re.compile(_WORD % "|".join([*ZONE_HOURS.keys() - {"Z"}, UNCLEAR_ZONES]), re.IGNORECASE)
+_TITLE = re.compile(r"(?i)(?:time ?_?zone|zeitzone|times? (?:are )?in)\W*?[:=, ]+(.*)")
+_zones = cache(available_timezones)
+
+
+class WrittenZone(NamedTuple):
+    """The name of a place, or else seconds east of UTC."""
+
+    text: str
+    zone: str | int
+
+
+def written_zone(names: Sequence[str], titles: Sequence[str], *, overruled: bool) -> WrittenZone | None:
+    """`names` are those of the time columns, and their units. With `overruled`, no zone is refused."""
+    for text in [*names, *(found[1] for title in titles if (found := _TITLE.search(title[:200])))]:
+        if (zone := _zone_in(text[:200], overruled=overruled)) is not None:
+            return WrittenZone(text, zone)
+    return None
+
+
+def _zone_in(text: str, *, overruled: bool) -> str | int | None:
+    if (place := _PLACE.search(text)) and place[0] in _zones():
+        return place[0]
+    for name, form in _REGIONS.items():
+        if re.search(form, text, re.IGNORECASE):
+            return name
+    if found := _OFFSET.search(text):
+        east = int(found["hours"]) * 3600 + int(found["minutes"] or 0) * 60
+        return east if found["sign"] == "+" else -east
+    letters = next((short for long, short in _LONG_NAMES.items() if long in text.casefold()), None)
+    # TimeCET is two words.
+    if letters is None and (found := _LETTERS.search(re.sub(r"(?<=[a-z])(?=[A-Z]{3})", " ", text))):
+        letters = found[0].upper()
+    if letters in ZONE_HOURS:
+        return ZONE_HOURS[letters] * 3600
+    if letters and not overruled:
+        raise InputError(
+            f"the zone in {quote(text)} has a name that several share; "
+            "give --timezone, such as America/Chicago or Europe/London"
+        )
+    return None
