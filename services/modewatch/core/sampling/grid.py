@@ -7,11 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from modewatch_estimators.base.arrays import Floats
+from modewatch_estimators.base.arrays import Flags, Floats, Ints
 
 LONG_GAP = 100
 """In periods. After a longer gap the grid starts anew, since the logger may have restarted."""
 _JITTER = 0.75
+_ON_THE_GRID = 0.05
 
 
 class Run(NamedTuple):
@@ -30,6 +31,10 @@ class Clashes:
     repeated: int = 0
     conflicting: int = 0
     crowded: int = 0
+    between: int = 0
+    """Those of the crowded that gave way to a row which lies right on the grid."""
+    contested: int = 0
+    """The samples for which there were several rows."""
     first_time: float | None = None
     """Of a conflicting or crowded row."""
 
@@ -85,11 +90,15 @@ class RunCutter:
 
 
 class RowPlacer:
-    """Makes each row one sample, allowing for jitter. An absent row makes a gap."""
+    """Makes each row one sample, allowing for jitter. An absent row makes a gap.
+
+    Of several rows for one sample, the nearest wins. So the last sample waits for the next rows, or `finish`.
+    """
 
     def __init__(self, period: float, clashes: Clashes) -> None:
         self._period, self._clashes, self._cutter = period, clashes, RunCutter(period)
         self._latest, self._anchor, self._phase = -np.inf, 0.0, 0.0
+        self._waiting: tuple[Floats, Floats, Floats] | None = None
 
     def take(self, times: Floats, values: Floats) -> Iterator[Run]:
         """From rising times, and values in shape (columns, rows). Read all the runs."""
@@ -97,25 +106,65 @@ class RowPlacer:
         for begin, end in pairwise([0, *breaks.tolist(), len(times)]):
             yield from self._place(times[begin:end], values[:, begin:end])
 
+    def finish(self) -> Iterator[Run]:
+        """The sample that still waits."""
+        waiting, self._waiting = self._waiting, None
+        if waiting is not None:
+            yield from self._cutter.cut(*waiting)
+
     def _place(self, times: Floats, values: Floats) -> Iterator[Run]:
-        cutter, period = self._cutter, self._period
-        if times[0] - self._latest > LONG_GAP * period:
-            self._anchor = float(times[0])
-            self._phase = grid_phase((times[:256] - self._anchor) / period)
-            cutter.restart(self._anchor)
+        if times[0] - self._latest > LONG_GAP * self._period:
+            yield from self.finish()
+            self._anchor, self._phase = _first_on_grid(times[:256], self._period)
+            self._cutter.restart(self._anchor)
         self._latest = times[-1]
-        slots = _slots((times - self._anchor) / period - self._phase, cutter.last)
-        if not (kept := np.diff(slots, prepend=cutter.last) > 0).all():
-            self._clashes.crowded += len(kept) - int(np.count_nonzero(kept))
-            self._clashes.note(times[kept.argmin()])
-            slots, times, values = slots[kept], times[kept], values[:, kept]
-        if len(slots):
-            yield from cutter.cut(slots, values, times)
+        last = -np.inf if self._waiting is None else float(self._waiting[0][0])
+        slots = _slots(self._positions(times), last)
+        if self._waiting is not None and slots[0] == last:
+            slots, values, times = (
+                np.concatenate(pair, axis=-1)
+                for pair in zip(self._waiting, (slots, values, times), strict=True)
+            )
+        else:
+            yield from self.finish()
+        if not (first := np.diff(slots, prepend=-np.inf) > 0).all():
+            rows = self._nearest(slots, times, first)
+            slots, times, values = slots[rows], times[rows], values[:, rows]
+        self._waiting = slots[-1:], values[:, -1:], times[-1:]
+        if len(slots) > 1:
+            yield from self._cutter.cut(slots[:-1], values[:, :-1], times[:-1])
+
+    def _positions(self, times: Floats) -> Floats:
+        return (times - self._anchor) / self._period - self._phase
+
+    def _nearest(self, slots: Floats, times: Floats, first: Flags) -> Ints:
+        distances = np.abs(self._positions(times) - slots)
+        winners = np.lexsort((distances, slots))[first]
+        losers = np.diff(np.flatnonzero(first), append=len(first)) - 1
+        self._clashes.crowded += int(losers.sum())
+        self._clashes.between += int(losers[distances[winners] < _ON_THE_GRID].sum())
+        self._clashes.contested += int(np.count_nonzero(losers))
+        self._clashes.note(times[np.setdiff1d(np.arange(len(times)), winners, assume_unique=True)[0]])
+        return winners
 
 
 def grid_phase(positions: Floats) -> float:
     """Where within a period the rows tend to fall. The first row alone may be far out."""
     return float(np.angle(np.exp(2j * np.pi * positions).sum()) / (2 * np.pi))
+
+
+def _first_on_grid(times: Floats, period: float) -> tuple[float, float]:
+    """The anchor and the phase. Where many rows keep exact time, the others have no say in either."""
+    exact = np.abs(np.diff(times) / period - 1) < _ON_THE_GRID / 5
+    if np.count_nonzero(exact) > min(len(times) / 3, 8):
+        rows = np.flatnonzero(exact)
+        positions = (times[rows] - times[0]) / period
+        if abs(np.exp(2j * np.pi * positions).mean()) > 0.99:
+            phase = grid_phase(positions)
+            if abs(phase) < _ON_THE_GRID:
+                return float(times[0]), phase
+            return float(times[rows[0]] - np.ceil(positions[0]) * period), 0.0
+    return float(times[0]), grid_phase((times - times[0]) / period)
 
 
 def _slots(positions: Floats, last: float) -> Floats:

@@ -5,21 +5,25 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from modewatch_estimators.base.arrays import Floats
+from modewatch_estimators.base.arrays import Flags, Floats
 
 _LONGEST_STEP = 10
 """In periods. Over a longer step the number of absent samples is not sure."""
 _CLOCK_DRIFT = 1e-4
 
 
-def estimate_period(batches: Iterable[Floats], magnitude: float) -> float | None:
-    """The roundest period that fits the steps between rows. `magnitude` is the size of the times."""
+def estimate_period(batches: Iterable[Floats], magnitude: float, *, quickest: bool = False) -> float | None:
+    """The roundest period that fits the steps between rows. `magnitude` is the size of the times.
+
+    Where a logger changes its rate, that is the one it keeps for most of the time, or the `quickest`.
+    """
     guess, span, periods, squares, count, doubtful, runs = 0.0, 0.0, 0.0, 0.0, 0, 0, 0
     for batch in batches:
         if not len(steps := batch[batch > 0]):
             continue
-        guess = guess or _first_guess(steps)
+        guess = guess or (_first_guess(steps) if quickest else _main_cadence(steps, _first_guess(steps)))
         short = steps[steps < (_LONGEST_STEP + 0.5) * guess]
+        short = short[~_beside_extra_rows(short / guess)]
         multiples = np.rint(short / guess)
         errors = short / guess - multiples
         span, periods = span + float(short.sum()), periods + float(multiples.sum())
@@ -45,10 +49,33 @@ def fits_period(steps: Floats, period: float) -> bool:
         return True
     tolerance = 0.01 + 0.75 / len(steps)
     near = steps[steps < 2.5 * period]
-    candidates = [estimate_period([steps], 0.0) or period]
+    candidates = [
+        estimate_period([steps], 0.0) or period,
+        estimate_period([steps], 0.0, quickest=True) or period,
+    ]
     # Stamps coarser than the period make steps of two sizes, whose mean is the period.
     candidates += [float(near.mean())] if len(near) > len(steps) / 2 else []
     return any(abs(candidate / period - 1) <= tolerance for candidate in candidates)
+
+
+def _beside_extra_rows(steps: Floats) -> Flags:
+    """In periods. Where the other steps are exact, a short one is no jitter but a row between two samples."""
+    short = steps < 0.6
+    beside = short | np.r_[short[1:], False] | np.r_[False, short[:-1]]
+    rest = steps[~beside]
+    exact = len(rest) >= 5 and np.median(np.abs(rest - np.rint(rest))) < 0.05
+    return beside if exact else np.zeros(len(steps), np.bool_)
+
+
+def _main_cadence(steps: Floats, guess: float) -> float:
+    """A slower step than the guess, if rows keep to it one after another for most of the time."""
+    steady = np.sort(steps[1:][np.abs(steps[1:] / steps[:-1] - 1) < 0.05])
+    if len(steady) < 10:
+        return guess
+    step = float(steady[np.searchsorted(np.cumsum(steady), steady.sum() / 2)])
+    own = steady[np.abs(steady / step - 1) < 0.05]
+    lasts = own.sum() > steps[steps < _LONGEST_STEP * step].sum() / 2 and len(own) > len(steps) / 5
+    return step if lasts and step > 1.15 * guess else guess
 
 
 def _first_guess(steps: Floats) -> float:

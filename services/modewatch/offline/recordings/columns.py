@@ -77,6 +77,8 @@ def long_columns(table: Table, request: Request) -> LongColumns | None:
 
     tag = column(options.tag_column, "--tag-column", roles.TAG_NAMES)
     value = column(options.value_column, "--value-column", roles.VALUE_NAMES)
+    if value is None and tag is not None and keys[tag] == "entityid":
+        value = column(None, "", ["state"])
     asked = options.tag_column is not None or options.value_column is not None
     if tag is None or value is None or tag == value:
         if asked:

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import re
 from collections import Counter
 from collections.abc import Collection, Iterator, Sequence
 from itertools import islice
@@ -9,14 +10,19 @@ from itertools import islice
 import numpy as np
 import polars as pl
 
+from modewatch.core.sampling.names import plain, tidy
 from modewatch.offline.recordings import limits
+from modewatch.offline.recordings.delimited_sections import Section, cut_at_headers, lines_with, place_columns
+from modewatch.offline.recordings.roles import is_time_name
 from modewatch.offline.recordings.source import Source
 from modewatch.offline.recordings.table import (
     HEAD_ROWS,
     SAMPLE_ROWS,
     SURPLUS,
     Batch,
+    Header,
     Table,
+    check_width,
     find_header,
     is_value,
     text_frame,
@@ -33,26 +39,124 @@ def read_delimited(source: Source, charset: str | None) -> Table:
         raise InputError("this is not a table; modewatch reads CSV, TSV, JSON Lines, Parquet and xlsx")
     separator = max(_SEPARATORS, key=lambda candidate: _fit(head[: 2 * HEAD_ROWS], candidate))
     header = find_header([_split(line, separator) for line in head[:HEAD_ROWS]])
-    width, notes = len(header.columns), list[str]()
     rows = [_split(line, separator) for line in islice(head, header.rows, None)]
-    # Some programs leave out the empty cells at the end of a row.
-    fewest_cells = min(width, min(map(len, filter(any, rows)), default=0))
+    if _has_row_names(header.columns, rows):
+        header = header._replace(columns=["", *header.columns], units=header.units and ["", *header.units])
+    return _Text(source, charset, separator, header, rows).table()
 
-    def batches(wanted: Sequence[int], numeric: Collection[int]) -> Iterator[Batch]:
-        skip, line = header.rows, header.rows + 1
-        for block in source.blocks(charset):
-            if source.ends_mid_line and len(_split(block.decode().rstrip("\r\n"), separator)) < fewest_cells:
-                notes.extend({f"left out line {line}, in which the file is cut short"} - set(notes))
+
+class _Text:
+    def __init__(
+        self, source: Source, charset: str | None, separator: str, header: Header, rows: list[list[str]]
+    ) -> None:
+        self._source, self._charset, self._separator, self._header = source, charset, separator, header
+        self._columns, self._notes = list(header.columns), list[str]()
+        width = len(header.columns)
+        self._sections = [Section(header.rows, list(range(width)))]
+        self._sample = text_frame(rows[: limits.BATCH_CELLS // width], range(width))
+        # Some programs leave out the empty cells at the end of a row.
+        self._fewest_cells = min(width, min(map(len, filter(any, rows)), default=0))
+
+    def table(self) -> Table:
+        header = self._header
+        return Table(
+            self._columns,
+            self._sample,
+            self._batches,
+            header.units,
+            self._separator,
+            notes=self._notes,
+            titles=header.titles,
+            with_later_headers=self._with_later_headers,
+        )
+
+    def _batches(self, wanted: Sequence[int], numeric: Collection[int]) -> Iterator[Batch]:
+        source, skip, line = self._source, self._header.rows, self._header.rows + 1
+        most = max(4 * limits.BATCH_CELLS // (len(wanted) + 1), 16)
+        for block in source.blocks(self._charset):
+            if (
+                source.ends_mid_line
+                and len(_split(block.decode().rstrip("\r\n"), self._separator)) < self._fewest_cells
+            ):
+                self._notes.extend(
+                    {f"left out line {line}, in which the file is cut short"} - set(self._notes)
+                )
                 return
             if skip:
                 block, skip = b"".join(block.split(b"\n", skip)[skip:]), 0
-            for part, count in _bounded(block, max(4 * limits.BATCH_CELLS // (len(wanted) + 1), 16)):
-                cells = _parse(part, count, separator, width, wanted, numeric)
-                yield Batch(cells, line, source.share_read())
+            for part, count in _bounded(block, most):
+                for piece, first, section in cut_at_headers(part, line, self._sections):
+                    lines = count if piece is part else piece.count(b"\n")
+                    yield Batch(
+                        self._cells(piece, lines, section, wanted, numeric), first, source.share_read()
+                    )
                 line += count
 
-    sample = text_frame(rows[: limits.BATCH_CELLS // width], range(width))
-    return Table(header.columns, sample, batches, header.units, separator, notes=notes, titles=header.titles)
+    def _cells(
+        self, text: bytes, lines: int, section: Section, wanted: Sequence[int], numeric: Collection[int]
+    ) -> pl.DataFrame:
+        if len(self._sections) == 1:
+            return _parse(text, lines, self._separator, len(section.places), wanted, numeric)
+        own = {place: position for position, place in enumerate(section.places) if place in wanted}
+        cells = _parse(text, lines, self._separator, len(section.places), list(own.values()), ())
+        absent = pl.lit(None, pl.String)
+        return cells.select(
+            *((pl.col(str(own[i])) if i in own else absent).alias(str(i)) for i in wanted), SURPLUS
+        )
+
+    def _with_later_headers(self) -> Table | None:
+        """A later header is a line of names, among which is that of the time."""
+        if (time := next(filter(is_time_name, self._columns), None)) is None:
+            return None
+        for line, text in lines_with(self._source.blocks(self._charset), time.encode()):
+            names = [tidy(cell) for cell in _split(text, self._separator)]
+            if (
+                line > self._header.rows
+                and time in names
+                and len(names) > 1
+                and not any(map(is_value, names))
+            ):
+                places = place_columns(names, self._columns)
+                check_width(len(self._columns))
+                if places != self._sections[-1].places:
+                    self._sections.append(Section(line, places))
+                    self._fewest_cells = min(self._fewest_cells, len(places))
+        if len(self._sections) == 1:
+            return None
+        everything, share = range(len(self._columns)), max(SAMPLE_ROWS // len(self._sections), 20)
+        starts = {section.line + 1 for section in self._sections[: SAMPLE_ROWS // 10]}
+        parts = [
+            each.cells.head(share) for each in self._batches(everything, ()) if each.first_line in starts
+        ]
+        self._sample = pl.concat(parts).drop(SURPLUS) if parts else text_frame([], everything)
+        return self.table()
+
+
+def _has_row_names(names: Sequence[str], rows: Sequence[Sequence[str]]) -> bool:
+    """R writes no name above the names of its rows. A decimal comma also makes a cell too many."""
+    rows = [row for row in rows[:HEAD_ROWS] if any(row)]
+    if len(rows) < 2 or any(len(row) != len(names) + 1 for row in rows) or not any(row[-1] for row in rows):
+        return False
+    if len({row[0] for row in rows}) < len(rows):
+        return False
+    if (
+        time := next(
+            (i for i, name in enumerate(names) if is_time_name(name, surely=True) or plain(name) == "date"),
+            None,
+        )
+    ) is None:
+        return not any(re.fullmatch(r"[-+\d.]*", row[0]) for row in rows) or [row[0] for row in rows] == [
+            str(i + 1) for i in range(len(rows))
+        ]
+    stamps = [row[time + 1] for row in rows]
+    if all(re.search(r"\d[-/:]\d|\d\.\d+\.\d", stamp) for stamp in stamps):
+        return True
+    numbers = pl.Series(stamps).str.replace(",", ".").cast(pl.Float64, strict=False)
+    return (
+        all(row[0].isdigit() for row in rows)
+        and not numbers.null_count()
+        and bool((numbers.diff() > 0).all())
+    )
 
 
 def _split(line: str, separator: str) -> list[str]:

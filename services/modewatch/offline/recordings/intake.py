@@ -1,16 +1,16 @@
 """The one pass through a file: cells become numbers in a spool, and what cannot is counted."""
 
 from collections import defaultdict
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 
-from modewatch.core.sampling.names import tidy
+from modewatch.core.sampling.names import plain
 from modewatch.core.wording import counted, quoted
-from modewatch.offline.recordings import limits
+from modewatch.offline.recordings import limits, roles
 from modewatch.offline.recordings.assets import AssetPattern, asset_vocabulary
 from modewatch.offline.recordings.clock import Clock
 from modewatch.offline.recordings.columns import Request
@@ -19,6 +19,7 @@ from modewatch.offline.recordings.numbers import NumberReader, Numbers
 from modewatch.offline.recordings.quality import ChannelQuality
 from modewatch.offline.recordings.spool import Spool, Spools
 from modewatch.offline.recordings.table import SURPLUS, Batch, Table
+from modewatch.offline.recordings.units import Switches, Units
 from modewatch.offline.recordings.vocabulary import Labels
 from modewatch_estimators.base.arrays import Flags, Floats, Ints
 from modewatch_schemas.errors import InputError, quote
@@ -91,10 +92,12 @@ class Intake:
     request: Request
     clock: Clock
     progress: Callable[[float], None]
+    known_units: Mapping[int, str]
 
     def __post_init__(self) -> None:
         options = self.request.options
         self.numbers = NumberReader(options.decimal, self.table.separator)
+        self.units, self._switches = Units(self.numbers, self.known_units), Switches()
         self.labels = [Labels(label, limits.LABELS, self.request.modes) for label in self.request.labels]
         self.assets = asset_vocabulary(options.asset_column or "--asset-pattern")
         self.pattern = AssetPattern(options.asset_pattern) if options.asset_pattern else None
@@ -181,9 +184,24 @@ class Intake:
         self._kept += len(bad) - int(np.count_nonzero(bad))
         return Rows(times, ~bad if bad.any() else None, assets)
 
-    def read_numbers(self, cells: pl.Series, keep: Flags | None) -> Numbers:
-        """With UNUSABLE in the unusable rows. Rows that are not kept count as empty."""
+    def read_numbers(
+        self, cells: pl.Series, keep: Flags | None, series: Floats | int, switches: Collection[int]
+    ) -> Numbers:
+        """With UNUSABLE in the unusable rows. Rows that are not kept count as empty.
+
+        `series` is the column, or the tag of each row. Those in `switches` may be written as on and off.
+        """
         values, unusable = self.numbers.read(cells)
+        if keep is not None:
+            unusable = unusable[keep[unusable]]
+        if len(unusable) and cells.dtype == pl.String:
+            owners = np.broadcast_to(series, len(values))
+            values[unusable] = self.units.read(cells.gather(unusable), owners[unusable])
+            for switch in set(switches).intersection(np.unique(owners[unusable]).tolist()):
+                words = unusable[(owners[unusable] == switch) & np.isnan(values[unusable])]
+                numbers = values[(owners == switch) & np.isfinite(values)]
+                values[words] = self._switches.read(cells.gather(words), int(switch), numbers)
+            unusable = unusable[np.isnan(values[unusable])]
         if self.request.options.missing:
             unusable = np.union1d(unusable, np.flatnonzero(np.isin(values, self.request.options.missing)))
         if keep is not None:
@@ -235,7 +253,12 @@ class Intake:
                     f"there is no column of numbers beside the times{next(found, '')}; "
                     "remove units and other text, or check --decimal"
                 )
-            self.table.notes += [f"left out {quote(name)}, which holds no numbers" for name in text[:10]]
+            for name in text[:10]:
+                switch = tallies[name].first.lower().startswith(("'on'", "'off'"))
+                cure = "; name it as an input or output to read on and off" * (
+                    switch and plain(name) not in roles.MODE_NAMES
+                )
+                self.table.notes.append(f"left out {quote(name)}, which holds no numbers{cure}")
             return [name for name in tallies if name not in text]
         for name in text:
             if tallies[name].unusable and any(map(str.isdigit, tallies[name].first.rpartition(" in ")[0])):
@@ -253,12 +276,16 @@ class Intake:
             pl.col(columns).cast(pl.String).str.strip_chars(" \t\r\ufeff").fill_null("")
         )
         known = {name: text[name].is_in([name for name in names if name]).to_numpy() for name in columns}
-        header = untimed & (np.sum(list(known.values()), axis=0) >= max(2, len(columns) / 2))
+        header = np.sum(list(known.values()), axis=0) >= max(2, len(columns) / 2)
+        for time in self.clock.columns[:1]:
+            title = names[time]
+            header |= bool(title) & text.select(pl.any_horizontal(pl.all() == title)).to_series().to_numpy()
+        header &= untimed
         for row in np.flatnonzero(header)[:100].tolist():
-            if any(known[name][row] and tidy(text[name][row]) != names[int(name)] for name in columns):
+            if any(_is_renamed(text[name][row], names[int(name)]) for name in columns):
                 raise InputError(
-                    f"{self.table.place} {batch.first_line + row} is a second header with the columns in "
-                    "another order; save that part as a file of its own"
+                    f"{self.table.place} {batch.first_line + row} is a second header with other columns; "
+                    "save that part as a file of its own"
                 )
         filled = text.select(pl.any_horizontal(pl.all() != "")).to_series().to_numpy()
         return np.asarray(filled & ~header)
@@ -274,6 +301,10 @@ class Intake:
             raise InputError(f"there are too many to leave out: {rows}; {cure}")
         if skipped.count:
             self.table.notes.append(f"left out {rows}")
+
+
+def _is_renamed(cell: str, name: str) -> bool:
+    return bool(cell and name) and plain(cell) != plain(name)
 
 
 def _plain(sample: pl.Series) -> bool:

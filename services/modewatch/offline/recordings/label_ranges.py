@@ -25,7 +25,7 @@ from modewatch_schemas.errors import InputError, quote
 _COLUMNS = {
     "start": ("start", "from", "begin", "since", "von", "beginn", "début"),
     "end": ("end", "to", "until", "stop", "bis", "ende", "fin"),
-    "mode": ("mode", "label", "state", "status", "modus", "zustand"),
+    "mode": roles.MODE_NAMES,
     "asset": roles.MACHINE_NAMES,
 }
 _ENDINGS = ("", "time", "timestamp", "datetime", "date", "s", "ms")

@@ -33,6 +33,7 @@ class _LongFile:
             intake.pattern, table.columns[columns.tag], intake.assets, self._tags
         )
         self._labels = intake.labels
+        self._tags_met, self._switches = 0, list[int]()
         self._rows_by_tag: defaultdict[int, Counter[int]] = defaultdict(Counter)
         self._label_columns = [find(label, table.columns) for label in labels]
         self._tallies: defaultdict[int, Tally] = defaultdict(Tally)
@@ -58,9 +59,10 @@ class _LongFile:
         aliases = self._aliases(list(channels.values()), labels)
         channels = {name: tag for name, tag in channels.items() if tag not in aliases}
         usable = intake.usable_channels({name: self._tallies[tag] for name, tag in channels.items()})
-        report = {
-            name: (split_unit(tags[channels[name]])[1], self._tallies[channels[name]]) for name in usable
+        units = {
+            name: split_unit(tags[tag])[1] or intake.units.of.get(tag, "") for name, tag in channels.items()
         }
+        report = {name: (units[name], self._tallies[channels[name]]) for name in usable}
         for rows in self._rows_by_tag.values():
             for alias in aliases.keys() & rows.keys():
                 rows[aliases[alias]] += rows.pop(alias)
@@ -88,7 +90,8 @@ class _LongFile:
         assets, tags = self._paths.encode(names) if self._paths else (None, self._tags.encode(names))
         rows = intake.timed_rows(batch, tags, assets).only(tags == tags)
         assert rows.keep is not None
-        values, unusable = intake.read_numbers(cells, rows.keep)
+        self._meet_new_tags()
+        values, unusable = intake.read_numbers(cells, rows.keep, tags, self._switches)
         self._count_unusable(batch, cells, tags, unusable, rows)
         values = values.copy()
         self._take_labels(batch, rows, tags, values)
@@ -107,6 +110,14 @@ class _LongFile:
         ):
             self._rows_by_tag[series // width][series % width] += count
         intake.store(rows, [tags, np.where(usable, values, UNUSABLE)])
+
+    def _meet_new_tags(self) -> None:
+        names = self._tags.names
+        if len(names) > self._tags_met:
+            for tag in range(self._tags_met, len(names)):
+                self._intake.units.expect(tag, split_unit(names[tag])[1])
+            self._switches = [tag for name in self._intake.request.wanted for tag in matches(name, names)]
+            self._tags_met = len(names)
 
     def _take_labels(self, batch: Batch, rows: Rows, tags: Floats, values: Floats) -> None:
         """A label column is stored under a negative tag. The codes of a label tag replace its values."""

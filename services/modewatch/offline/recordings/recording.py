@@ -121,7 +121,9 @@ class Recording:
                 f"the clock goes back an hour at {repeated_hour}, as local time does when daylight saving "
                 "ends; give the zone, such as --timezone Europe/Berlin"
             )
-        if lost <= max(5, self._parsed.spool.rows / 10):
+        # A logger may add rows between its samples for a while, or for an event. That loses no sample.
+        harmless = clashes.between if clashes.contested < quality.samples / 2 else 0
+        if lost - harmless <= max(5, self._parsed.spool.rows / 10):
             return
         first = show_time(clashes.first_time or 0.0)
         if clashes.conflicting > clashes.crowded:

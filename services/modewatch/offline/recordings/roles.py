@@ -44,13 +44,20 @@ PACKED_TIME_NAMES = ("hhmm", "hhmmss", "hrmn", "hourminute", "hour", "timehhmm",
 ZONE_NAMES = ("timezone", "tz", "utcoffset", "gmtoffset", "zeitzone")
 TAG_NAMES = (
     *("tag", "tagname", "tagpath", "tagid", "channel", "signal", "sensor", "variable", "point", "pointname"),
-    *("field", "metric", "parameter", "item", "messstelle", "varname", "key", "name"),
+    *("field", "metric", "parameter", "item", "messstelle", "varname", "entityid", "series", "key", "name"),
 )
 VALUE_NAMES = ("value", "floatvalue", "varvalue", "val", "reading", "wert", "messwert", "valeur", "valor")
+LOOSE_VALUE_NAMES = ("state", "val", "v", "y", "mean", "avg", "average", "last", "data", "result", "payload")
+"""They hold the values only where the rows themselves show that the file is long."""
 QUALITY_NAMES = ("quality", "qualität", "dataintegrity", "statuscode", "opcquality", "validity")
+MODE_NAMES = ("mode", "label", "state", "status", "truth", "modus", "zustand")
 STATUS_NAMES = ("status",)
 MILLISECOND_NAMES = ("millitm", "millisecond", "milliseconds", "millis", "msec")
 MACHINE_NAMES = ("asset", "assetid", "machine", "machineid", "device", "deviceid", "equipment", "anlage")
+_MACHINE = re.compile(
+    r"(?:asset|machine|device|equipment|anlage|maschine|gerät|host|station|turbine|serial)(?:id|name|no|nr|number)?"
+    r"|(?:unit|node|site|line|pump|motor|meter|engine)(?:id|name|no|nr|number)"
+)
 COUNTER_NAMES = ("index", "row", "unnamed0", "record", "#", "no", "nr")
 
 
@@ -63,6 +70,14 @@ def is_time_name(name: str, *, surely: bool = False) -> bool:
 def unit_in_name(name: str) -> TimeUnit | None:
     found = _TIME.fullmatch(plain(name))
     return _UNITS.get(found["unit"]) if found else unit_named(split_unit(name)[1])
+
+
+def is_machine_name(name: str) -> bool:
+    return _MACHINE.fullmatch(plain(name[:100]).removeprefix("tags")) is not None
+
+
+def is_quality_name(name: str) -> bool:
+    return plain(name).endswith(QUALITY_NAMES)
 
 
 def speaks_of_time(name: str) -> bool:

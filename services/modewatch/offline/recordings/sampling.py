@@ -2,30 +2,21 @@
 
 import math
 from collections.abc import Iterable, Iterator
-from typing import NamedTuple
 
 import numpy as np
 
 from modewatch.core.sampling.grid import Clashes, RowPlacer, Run, merge_repeats
-from modewatch.core.sampling.hold import TOLERANCE, Holder, Readings, usual_hold
+from modewatch.core.sampling.hold import TOLERANCE, Holder, Readings
 from modewatch.core.sampling.period import estimate_period, fits_period
-from modewatch.core.wording import counted, show_time
+from modewatch.core.wording import counted, quoted, show_time
 from modewatch.offline.recordings import limits
+from modewatch.offline.recordings.cadence import RARE, Holding, TagSteps, choose_holding
 from modewatch.offline.recordings.intake import UNUSABLE, Parsed
 from modewatch.offline.recordings.options import ReadOptions
-from modewatch_estimators.base.arrays import Floats
+from modewatch_estimators.base.arrays import Flags, Floats
 from modewatch_schemas.errors import InputError
 
 _STRAY_STEPS = 1000
-
-
-class _Steps(NamedTuple):
-    """From each row to the next of its tag."""
-
-    seconds: Floats
-    unchanged: Floats
-    polled: bool
-    """Whether every tag is written at every tick."""
 
 
 class Sampling:
@@ -35,22 +26,28 @@ class Sampling:
         self._parsed, notes = parsed, parsed.notes
         self.first, self.last = float(parsed.spool.ends[0]), float(parsed.spool.ends[-1])
         self._drop_strays(notes)
-        steps = self._steps(next(self._batches()))
+        head = next(self._batches())
         magnitude = max(abs(self.first), abs(self.last))
         self.period = period or options.period or self._estimate(magnitude)
         if self.period < max(4 * math.ulp(magnitude), 1e-9):
             raise InputError(
                 f"times near {magnitude:g} s are too coarse for a sample every {self.period:g} s"
             )
-        fits = fits_period(steps.seconds, self.period)
-        own = self.period if fits else estimate_period([steps.seconds], magnitude) or self.period
+        steps = self._steps(head)
+        fits = fits_period(steps, self.period) or (
+            not parsed.long and fits_period(np.diff(head[0]), self.period)
+        )
+        own = self.period if fits else estimate_period([steps], magnitude) or self.period
+        holding = choose_holding(head, parsed.places, self.period) if parsed.long else Holding(0, [], True)
+        self._ages: list[float] | None = None
+        self._rare: list[int] = []
         self._tolerance = TOLERANCE * min(own / self.period, 1)
         self.hold: int | None = None
         if options.hold is not None:
             self.hold = int(min(options.hold / self.period + 1e-6, limits.HOLD_SAMPLES + 1))
-        elif not steps.polled:
-            self.hold = min(usual_hold(steps.seconds, steps.unchanged, self.period), limits.HOLD_SAMPLES)
-            notes.append(f"written on change: a value holds for {self.hold * self.period:g} s; see --hold")
+        elif not holding.polled:
+            self.hold, self._ages = min(holding.hold, limits.HOLD_SAMPLES), holding.ages
+            notes.append(_on_change(holding, self.period))
         elif not fits and options.period is not None:
             self.hold = math.ceil(own / self.period - 0.01) - 1
         elif not fits and period is not None:
@@ -60,18 +57,32 @@ class Sampling:
             )
         elif parsed.long:
             self.hold = 0
+        if parsed.long and holding.polled and options.hold is None:
+            self._allow_for_slow_tags(holding.ages)
         if self.hold is not None and self.hold > limits.HOLD_SAMPLES:
             raise InputError(
                 f"a value would hold for over {limits.HOLD_SAMPLES:,} samples; give a shorter --hold"
             )
+
+    def _allow_for_slow_tags(self, ages: list[float]) -> None:
+        """Beside polled tags, those written on change hold. A rare one is no sign that the logger runs."""
+        parsed = self._parsed
+        self._ages = [max(age, self.hold or 0) for age in ages]
+        most = max(parsed.rows_by_tag.values())
+        self._rare = [tag for tag, rows in parsed.rows_by_tag.items() if rows <= RARE * most]
+        if slow := [
+            name
+            for name, age, tag in zip(parsed.channels, ages, parsed.places, strict=False)
+            if age and tag in parsed.rows_by_tag
+        ]:
+            parsed.notes.append(f"held the values of {quoted(slow, 4)} between their rows; see --hold")
 
     def runs(self, clashes: Clashes) -> Iterator[Run]:
         """A column for each channel and then each label, with NaN where there is no value."""
         if self._parsed.long:
             runs = self._held(self._by_tag(clashes))
         elif self.hold is None:
-            placer = RowPlacer(self.period, clashes)
-            runs = (run for rows in self._by_row(clashes) for run in placer.take(*rows))
+            runs = self._placed(clashes)
         else:
             filled = (
                 (times, [(times[cells == cells], cells[cells == cells]) for cells in values])
@@ -84,14 +95,31 @@ class Sampling:
                 run.values[run.values == UNUSABLE] = np.nan
             yield run
 
+    def _placed(self, clashes: Clashes) -> Iterator[Run]:
+        placer = RowPlacer(self.period, clashes)
+        for times, values in self._by_row(clashes):
+            if not (filled := self._has_readings(values)).all():
+                kept = filled | _keeps_step(times, filled, self.period)
+                times, values = times[kept], values[:, kept]
+            yield from placer.take(times, values)
+        yield from placer.finish()
+
+    def _has_readings(self, values: Floats) -> Flags:
+        filled: Flags = np.isfinite(values[0])
+        return (
+            filled
+            if filled.all()
+            else np.asarray(np.isfinite(values[: len(self._parsed.channels)]).any(axis=0))
+        )
+
     def _held(self, batches: Iterable[tuple[Floats, Readings]]) -> Iterator[Run]:
-        holder = Holder(self.period, self.hold or 0, self._tolerance)
+        holder = Holder(self.period, self.hold or 0, self._tolerance, age=self._ages)
         for times, readings in batches:
             yield from holder.take(times, readings)
         yield from holder.finish()
 
-    def _batches(self, width: int | None = None) -> Iterator[Floats]:
-        for rows in self._parsed.spool.batches(self.first, self.last, width):
+    def _batches(self) -> Iterator[Floats]:
+        for rows in self._parsed.spool.batches(self.first, self.last):
             for alias, tag in self._parsed.aliases.items():
                 rows[1, rows[1] == alias] = tag
             yield rows
@@ -115,25 +143,19 @@ class Sampling:
                     clashes.conflicting += own.conflicting
                     if own.first_time is not None:
                         clashes.note(own.first_time)
-            yield times, readings
+            alive = times[~np.isin(tags, [*self._rare, -1, -2])] if self._rare else times
+            yield alive if len(alive) else times[-1:], readings
 
-    def _steps(self, rows: Floats) -> _Steps:
-        if not self._parsed.long:
-            return _Steps(np.diff(rows[0]), np.empty(0), True)
-        real = rows[:, rows[1] >= 0]
-        times, tags, values = real[:, np.argsort(real[1], kind="stable")]
-        within = (tags[1:] == tags[:-1]) & (times[1:] > times[:-1])
-        seconds = np.diff(times)[within]
-        if not len(seconds):
-            return _Steps(seconds, seconds, True)
-        counts = np.unique(tags, return_counts=True)[1]
-        even = np.mean(np.abs(seconds / np.median(seconds) - 1) < 0.5) > 0.85
-        polled = bool(even and counts.min() >= 0.8 * counts.max() - 1)
-        return _Steps(seconds, seconds[(values[1:] == values[:-1])[within]], polled)
+    def _steps(self, rows: Floats) -> Floats:
+        """From each row to the next of its tag, or of a wide file to the next that has readings."""
+        if self._parsed.long:
+            return TagSteps.of(rows).seconds
+        filled = np.isfinite(rows[self._parsed.places[: len(self._parsed.channels)]]).any(axis=0)
+        return np.diff(rows[0, filled] if np.count_nonzero(filled) > 2 else rows[0])
 
     def _estimate(self, magnitude: float) -> float:
-        batches = self._batches(None if self._parsed.long else 1)
-        period = estimate_period((self._steps(rows).seconds for rows in batches), magnitude)
+        batches = self._batches()
+        period = estimate_period((self._steps(rows) for rows in batches), magnitude)
         if period is None:
             raise InputError("all rows have the same time, so there is no sample period; check --time-column")
         return period
@@ -154,3 +176,25 @@ class Sampling:
                 f"left out {counted(early + late, 'row')} with a time far from all others, such as {stray}"
             )
             self.first, self.last = float(ends[early]), float(ends[-1 - late])
+
+
+def _keeps_step(times: Floats, filled: Flags, period: float) -> Flags:
+    """Which rows lie a whole number of periods from the nearest with readings, as an event's row does not."""
+    if not len(real := times[filled]):
+        return ~filled
+    after = np.minimum(np.searchsorted(real, times), len(real) - 1)
+    distances = (
+        np.minimum(np.abs(real[after] - times), np.abs(real[np.maximum(after - 1, 0)] - times)) / period
+    )
+    steps = np.diff(real, prepend=real[0]) / period
+    jitter = 0.1 + 4 * np.median(np.abs(steps - np.rint(steps)))
+    errors = np.abs(distances - np.rint(distances))
+    # Over a long stretch, a clock's drift adds up.
+    return np.asarray((distances > 0.5) & (errors < jitter + 0.01 * distances))
+
+
+def _on_change(holding: Holding, period: float) -> str:
+    seconds = f"{holding.hold * period:g} s"
+    if math.inf in holding.ages:
+        return f"written on change: a value holds until the next, or {seconds} with no row at all; see --hold"
+    return f"written on change: a value holds for {seconds}; see --hold"

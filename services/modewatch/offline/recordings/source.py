@@ -63,10 +63,9 @@ class Source:
         rest, self.ends_mid_line = b"", False
         for text in self._utf8(charset or _guess_charset(self.head)):
             block = _unify_line_ends(rest + text)
+            _check_lines(block)
             end = _last_line_end(block)
             block, rest = block[:end], block[end:]
-            if len(rest) > 2 * limits.LINE_BYTES:
-                raise InputError(f"a line is longer than the limit of {limits.LINE_BYTES:,} bytes")
             if block:
                 yield _repair(block)
         if rest.strip(b"\0\x1a \r"):
@@ -154,6 +153,16 @@ def _guess_charset(head: bytes) -> str | None:
 def _unify_line_ends(block: bytes) -> bytes:
     """Line ends of old Macs become line feeds. Those of Windows need no change."""
     return block.replace(b"\r", b"\n") if b"\n" not in block and b"\r" in block[:-1] else block
+
+
+def _check_lines(block: bytes) -> None:
+    start = 0
+    while len(block) - start > limits.LINE_BYTES:
+        most = start + limits.LINE_BYTES
+        if block[most : most + 2] in (b"\r", b"\r\n"):
+            start = most + 2
+        elif not (start := block.rfind(b"\n", start, most + 1) + 1):
+            raise InputError(f"a line is longer than the limit of {limits.LINE_BYTES:,} bytes")
 
 
 def _last_line_end(block: bytes) -> int:

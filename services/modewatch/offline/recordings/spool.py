@@ -41,6 +41,11 @@ class Spool:
         """Whether each time came later than all before it."""
         return bool(self.shortest_step > 0)
 
+    @property
+    def crowded(self) -> bool:
+        """Whether rows came out of order, or some much sooner than most."""
+        return bool(self.shortest_step <= (self.ends[-1] - self.ends[0]) / self.rows / 3)
+
     def add(self, columns: list[Floats]) -> None:
         times = columns[0]
         if not len(times):
@@ -58,7 +63,7 @@ class Spool:
         self.rows, self._width = self.rows + len(times), len(columns)
         self.ends = _outer(np.sort(np.r_[self.ends, _outer(times)]))
 
-    def batches(self, first: float, last: float, width: int | None = None) -> Iterator[Floats]:
+    def batches(self, first: float, last: float) -> Iterator[Floats]:
         """The rows from time `first` to `last`. Equal times keep their order, and share a batch."""
         marks = np.sort(np.concatenate([chunk.marks for chunk in self._chunks]))
         step = max(batch_rows(self._width) // _STRIDE, 1)
@@ -71,16 +76,16 @@ class Spool:
                 end, upcoming[i] = self._find(self._chunks[i], bound)
                 parts.append((self._chunks[i], cursors[i], end))
                 cursors[i] = end
-            if (rows := self._gather(parts, width or self._width)).size:
+            if (rows := self._gather(parts)).size:
                 yield rows
 
-    def _gather(self, parts: list[tuple[_Chunk, int, int]], width: int) -> Floats:
+    def _gather(self, parts: list[tuple[_Chunk, int, int]]) -> Floats:
         count = sum(end - begin for _, begin, end in parts)
         if count > limits.ROWS_AT_ONE_TIME + batch_rows(self._width) + _STRIDE * len(self._chunks):
             raise InputError(f"over {limits.ROWS_AT_ONE_TIME:,} rows have the same time; check --time-column")
-        rows, filled = np.empty((width, count)), 0
+        rows, filled = np.empty((self._width, count)), 0
         for chunk, begin, end in parts:
-            for column in range(width):
+            for column in range(self._width):
                 self._read(chunk, column, begin, rows[column, filled : filled + end - begin])
             filled += end - begin
         if self.rising or (rows[0, 1:] >= rows[0, :-1]).all():

@@ -41,6 +41,8 @@ class Table:
     notes: list[str] = field(default_factory=list)
     titles: list[str] = field(default_factory=list)
     """The lines above the names."""
+    with_later_headers: Callable[[], "Table | None"] = lambda: None
+    """Search the file for headers that start other columns. If there are any, this table is spent."""
 
 
 class Header(NamedTuple):
@@ -62,6 +64,7 @@ def find_header(head: Sequence[Sequence[str]]) -> Header:
     if not any(map(any, rows)):
         raise InputError("the file is empty; export it again")
     position = max(range(len(rows)), key=lambda row: _likeness_to_names(rows[row]))
+    position = next((row for row in range(position) if _heads_a_block(rows, row, rows[position])), position)
     names = rows[position]
     if _likeness_to_names(names) <= 0:
         first = ", ".join(next(filter(any, rows)))
@@ -87,6 +90,15 @@ def batch_rows(columns: int) -> int:
 def text_frame(rows: Sequence[Sequence[str | None]], positions: Sequence[int]) -> pl.DataFrame:
     cells = {str(i): [(row[i] or None) if i < len(row) else None for row in rows] for i in positions}
     return pl.DataFrame(cells, schema=dict.fromkeys(cells, pl.String))
+
+
+def _heads_a_block(rows: Sequence[Sequence[str]], row: int, later: Sequence[str]) -> bool:
+    """Whether this is a header too, with the time column of a `later` one and rows of its own."""
+    time = next((i for i, name in enumerate(rows[row]) if name in later and is_time_name(name)), None)
+    if time is None or any(map(is_value, rows[row])):
+        return False
+    stamps = {cells[time] for cells in rows[row + 1 : row + 4] if time < len(cells)}
+    return len(stamps) == 3 and all(map(_is_data, stamps))
 
 
 def _is_data(cell: str) -> bool:

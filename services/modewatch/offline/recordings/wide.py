@@ -51,6 +51,13 @@ class _WideFile:
             unfree.update(range(layout.shared, len(layout.names)))
         self._channels = choose_channels(layout.names, request, unfree, "column")
         self._tallies = {name: Tally() for name in self._channels}
+        self._switches = [
+            name
+            for channel, name in self._channels.items()
+            if request.channels or channel in request.options.map
+        ]
+        for channel, name in self._channels.items():
+            intake.units.expect(name, self._unit(channel))
         if pattern:
             used = frozenset(layout.names[name] for name in (*self._channels.values(), *self._labels))
             table.notes += pattern.notes("column", but=used)
@@ -73,7 +80,8 @@ class _WideFile:
 
     def _unit(self, channel: str) -> str:
         table, column = self._intake.table, self._columns_of([self._channels[channel]])[0]
-        return "".join(table.units[column : column + 1]) or split_unit(table.columns[column])[1]
+        written = "".join(table.units[column : column + 1]) or split_unit(table.columns[column])[1]
+        return written or self._intake.units.of.get(self._channels[channel], "")
 
     def _take(self, batch: Batch) -> None:
         intake, absent = self._intake, np.full(batch.cells.height, np.nan)
@@ -81,7 +89,9 @@ class _WideFile:
         for asset, own in self._layout.columns.items():
             rows = shared if asset is None else shared._replace(assets=np.full(len(absent), asset))
             columns = [
-                self._read_channel(batch, own[name], self._tallies[channel], rows) if name in own else absent
+                self._read_channel(batch, name, own[name], self._tallies[channel], rows)
+                if name in own
+                else absent
                 for channel, name in self._channels.items()
             ]
             for vocabulary, name in zip(intake.labels, self._labels, strict=True):
@@ -101,9 +111,9 @@ class _WideFile:
                 filled |= values == values
         return filled
 
-    def _read_channel(self, batch: Batch, position: int, tally: Tally, rows: Rows) -> Floats:
+    def _read_channel(self, batch: Batch, name: int, position: int, tally: Tally, rows: Rows) -> Floats:
         intake, cells = self._intake, batch.cells[str(position)]
-        values, unusable = intake.read_numbers(cells, rows.keep)
+        values, unusable = intake.read_numbers(cells, rows.keep, name, self._switches)
         tally.numbers += int(np.count_nonzero(values == values)) - len(unusable)
         intake.count_unusable(tally, batch, cells, unusable, rows.assets)
         if (status := self._statuses.get(position)) is not None:

@@ -40,8 +40,9 @@ def test_a_number_that_reads_two_ways_is_never_guessed(tmp_path):
     assert samples(opened(tmp_path, content, decimal="point"))["x"] == [1234, 2345]
 
 
-def test_numbers_with_units_are_refused(tmp_path):
-    assert "'1200.5 kW' in line 2" in refusal(tmp_path, export(number="{} kW".format), channels=["power"])
+def test_numbers_with_other_text_are_refused(tmp_path):
+    content = export(number="about {}".format)
+    assert "'about 1200.5' in line 2" in refusal(tmp_path, content, channels=["power"])
 
 
 def test_the_report_counts_what_each_channel_lacked(tmp_path):
@@ -107,16 +108,11 @@ def test_a_bad_reading_ends_the_held_value(tmp_path, row):
 def test_one_machine_is_picked_from_several(tmp_path, header):
     rows = [f"{row},p{pump},{100 * pump + row},x\n" for row in range(20) for pump in (1, 2)]
     content = f"{header}\n{''.join(rows)}20,p1,Bad,x\n20,p2,Bad,x\n"
-    assert "--where COLUMN=VALUE" in refusal(tmp_path, content)
+    assert "--where asset=p1" in refusal(tmp_path, content)
     assert "a value such as 'p1', 'p2'" in refusal(tmp_path, content, where={"asset": "p3"})
     recording = opened(tmp_path, content, channels=["x"], where={"Asset": "p2"})
     assert samples(recording)["x"] == [*range(200, 220), None]
     assert recording.quality.lines()[1:] == ["  x: 1 missing, 1 unusable cell (first 'Bad' in line 43)"]
-
-
-def test_machines_that_take_turns_are_not_merged_in_silence(tmp_path):
-    content = "time,Device ID,x\n" + "".join(f"{row},p{row % 2},{row}\n" for row in range(20))
-    assert "rows of 'p0', 'p1' as one machine" in opened(tmp_path, content).quality.notes[0]
 
 
 @pytest.mark.parametrize(

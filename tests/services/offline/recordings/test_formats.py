@@ -33,6 +33,7 @@ RECORDS = [
     {"time": moment.isoformat(), "power": power, "flow": flow, "mode": mode}
     for moment, power, flow, mode in zip(MOMENTS, POWER, FLOW, MODES, strict=True)
 ]
+FRAME = pl.DataFrame(RECORDS)
 
 
 def zipped(*contents):
@@ -95,6 +96,16 @@ SAVED = {
     "newest first": HEADER + "".join(reversed(LINES)),
     "shuffled": HEADER + "".join(LINES[1::2] + LINES[::2]),
     "two exports that overlap": HEADER + "".join(LINES[:25]) + HEADER + "".join(LINES[15:]),
+    "columns swapped midway": HEADER + "".join(LINES[:25]) + FRAME[25:, ::-1].write_csv(),
+    "a block for each measurement": "\n".join(
+        FRAME.select(pl.lit(name).alias("name"), "time", *columns).write_csv()
+        for name, columns in {"electric": ["power"], "water": ["flow", "mode"]}.items()
+    ),
+    "blocks of one width": "".join(FRAME.select("time", name).write_csv() for name in FRAME.columns[1:]),
+    "row names": HEADER + "".join(f'"{row + 1}",{line}' for row, line in enumerate(LINES)),
+    "row names that are the times": HEADER.removeprefix("time,") + "".join(LINES),
+    "labview": "LabVIEW Measurement\t\nDate\t2026/03/14\n***End_of_Header***\n"
+    + export("X_Value,power,flow,mode,Comment", separator="\t", time=lambda moment: str(moment.timestamp())),
     **{name: pack(export().encode()) for name, pack in PACKERS.items()},
     "zip": zipped(export()),
     "json lines": "".join(json.dumps(record) + "\n" for record in RECORDS),
@@ -115,11 +126,20 @@ def test_every_form_gives_the_same_samples(tmp_path, form):
     assert_reads_right(tmp_path, SAVED[form])
 
 
-@pytest.mark.parametrize("form", ["plain", "shuffled", "two exports that overlap", "utf-16", "json lines"])
+@pytest.mark.parametrize(
+    "form",
+    ["plain", "shuffled", "two exports that overlap", "utf-16", "json lines", "a block for each measurement"],
+)
 def test_the_size_of_a_block_changes_nothing(tmp_path, monkeypatch, form):
     monkeypatch.setattr(limits, "BLOCK_BYTES", 301)
     monkeypatch.setattr(limits, "BATCH_CELLS", 64)
     assert_reads_right(tmp_path, SAVED[form])
+
+
+@pytest.mark.parametrize("end", ["\n", "\r\n"])
+def test_a_line_of_just_the_limit_is_read(tmp_path, end):
+    line = "0,1,".ljust(limits.LINE_BYTES, "x")
+    assert samples(opened(tmp_path, end.join(["time,x,note", line, "1,2,", ""])))["x"] == [1, 2]
 
 
 def test_a_pipe_is_read(tmp_path):
@@ -154,7 +174,7 @@ BAD = {
     "json below a comment": ("# pump 3\n" + SAVED["json lines"], "line 1 is not a whole JSON object"),
     "a vast sheet": (workbook("XFD1048576"), "above the limit"),
     "an endless line": (HEADER + "1" * 3_000_000, "longer than the limit"),
-    "columns swapped midway": (export() + export("time,flow,power,mode"), "line 42 is a second header"),
+    "a line just too long": (HEADER + "1" * 1_000_001 + "\n" + "".join(LINES), "longer than the limit"),
     "decimal commas unquoted": (export(number=lambda value: str(value).replace(".", ",")), "more cells"),
 }
 

@@ -158,6 +158,22 @@ def test_the_length_of_a_window_changes_no_sample(tmp_path, window):
         ("time", "%y/%m/%d %H:%M:%S", {"date_order": "year-first"}),
         ("date,time", "%Y%m%d,%H:%M:%S", {}),
         ("date,time", "%Y%m%d,%H%M%S", {}),
+        ("date,time", "%Y%m%d,%H%M", {}),
+        ("Datum,HHMM", "%d.%m.%Y,%H%M", {}),
+        ("time", "%Y%m%d%H%M", {}),
+        ("time", "%Y%m%d %H%M", {}),
+        ("time", "%a %b %d %Y %H:%M:%S GMT+0000 (Coordinated Universal Time)", {}),
+        ("time", '"%b %d, %Y @ %H:%M:%S.000"', {}),
+        ("time", '"%B %dth, %Y at %I:%M %p"', {}),
+        ("time", "%d/%b/%Y:%H:%M:%S +0000", {}),
+        ("time", "%Y-%m-%d-%H.%M.%S", {}),
+        ("Year,Month,Day,Hour,Minute", "%Y,%-m,%-d,%-H,%-M", {}),
+        ("#YY,MM,DD,hh,mm,ss", "%y,%m,%d,%H,%M,%S", {}),
+        ("Tag,Monat,Jahr,Uhrzeit", "%d,%b,%Y,%H:%M", {}),
+        ("date,hour,minute", "%Y-%m-%d,%H,%M", {}),
+        ("Year,DOY,HrMn", "%Y,%j,%H%M", {}),
+        ("year,month,day,hour,time", lambda m: f"{m:%Y,%m,%d,%H},{m.timestamp()}", {}),
+        ("Test Time (s)", lambda moment: str(moment.timestamp()), {}),
     ],
 )
 def test_the_spellings_of_loggers_and_programming_languages(tmp_path, header, time, options):
@@ -202,3 +218,40 @@ def test_a_column_of_milliseconds_counts_once(tmp_path, fraction):
     ]
     recording = opened(tmp_path, "Date,Time,Millitm,x\n" + "".join(rows), channels=["x"])
     assert samples(recording)["time"] == [1773488400 + k / 4 for k in range(8)]
+
+
+@pytest.mark.parametrize(
+    ("header", "hours"),
+    [
+        ('"Date Time, GMT-04:00"', -4),
+        ("Time (UTC+5:30)", 5.5),
+        ("time [+09:00]", 9),
+        ("timestamp_EST", -5),
+        ("Zeit (MEZ)", 1),
+        ("Time (CET/CEST)", 1),
+        ("Timestamp (America/New_York)", -4),
+        ("Time (Pacific Daylight Time)", -7),
+        ("Time zone: Asia/Tokyo\ntime", 9),
+        ("Date/Time", 0),
+        ("time_utc", 0),
+    ],
+)
+def test_the_zone_is_taken_from_the_header(tmp_path, header, hours):
+    local = export("when,power,flow,mode", time=lambda moment: f"{moment + timedelta(hours=hours):%F %T}")
+    assert_reads_right(tmp_path, local.replace("when", header))
+
+
+def test_a_zone_in_the_header_can_be_overruled_and_must_be_if_it_is_unclear(tmp_path):
+    content = export("Time (CST),power,flow,mode", time=lambda moment: f"{moment + timedelta(hours=8):%F %T}")
+    assert "give --timezone" in refusal(tmp_path, content)
+    assert_reads_right(tmp_path, content, timezone="Asia/Shanghai")
+    overruled = assert_reads_right(tmp_path, content.replace("CST", "UTC"), timezone="Asia/Shanghai")
+    assert overruled.quality.notes == ["read times in Asia/Shanghai, although the file says 'Time (UTC)'"]
+
+
+def test_short_packed_times_of_one_day_are_settled_by_the_model_or_a_flag(tmp_path):
+    content = "date,time,x\n" + "".join(f"20260314,{100 + row},{row}\n" for row in range(30))
+    guessed = opened(tmp_path, content)
+    assert (guessed.period, "--time-unit s" in guessed.quality.notes[0]) == (60, True)
+    for settled in (opened(tmp_path, content, time_unit="s"), opened(tmp_path, content, model_period=1.0)):
+        assert (settled.period, settled.start % 86400) == (1, 60)

@@ -1,0 +1,135 @@
+"""Find a column whose values keep several series apart, so that they are never read as one."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import polars as pl
+
+from modewatch.core.sampling.names import matches, plain
+from modewatch.offline.recordings import roles
+from modewatch.offline.recordings.clock import Clock
+from modewatch.offline.recordings.columns import LongColumns, Request
+from modewatch.offline.recordings.names import find
+from modewatch.offline.recordings.table import Table
+
+_ROWS_OF_A_SERIES = 500
+_MOST_ROWS = 200_000
+_MOST_COLUMNS = 12
+_NUMBER = r"^\s*[-+\u2212(]?[.,]?\d[\d.,\s]*([eE][-+]?\d+)?\s?[^\d\s]{0,5}\s*$"
+
+
+class Series(NamedTuple):
+    """A column and its values. If they are `simultaneous`, their rows cover the same times."""
+
+    column: int
+    names: list[str]
+    simultaneous: bool
+
+
+class SeriesSearch:
+    """Reads the file once more, so it is only asked when something looks wrong."""
+
+    def __init__(self, table: Table, request: Request, clock: Clock, long: LongColumns | None) -> None:
+        self._table, self._request, self._clock = table, request, clock
+        options, names = request.options, table.columns
+        told = [options.asset_column, *options.where, *request.labels]
+        used = {i for name in [*told, *request.wanted] if name for i in matches(name, names)}
+        used |= {*clock.columns, *(i for i in long or () if i is not None)}
+        self._keys = [long.tag] if long else []
+        if options.asset_column and (asset := find(options.asset_column, names)) is not None:
+            self._keys.append(asset)
+        free = [i for i in range(min(len(names), 300)) if i not in clock.columns]
+        self.numeric = [i for i in free if _holds_numbers(table.sample[str(i)]) and not _is_named(names[i])]
+        """The columns that may hold values."""
+        free = [i for i in free if i not in used and not roles.is_quality_name(names[i])]
+        self._plausible = [i for i in free if i not in self.numeric]
+        coded = [i for i in free if i in self.numeric and _holds_few_codes(table.sample[str(i)])]
+        self._plausible.sort(key=lambda i: not _is_named(names[i]))
+        self._candidates = [*self._plausible, *coded][:_MOST_COLUMNS]
+        filled = [i for i in self.numeric if i not in coded and table.sample[str(i)].count()]
+        self._witness = long.value if long else next(iter(filled), None)
+        self._long = long is not None
+
+    @property
+    def suspicious(self) -> bool:
+        """Whether the columns alone give reason to look."""
+        return any(
+            self._long or _is_named(self._table.columns[i]) or _turns(self._table.sample[str(i)]) > 0.9
+            for i in self._plausible
+        )
+
+    def find(self) -> Series | None:
+        """Series that run side by side, or else machines that follow one another."""
+        found = [self._judge(column, rows) for column, rows in self._first_rows().items() if rows.height]
+        return max(filter(None, found), key=lambda series: series.simultaneous, default=None)
+
+    def _first_rows(self) -> dict[int, pl.DataFrame]:
+        """By candidate: the first rows of each of its values, for each tag and asset."""
+        kept = dict.fromkeys(self._candidates, pl.DataFrame())
+        witness = [] if self._witness is None else [self._witness]
+        wanted = sorted({*self._clock.columns, *self._keys, *self._candidates, *witness})
+        key = pl.concat_str(pl.lit(""), *map(str, self._keys), separator="\0").alias("key")
+        for batch in self._table.batches(wanted, ()) if kept else ():
+            cells = batch.cells.with_columns(
+                key, time=pl.Series(self._clock.seconds(batch), nan_to_null=True)
+            )
+            # Blocks that fill different columns are parts of one machine.
+            cells = cells.drop_nulls(["time", *map(str, witness)])
+            for column, rows in kept.items():
+                if rows.height < _MOST_ROWS:
+                    new = cells.select(
+                        "key", "time", name=pl.col(str(column)).cast(pl.String).str.strip_chars()
+                    )
+                    rows = pl.concat([rows, new.filter(pl.col("name") != "")], how="diagonal")
+                    kept[column] = rows.filter(pl.int_range(pl.len()).over("key", "name") < _ROWS_OF_A_SERIES)
+        return kept
+
+    def _judge(self, column: int, rows: pl.DataFrame) -> Series | None:
+        rows = rows.filter(pl.len().over("name") >= 5).unique(maintain_order=True)
+        names = rows["name"].unique(maintain_order=True).to_list()
+        if len(names) < 2:
+            return None
+        title, in_file = self._table.columns[column], _turns_within_keys(rows)
+        in_order = rows.sort("key", "time", maintain_order=True)
+        in_time = _turns_within_keys(in_order)
+        named = _is_named(title) or names_channels(names, self._request)
+        shared_times = rows.select(pl.struct("key", "time").is_duplicated().mean()).item() > 0.2
+        # A state that flickers also takes turns, but unevenly, and in the order of the file.
+        unlike_a_state = named or shared_times or in_time > 3 * in_file or _evenness(in_order) > 0.85
+        if in_time > (0.05 if named else 0.3) and unlike_a_state:
+            return Series(column, names, True)
+        return Series(column, names, False) if roles.is_machine_name(title) else None
+
+
+def names_channels(names: Sequence[str], request: Request) -> bool:
+    return any(matches(channel, names) for channel in request.wanted)
+
+
+def _is_named(column: str) -> bool:
+    return roles.is_machine_name(column) or plain(column) in roles.TAG_NAMES
+
+
+def _holds_numbers(cells: pl.Series) -> bool:
+    text = cells.drop_nulls().cast(pl.String)
+    return text.str.contains(_NUMBER).sum() >= len(text) / 20
+
+
+def _holds_few_codes(cells: pl.Series) -> bool:
+    text = cells.drop_nulls().cast(pl.String)
+    return 0 < text.n_unique() <= max(len(text) / 10, 2) and text.str.contains(r"^\s*\d+(\.0)?\s*$").all()
+
+
+def _turns(cells: pl.Series) -> float:
+    return float(np.mean((cells != cells.shift()).fill_null(False).to_numpy()))
+
+
+def _turns_within_keys(rows: pl.DataFrame) -> float:
+    """The share of rows whose name is not that of the row before, where the key has several names."""
+    turned = (pl.col("name") != pl.col("name").shift()).over("key")
+    return float(rows.filter(pl.col("name").n_unique().over("key") > 1).select(turned.mean()).item() or 0)
+
+
+def _evenness(rows: pl.DataFrame) -> float:
+    step = pl.col("time").diff().over("key", "name")
+    return float(rows.select(((step / step.median() - 1).abs() < 0.2).mean()).item() or 0)
