@@ -72,6 +72,8 @@ nav:
   - Guide:
       - Work with recordings:
           - recordings.md
+          - fleets-in-a-file.md
+          - label-ranges.md
           - fit.md
           - replay.md
           - python.md
