@@ -11,6 +11,7 @@ SensorState = Literal["frozen", "dead", "ok"]
 DecidedBy = Literal["paper", "look-back"]
 CalibrationState = Literal["calibrating", "calibrated", "misfit", "outlier"]
 CALIBRATION_TROUBLE = ("misfit", "outlier")
+OpinionSource = Literal["candidate", "status"]
 UnwatchedCause = Literal["no_data", "sparse", "inputs_missing", "undecided", "sensors_faulty", "unusable"]
 
 
@@ -102,7 +103,22 @@ class Unwatched(_Event, frozen=True, kw_only=True, tag="unwatched"):
     detail: str | None = None
 
 
-Event = ModeChange | SensorChange | OutOfBounds | Restart | Drift | CalibrationChange | Unwatched
+class Disagreement(_Event, frozen=True, kw_only=True, tag="disagreement"):
+    """From `since` the live model says `mode`, and `source` says `other`. A second event has `until`."""
+
+    source: OpinionSource
+    mode: str
+    other: str
+    since: float
+    time: float
+    until: float | None = None
+    candidate: str | None = None
+    """The fingerprint of the candidate model."""
+
+
+Event = (
+    ModeChange | SensorChange | OutOfBounds | Restart | Drift | CalibrationChange | Unwatched | Disagreement
+)
 EVENT_TYPES = [kind.__struct_config__.tag for kind in get_args(Event)]
 
 

@@ -23,6 +23,14 @@ class Timing(Section, frozen=True, kw_only=True):
     max_backfill: Positive | None = None
 
 
+class Status(Section, frozen=True, kw_only=True):
+    """The controller's own word on the mode: the numbers of a channel, or the text in a window's `modes`."""
+
+    field: Name | None = None
+    modes: dict[Name, Names] = msgspec.field(default_factory=dict)
+    """The modes that agree with each value. By default, a value is a mode's name."""
+
+
 class Group(Section, frozen=True, kw_only=True):
     """The assets whose names match a pattern and no exclusion, and what watches them."""
 
@@ -36,6 +44,11 @@ class Group(Section, frozen=True, kw_only=True):
     labels: Labels = msgspec.field(default_factory=dict)
     rules: list[Rule] = msgspec.field(default_factory=list)
     default_rules: bool = True
+    candidate: str | None = None
+    """A model that runs beside the live one, and raises no alarm."""
+    status: Status | None = None
+    grace: Positive | None = None
+    """The seconds for which either may disagree with the live model before that counts."""
 
     @property
     def patterns(self) -> list[str]:

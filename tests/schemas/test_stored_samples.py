@@ -43,7 +43,7 @@ def test_a_window_opens_whole_and_is_still_written_so(name, encoding):
     ("name", "kind"),
     [
         ("events-1.jsonl", Event),
-        ("events-1-calibration.jsonl", Event),
+        ("events-1-more.jsonl", Event),
         ("actions-1.jsonl", Action),
         ("estimate-1.json", Estimate),
         ("rejection-1.json", Rejection),

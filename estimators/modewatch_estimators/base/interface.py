@@ -129,6 +129,10 @@ class Estimator(ABC, Generic[Arrays]):
     def resume(self, memory: Arrays) -> None:
         """Follows `reset` after a long gap, with the calibration back in place. Samples count from 0."""
 
+    def adopt(self, other: "Estimator[Any]", calibration: State) -> State | None:
+        """What still applies of an asset's calibration under another model, as this one's arrays."""
+        return None
+
     def describe_calibration(self, memory: Arrays) -> Calibration:
         """What it has measured of the asset, for a person to read."""
         return Calibration()

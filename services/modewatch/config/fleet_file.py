@@ -47,7 +47,7 @@ def load_fleet(path: Path) -> LoadedFleet:
         return LoadedFleet(fleet, [_prepare(group, i, path.parent) for i, group in enumerate(fleet.groups)])
 
 
-def watch_of(group: Group, model: Model, model_file: Path | None) -> Watch:
+def watch_of(group: Group, model: Model, model_file: Path | None, candidate: Watch | None = None) -> Watch:
     """A mistake in the group raises a FieldError with its place there."""
     with locating_settings(model_file, group.settings):
         return Watch(
@@ -59,6 +59,9 @@ def watch_of(group: Group, model: Model, model_file: Path | None) -> Watch:
             rules=group.rules,
             labels=group.labels,
             default_rules=group.default_rules,
+            candidate=candidate,
+            status=group.status,
+            grace=group.grace,
         )
 
 
@@ -84,13 +87,23 @@ def _covers(pattern: str, other: str) -> bool:
     return pattern in ("*", other) or ((is_name(other) or only_stars) and fnmatchcase(other, pattern))
 
 
+def _candidate(group: Group, path: Path) -> Watch:
+    """As it would run if it were named as the group's model."""
+    with locating_settings(path, group.settings):
+        return Watch(load_model(path), group.estimator, settings=group.settings, default_rules=False)
+
+
 def _prepare(group: Group, position: int, folder: Path) -> Watch:
     try:
         model = load_model(folder / group.model)
     except InputError as error:
         raise FieldError(("groups", position, "model"), str(error)) from None
     try:
-        return watch_of(group, model, folder / group.model)
+        candidate = _candidate(group, folder / group.candidate) if group.candidate else None
+    except InputError as error:
+        raise FieldError(("groups", position, "candidate"), str(error)) from None
+    try:
+        return watch_of(group, model, folder / group.model, candidate)
     except FieldError as error:
         raise FieldError(("groups", position, *error.place), error.problem) from None
     except InputError as error:

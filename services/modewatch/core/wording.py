@@ -10,6 +10,7 @@ from modewatch_schemas.alarm import Alarm
 from modewatch_schemas.errors import escape, quote
 from modewatch_schemas.event import (
     CalibrationChange,
+    Disagreement,
     Drift,
     Event,
     Misfit,
@@ -186,6 +187,12 @@ def event_wording(event: Event) -> Wording:
             return Wording("calibration", calibration_words(event))
         case Unwatched():
             return Wording("unwatched", _unwatched_words(event))
+        case Disagreement():
+            who = "the controller" if event.source == "status" else "the candidate model"
+            if event.until is None:
+                return Wording("dissent", f"{who} says {event.other}, not {event.mode}")
+            lasted = duration(event.until - event.since)
+            return Wording("dissent", f"{who} said {event.other}, not {event.mode}, for {lasted}")
 
 
 def _after(verb: str, seconds: float) -> str:

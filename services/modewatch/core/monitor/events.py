@@ -6,12 +6,14 @@ from typing import Any
 
 from modewatch.core.ids import stable_id
 from modewatch.core.monitor.coverage import Lapse
+from modewatch.core.monitor.shadow import Dissent
 from modewatch.core.monitor.watch import Watch
 from modewatch_estimators.base import findings
 from modewatch_estimators.base.findings import Contradiction, SensorFinding, Switch
 from modewatch_schemas.event import (
     EVENT_FORMAT,
     CalibrationChange,
+    Disagreement,
     Drift,
     Misfit,
     ModeChange,
@@ -99,6 +101,21 @@ class EventWriter:
         header["id"] = own_id
         return Unwatched(
             **header, cause=cause, since=since, time=lapse.time, until=until, detail=lapse.detail
+        )
+
+    def disagreement(self, dissent: Dissent) -> Disagreement:
+        opinions = self.watch.opinions
+        candidate = opinions.candidate if opinions and dissent.source == "candidate" else None
+        model_id = candidate.model_id if candidate else None
+        return Disagreement(
+            **self._header("disagreement", dissent.index, model_id, dissent.source, dissent.until),
+            source=dissent.source,
+            mode=dissent.mode,
+            other=dissent.other,
+            since=dissent.since,
+            time=self.time(dissent.index),
+            until=dissent.until,
+            candidate=model_id,
         )
 
     def restart(self, reason: RestartReason) -> Restart:

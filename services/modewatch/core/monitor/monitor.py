@@ -1,20 +1,22 @@
 """The monitor: all that is kept for one asset, and the way of a window through it."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from operator import attrgetter
+from typing import Any
 
 import numpy as np
 
-from modewatch.core.alarms.facts import Block, ModeNamed, Note, Noted, SensorNoted
+from modewatch.core.alarms.facts import Block, Note, Noted
 from modewatch.core.alarms.panel import Panel
 from modewatch.core.monitor import reorder
-from modewatch.core.monitor.coverage import JUDGED, Coverage, Lapse
+from modewatch.core.monitor.coverage import JUDGED, Coverage
 from modewatch.core.monitor.events import EventWriter
 from modewatch.core.monitor.fates import fates_of
+from modewatch.core.monitor.journal import Journal
 from modewatch.core.monitor.outcome import Outcome, Track
 from modewatch.core.monitor.samples import Samples, missing_samples, select_samples
-from modewatch.core.monitor.sensors import SensorFaults
+from modewatch.core.monitor.shadow import Comparison, Dissent, Shadow
 from modewatch.core.monitor.snapshot import (
     Snapshot,
     decode_snapshot,
@@ -28,18 +30,15 @@ from modewatch.core.monitor.watch import Watch
 from modewatch_estimators.base.arrays import Ints
 from modewatch_estimators.base.findings import (
     CalibrationStatus,
-    Contradiction,
-    Drift,
     Finding,
-    SensorFinding,
     Switch,
 )
-from modewatch_estimators.base.interface import Calibration, Observer
-from modewatch_estimators.base.state import NewerSnapshotError
+from modewatch_estimators.base.interface import Calibration, Estimator, Observer
+from modewatch_estimators.base.state import NewerSnapshotError, State
 from modewatch_schemas.action import Action, ResetCalibration
 from modewatch_schemas.alarm import Alarm
 from modewatch_schemas.errors import InputError
-from modewatch_schemas.event import CALIBRATION_TROUBLE, CalibrationState, RestartReason, UnwatchedCause
+from modewatch_schemas.event import CalibrationState, OpinionSource, RestartReason, UnwatchedCause
 from modewatch_schemas.window import Window
 
 _INDEX = attrgetter("index")
@@ -53,32 +52,29 @@ class Monitor:
 
     __slots__ = (
         "_coverage",
+        "_journal",
         "_observer",
         "_panel",
         "_restart",
-        "_sensors",
+        "_shadow",
         "_timeline",
         "_waiting",
         "asset",
-        "calibration_state",
-        "mode",
         "watch",
     )
 
     def __init__(self, watch: Watch, asset: str) -> None:
         self.watch = watch
         self.asset = asset
-        self.mode: str | None = None
-        """The mode of the latest mode_change event."""
-        self.calibration_state = _first_calibration_state(watch)
-        """None under an estimator that does not tell."""
         self._timeline = Timeline()
-        self._coverage = Coverage()
-        self._observer: Observer | None = None
-        self._sensors = SensorFaults()
-        self._panel = Panel(watch.rules, asset, watch.fingerprint)
         self._waiting: list[Samples] = []
+        self._observer: Observer | None = None
         self._restart: RestartReason | None = None
+        """Why the observer is to start afresh at the next sample."""
+        self._coverage = Coverage()
+        self._shadow = Shadow(watch.opinions, None) if watch.opinions else None
+        self._journal = Journal(watch)
+        self._panel = Panel(watch.rules, asset, watch.fingerprint)
 
     @classmethod
     def restore(cls, watch: Watch, asset: str, snapshot: bytes) -> "Monitor":
@@ -90,8 +86,7 @@ class Monitor:
             raise
         except InputError:
             monitor._restart = "damaged_checkpoint"
-        if monitor._observer is None:
-            monitor._panel.forget_model(watch.channels)
+            monitor._panel.forget_model(watch.channels, keeps_calibration=False)
         return monitor
 
     def snapshot(self) -> bytes:
@@ -101,14 +96,30 @@ class Monitor:
                 timeline=self._timeline,
                 observer=None if self._observer is None else self._observer.snapshot(),
                 mode=self.mode,
-                sensors=self._sensors,
-                waiting=[store_samples(samples) for samples in self._waiting],
+                sensors=self._journal.sensors,
+                waiting=[store_samples(samples, self.watch) for samples in self._waiting],
                 restart=self._restart,
                 alarms=self._panel.state,
                 coverage=self._coverage,
                 calibration_state=self.calibration_state,
+                shadow=self._shadow.stored if self._shadow else None,
             )
         )
+
+    @property
+    def mode(self) -> str | None:
+        """The mode of the latest mode_change event."""
+        return self._journal.mode
+
+    @property
+    def calibration_state(self) -> CalibrationState | None:
+        """None under an estimator that does not tell."""
+        return self._journal.calibration
+
+    @property
+    def comparisons(self) -> Mapping[OpinionSource, Comparison]:
+        """For the candidate and the status, how many samples were `compared`, and how many `disagreed`."""
+        return self._shadow.comparisons if self._shadow else {}
 
     @property
     def is_waiting(self) -> bool:
@@ -172,6 +183,29 @@ class Monitor:
             self._restart = "calibration_reset"
         return outcome
 
+    def swap(self, watch: Watch) -> Outcome:
+        """Go on under another watch. Alarms stay up, and the calibration is kept where it still applies."""
+        is_same = watch.structure == self.watch.structure
+        outcome = Outcome() if is_same else self.flush()
+        observer, shadow, snapshot = self._observer, self._shadow, decode_snapshot(self.snapshot())
+        calibration = None
+        if not is_same and self._restart != "calibration_reset":
+            calibration = (shadow and shadow.calibration_for(watch.structure)) or _adopted(
+                observer, watch.estimator
+            )
+        candidate = watch.opinions and watch.opinions.candidate
+        for_candidate = None
+        if candidate and observer:
+            steps_down = candidate.structure == self.watch.structure
+            for_candidate = observer.calibration() if steps_down else _adopted(observer, candidate.estimator)
+        keeps_time = observer is not None and watch.period == self.watch.period
+        Monitor.__init__(self, watch, self.asset)
+        self._load(snapshot, for_candidate, keeps_calibration=bool(calibration and keeps_time))
+        if not is_same and keeps_time:
+            self._observer = watch.estimator.start(use_initial=False, calibration=calibration)
+            self._timeline, self._observer.count = snapshot.timeline, snapshot.timeline.next
+        return outcome
+
     def pass_time(self, now: float) -> Outcome:
         """Give the Unix time, at which shelves and times out of service begin and end."""
         outcome = Outcome()
@@ -214,21 +248,28 @@ class Monitor:
         """Stop waiting for windows that are out of order, as at the end of a recording."""
         return self.process(Window(self.asset, 0.0, self.watch.period, {}, flush=True))
 
-    def _load(self, snapshot: Snapshot) -> None:
+    def _load(
+        self, snapshot: Snapshot, for_candidate: State | None = None, *, keeps_calibration: bool = False
+    ) -> None:
         """Alarms and sensor faults outlast the observer, so that they are neither repeated nor stranded."""
-        watch = self.watch
+        watch, journal = self.watch, self._journal
         self._panel = Panel(watch.rules, self.asset, watch.fingerprint, snapshot.alarms)
-        self._sensors, self._coverage = snapshot.sensors, snapshot.coverage
+        self._shadow = Shadow(watch.opinions, snapshot.shadow, for_candidate) if watch.opinions else None
+        journal.sensors, self._coverage = snapshot.sensors, snapshot.coverage
         if self._coverage.read_at is None and snapshot.observer is not None:
             self._coverage.read_at = snapshot.alarms.facts.heard_at
-        if snapshot.fingerprint not in watch.same_structure:
-            self._restart = "model_changed"
-            return
-        waiting = [load_samples(stored, watch) for stored in snapshot.waiting]
-        observer = load_observer(snapshot, watch)
-        self._observer, self._timeline, self._waiting = observer, snapshot.timeline, waiting
-        self.mode, self._restart = snapshot.mode, snapshot.restart
-        self.calibration_state = self.calibration_state and (snapshot.calibration_state or "calibrating")
+        is_same = snapshot.fingerprint in watch.same_structure
+        if is_same:
+            waiting = [load_samples(stored, watch) for stored in snapshot.waiting]
+            self._observer = load_observer(snapshot, watch)
+            self._timeline, self._waiting = snapshot.timeline, waiting
+            journal.mode, self._restart = snapshot.mode, snapshot.restart
+        else:
+            # An asset that was only expected has had no model to change from.
+            self._restart = "model_changed" if snapshot.observer else snapshot.restart
+            self._panel.forget_model(watch.channels, keeps_calibration=keeps_calibration)
+        if journal.calibration and (is_same or keeps_calibration):
+            journal.calibration = snapshot.calibration_state or "calibrating"
 
     def _apply(self, samples: Samples, outcome: Outcome) -> None:
         counts, timeline, watch = outcome.counts, self._timeline, self.watch
@@ -238,7 +279,7 @@ class Monitor:
                 self._refuse(samples.sent_at, _OUTAGES_OF_OLD_DATA * watch.outage, _OLD_DATA, outcome)
             return
         self._coverage.refused_from, raised = None, len(outcome.alarms)
-        if placement.gap:
+        if placement.gap and not self._restart:
             self._observe(missing_samples(placement.gap, watch), True, outcome)
         elif placement.skip:
             samples = samples.after(placement.skip)
@@ -257,14 +298,16 @@ class Monitor:
         if not placement.fresh:
             self._timeline.anchor_anew(rows, watch.period)
         calibration = None
-        if self._observer is not None and not self._restart:
-            calibration = self._observer.calibration()
-        else:
-            self.calibration_state = _first_calibration_state(watch)
+        if reason == "calibration_reset":
+            self._journal.begin_calibration(watch)
             self._panel.facts.forget_calibration()
+        elif self._observer is not None:
+            calibration = self._observer.calibration()
+        if self._shadow is not None:
+            self._shadow.start_afresh(keep_calibration=reason != "calibration_reset")
         self._observer = watch.estimator.start(use_initial=reason is None, calibration=calibration)
         self._restart, writer = None, self._writer()
-        self._sensors.start_afresh(watch.channels)
+        self._journal.sensors.start_afresh(watch.channels)
         self._panel.start_afresh(writer.anchor, watch.period, outcome.alarms)
         self._coverage.restarted |= reason == "gap"
         outcome.events += map(writer.unwatched, self._coverage.await_reading(writer.anchor, watch.period, 0))
@@ -285,53 +328,27 @@ class Monitor:
         if modes is not None:
             given = _given_switches(modes, first, watch.mode_indices[self._panel.facts.mode])
             findings = sorted(given + findings, key=_INDEX)
-        if self._sensors.inherited:
-            ended = self._sensors.recoveries(watch.channels, first, np.hstack([u, y]), findings)
+        if self._journal.sensors.inherited:
+            ended = self._journal.sensors.recoveries(watch.channels, first, np.hstack([u, y]), findings)
             findings = sorted(findings + ended, key=_INDEX)
         block = Block(first, u, y, estimates, np.asarray(np.isfinite(y).any(axis=1)) if has_holes else None)
-        fates, judged_before = fates_of(block, watch, self._sensors.states, findings), coverage.judged
+        fates, judged_before = fates_of(block, watch, self._journal.sensors.states, findings), coverage.judged
         lapses = coverage.advance(anchor, watch.period, first, len(y), fates)
         outcome.counts.judged += coverage.judged - judged_before
         states = [] if self.calibration_state is None else [(first, self.calibration_state)]
         notes: Sequence[Note] = ()
-        if findings or lapses:
+        dissents: Sequence[Dissent] = ()
+        if self._shadow is not None and samples.others is not None:
+            times = anchor + np.arange(first, first + len(y)) * watch.period
+            dissents = self._shadow.advance(estimates.mode, samples.others, first, times)
+        if findings or lapses or dissents:
             states += [(each.index, each.state) for each in findings if isinstance(each, CalibrationStatus)]
-            notes = self._report(sorted([*lapses, *findings], key=_INDEX), outcome)
+            notes = self._journal.report(
+                sorted([*lapses, *findings, *dissents], key=_INDEX), self._writer(), outcome.events
+            )
         self._panel.advance(block, notes, outcome.alarms)
         judged = None if fates is None else fates == JUDGED
         return Track(watch, self.asset, anchor, first, estimates, u, y, judged, judged_before, states, gap)
-
-    def _report(self, findings: Sequence[Finding | Lapse], outcome: Outcome) -> list[Note]:
-        """Write the events, and return what the rules need to know."""
-        watch, writer, events = self.watch, self._writer(), outcome.events
-        notes: list[Note] = []
-        for finding in findings:
-            at = int(finding.index)
-            match finding:
-                case Switch() if mode := watch.mode_names[finding.mode]:
-                    change = writer.mode_change(finding, self.mode, mode)
-                    notes.append(ModeNamed(at, mode, change.switched_at, change.misfits, change.diagnosis))
-                    # After a fresh start the observer names the mode anew, which is no change.
-                    events += [change] * (mode != self.mode)
-                    self.mode = mode
-                case SensorFinding() if self._sensors.note(watch.channels[finding.channel], finding.state):
-                    events.append(event := writer.sensor_change(finding))
-                    notes.append(SensorNoted(at, event.channel, event.state))
-                case Contradiction():
-                    events.append(writer.out_of_bounds(finding))
-                case Drift():
-                    notes.append(note := Noted(at, writer.drift(finding)))
-                    events.append(note.event)
-                case CalibrationStatus() if finding.state != self.calibration_state:
-                    # Healthy machines calibrate too, and their events stay those of the machine.
-                    if {finding.state, self.calibration_state} & {*CALIBRATION_TROUBLE}:
-                        notes.append(note := Noted(at, writer.calibration_change(finding)))
-                        events.append(note.event)
-                    self.calibration_state = finding.state
-                case Lapse():
-                    events.append(lapse := writer.unwatched(finding))
-                    notes += [Noted(at, lapse)] * (lapse.cause != "no_data")
-        return notes
 
     def _refuse(self, sent_at: float, patience: float, why: str, outcome: Outcome) -> None:
         self.expect(sent_at)
@@ -350,8 +367,8 @@ class Monitor:
         return EventWriter(self.watch, self.asset, self._timeline.anchor or 0.0)
 
 
-def _first_calibration_state(watch: Watch) -> CalibrationState | None:
-    return "calibrating" if "calibration" in watch.estimator.reports else None
+def _adopted(observer: Observer | None, heir: Estimator[Any]) -> State | None:
+    return None if observer is None else heir.adopt(observer.estimator, observer.calibration())
 
 
 def _needs_an_answer(alarm: Alarm) -> bool:

@@ -34,4 +34,5 @@ def release(waiting: list[Samples], timeline: Timeline, watch: Watch) -> Iterato
 
 def _size(samples: Samples) -> int:
     modes = 0 if samples.modes is None else samples.modes.nbytes
-    return samples.u.nbytes + samples.y.nbytes + modes + _BYTES_PER_WINDOW
+    others = 0 if samples.others is None else samples.others.nbytes
+    return samples.u.nbytes + samples.y.nbytes + modes + others + _BYTES_PER_WINDOW

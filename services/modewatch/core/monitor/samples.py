@@ -25,10 +25,13 @@ class Samples(msgspec.Struct, gc=False):
     modes: Ints | None
     sent_at: float | None = None
     """When the source sent them, in Unix time."""
+    others: Floats | None = None
+    """What the second opinions need."""
 
     def after(self, rows: int) -> "Samples":
         modes = None if self.modes is None else self.modes[rows:]
-        return Samples(self.start, self.u[rows:], self.y[rows:], modes, self.sent_at)
+        others = None if self.others is None else self.others[rows:]
+        return Samples(self.start, self.u[rows:], self.y[rows:], modes, self.sent_at, others)
 
     def count_missing(self) -> int:
         # For a window's few values, searching bytes costs far less than a reduction in numpy.
@@ -40,7 +43,10 @@ def missing_samples(rows: int, watch: Watch) -> Samples:
     """The samples of a gap."""
     model = watch.model
     u, y = np.full((rows, len(model.inputs)), np.nan), np.full((rows, len(model.outputs)), np.nan)
-    return Samples(np.nan, u, y, np.full(rows, UNDECIDED) if watch.estimator.needs_mode else None)
+    others = np.full((rows, watch.opinions.columns), np.nan) if watch.opinions else None
+    return Samples(
+        np.nan, u, y, np.full(rows, UNDECIDED) if watch.estimator.needs_mode else None, None, others
+    )
 
 
 def select_samples(window: Window, watch: Watch) -> Samples:
@@ -56,7 +62,10 @@ def select_samples(window: Window, watch: Watch) -> Samples:
         raise
     except (TypeError, ValueError, OverflowError):
         raise _wrong_type(window, watch) from None
-    return Samples(window.start, u, y, _modes(window, watch, rows) if watch.estimator.needs_mode else None)
+    modes = _modes(window, watch, rows) if watch.estimator.needs_mode else None
+    return Samples(
+        window.start, u, y, modes, None, watch.opinions.select(window, rows) if watch.opinions else None
+    )
 
 
 def _check_times(window: Window, watch: Watch) -> None:

@@ -9,6 +9,7 @@ from modewatch.core.alarms.panel import PanelState
 from modewatch.core.monitor.coverage import Coverage
 from modewatch.core.monitor.samples import Samples
 from modewatch.core.monitor.sensors import SensorFaults
+from modewatch.core.monitor.shadow import StoredShadow
 from modewatch.core.monitor.timeline import Timeline
 from modewatch.core.monitor.watch import Watch
 from modewatch.core.stored import Time
@@ -28,6 +29,8 @@ class StoredSamples(msgspec.Struct, array_like=True):
     y: bytes
     modes: bytes | None
     sent_at: Time | None = None
+    others: tuple[str, bytes] | None = None
+    """With the key of the second opinions that they were selected for."""
 
 
 class Snapshot(msgspec.Struct, omit_defaults=True):
@@ -43,6 +46,7 @@ class Snapshot(msgspec.Struct, omit_defaults=True):
     alarms: PanelState = msgspec.field(default_factory=PanelState)
     coverage: Coverage = msgspec.field(default_factory=Coverage)
     calibration_state: CalibrationState | None = None
+    shadow: StoredShadow | None = None
     has_image: bool = False
     """Whether `observer` comes from format 1."""
 
@@ -83,9 +87,14 @@ def load_observer(snapshot: Snapshot, watch: Watch) -> Observer | None:
     return observer
 
 
-def store_samples(samples: Samples) -> StoredSamples:
+def store_samples(samples: Samples, watch: Watch) -> StoredSamples:
     modes = None if samples.modes is None else samples.modes.tobytes()
-    return StoredSamples(samples.start, samples.u.tobytes(), samples.y.tobytes(), modes, samples.sent_at)
+    others = None
+    if watch.opinions and samples.others is not None:
+        others = watch.opinions.key, samples.others.tobytes()
+    return StoredSamples(
+        samples.start, samples.u.tobytes(), samples.y.tobytes(), modes, samples.sent_at, others
+    )
 
 
 def load_samples(stored: StoredSamples, watch: Watch) -> Samples:
@@ -93,11 +102,14 @@ def load_samples(stored: StoredSamples, watch: Watch) -> Samples:
         y = np.frombuffer(stored.y).reshape(-1, len(watch.model.outputs)).copy()
         u = np.frombuffer(stored.u).reshape(len(y), len(watch.model.inputs)).copy()
         modes = None if stored.modes is None else np.frombuffer(stored.modes, np.int64).reshape(len(y)).copy()
+        others = None
+        if watch.opinions and stored.others and stored.others[0] == watch.opinions.key:
+            others = np.frombuffer(stored.others[1]).reshape(len(y), watch.opinions.columns).copy()
     except ValueError:
         raise InputError("the snapshot is damaged: a waiting window does not fit the model") from None
     if modes is not None and not set(modes.tolist()) <= watch.mode_names.keys():
         raise InputError("the snapshot is damaged: a waiting window has a mode that the model lacks")
-    return Samples(stored.start, u, y, modes, stored.sent_at)
+    return Samples(stored.start, u, y, modes, stored.sent_at, others)
 
 
 def _checksum(version: int, body: bytes) -> bytes:

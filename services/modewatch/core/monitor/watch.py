@@ -9,6 +9,7 @@ from typing import Any
 import msgspec
 
 from modewatch.core.alarms.rulebook import Rulebook
+from modewatch.core.monitor.second_opinions import Candidate, SecondOpinions
 from modewatch.core.outages import outage_limit
 from modewatch_estimators.base.findings import UNDECIDED, UNKNOWN
 from modewatch_estimators.base.interface import Estimator
@@ -16,7 +17,7 @@ from modewatch_estimators.base.registry import DEFAULT_ESTIMATOR, create_estimat
 from modewatch_schemas import limits
 from modewatch_schemas.errors import FieldError, InputError
 from modewatch_schemas.fields import UNKNOWN_MODE
-from modewatch_schemas.fleet import Timing
+from modewatch_schemas.fleet import Status, Timing
 from modewatch_schemas.model import Model
 from modewatch_schemas.rules import Labels, Rule
 
@@ -43,6 +44,9 @@ class Watch:
         rules: The alarm rules. One that the estimator can never trigger is logged as a warning.
         labels: Put on every alarm.
         default_rules: Whether the default rules run beside `rules`.
+        candidate: Another model, as a watch. It runs on the same windows, and raises no alarm.
+        status: Where windows hold the controller's own word on the mode.
+        grace: The seconds for which either may disagree with this model before an event says so.
     """
 
     def __init__(
@@ -56,6 +60,9 @@ class Watch:
         rules: Sequence[Rule] = (),
         labels: Labels | None = None,
         default_rules: bool = True,
+        candidate: "Watch | None" = None,
+        status: Status | None = None,
+        grace: float | None = None,
     ) -> None:
         timing, period = timing or Timing(), model.sample_period
         self.model = model
@@ -82,7 +89,16 @@ class Watch:
         interval = DEFAULT_ESTIMATE_SECONDS if estimate_interval is None else estimate_interval
         self.estimate_stride = max(1, round(min(interval / period, 1e15)))
 
-        size = self.estimator.layout.size
+        self.opinions: SecondOpinions | None = None
+        if candidate or status:
+            rival = None
+            if candidate:
+                rival = Candidate(model, candidate.estimator, candidate.model_id, candidate.structure)
+            self.opinions = SecondOpinions(model, rival, status, grace)
+        self.optional_channels = self.opinions.channels if self.opinions else []
+        """Those that only the candidate or the status needs. A window may lack them."""
+
+        size = self.estimator.layout.size + (candidate.estimator.layout.size if candidate else 0)
         self.waiting_bytes = limits.SNAPSHOT_BYTES - _SNAPSHOT_RESERVE - size
         if self.waiting_bytes < 0:
             raise InputError(
@@ -101,13 +117,13 @@ class Watch:
             _log.warning("%s", warning)
 
         essence = msgspec.json.encode(msgspec.structs.replace(model, description="", estimators={}))
-        self.model_id = hashlib.sha256(essence).hexdigest()[:10]
+        self.model_id: str = hashlib.sha256(essence).hexdigest()[:10]
         """Of the model alone. Events and estimates carry it."""
         tuned, untuned = self.estimator.settings, _without_tuning(self.estimator)
         fingerprint = partial(_fingerprint, essence, self.estimator.name)
         self.fingerprint = fingerprint(tuned, timing)
         """Of all that decides the events. It is part of their ids."""
-        self.structure = fingerprint(untuned, Timing())
+        self.structure: str = fingerprint(untuned, Timing())
         """Of all that gives an observer's arrays their meaning."""
         half_tuned = fingerprint(tuned, Timing()), fingerprint(untuned, timing)
         self.same_structure = {self.structure, self.fingerprint, *half_tuned}

@@ -1,0 +1,71 @@
+"""A monitor goes on under another model, with no stop."""
+
+from types import SimpleNamespace
+
+import numpy as np
+
+from modewatch import Watch
+from modewatch.plugin import Layout
+from modewatch_schemas.rules import InMode
+from tests.support.scripted import Run, Scripted, scripted_model, window
+
+LEAK = [InMode(name="leak", mode="leaking", severity="critical")]
+
+
+class Counting(Scripted):
+    """Its calibration is the number of samples that it has ever seen, which it gives as its state."""
+
+    layout = Layout(SimpleNamespace, status=(np.int64, (3,)), seen=(1,))
+    calibration = ("seen",)
+
+    def advance(self, memory, block, estimates):
+        findings = super().advance(memory, block, estimates)
+        memory.seen[0] += len(block.y)
+        estimates.state[-1] = memory.seen[0]
+        return findings
+
+
+class Adopting(Counting):
+    def adopt(self, other, calibration):
+        return calibration
+
+
+def watch(name, estimator=Counting, period=1.0, **keys):
+    return Watch(scripted_model(name, period), estimator, rules=LEAK, **keys)
+
+
+def swap(run, new):
+    return run._add(run.monitor.swap(new)).restart()
+
+
+def seen(run):
+    return run.total.tracks[-1].rows.state[-1, 0]
+
+
+def test_a_swap_keeps_alarms_and_the_time_line_and_events_name_their_model():
+    old, new = watch("old"), watch("new")
+    run = swap(Run(old, window(0, "rll")), new).send(window(0, "rll"), window(2, "lll"), window(7, "lr"))
+    assert (run.restarts, run.times) == (["model_changed"], [0, 1, 2, 3, 4, 7, 8])
+    assert run.alarms == [("raised", 1), ("cleared", 8)]
+    assert [event.model for event in run.total.events] == [old.model_id] * 2 + [new.model_id] * 3
+
+
+def test_a_calibration_is_kept_only_where_the_new_estimator_adopts_it():
+    for estimator, expected in (Counting, 2), (Adopting, 5):
+        run = swap(Run(watch("old", estimator), window(0, "rrr")), watch("new", estimator))
+        assert seen(run.send(window(3, "rr"))) == expected
+
+
+def test_a_candidate_goes_live_with_its_own_calibration_and_going_back_is_the_same():
+    run = Run(watch("old"), window(0, "r" * 100))
+    swap(run, watch("old", candidate=watch("new"))).send(window(100, "r" * 10))
+    assert (run.restarts, seen(run)) == ([], 110)
+    swap(run, watch("new", candidate=watch("old"))).send(window(110, "r"))
+    assert seen(run) == 11
+    assert seen(swap(run, watch("old")).send(window(111, "r"))) == 112
+
+
+def test_two_swaps_before_a_sample_and_another_period():
+    run = swap(swap(Run(watch("a"), window(0, "ll")), watch("b")), watch("c", period=2.0))
+    run.send(window(2, "lr", period=2.0))
+    assert (run.restarts, run.alarms) == (["model_changed"], [("raised", 0), ("cleared", 4)])
