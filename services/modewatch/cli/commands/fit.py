@@ -14,11 +14,15 @@ from modewatch_schemas.errors import InputError
 @with_reading_flags
 def command(
     recordings: Annotated[
-        list[Path], typer.Argument(metavar="RECORDING...", help="Recordings of one machine.")
+        list[Path], typer.Argument(metavar="RECORDING...", help="Recordings of like machines.")
     ],
     output: Annotated[Path, typer.Option("-o", "--output", metavar="MODEL", help="The model file to write.")],
     label: Annotated[
         str | None, typer.Option(metavar="COLUMN", help="The column that names the mode.")
+    ] = None,
+    labels: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Labels as ranges of time: a CSV with asset, start, end and mode."),
     ] = None,
     modes: Annotated[
         str | None,
@@ -37,12 +41,13 @@ def command(
     """Learn a model from recordings."""
     from modewatch.offline.fitting.fit import fit
 
-    _check_output(output, recordings)
+    _check_output(output, [*recordings, *filter(None, [labels])])
     count: Any = int(modes) if modes and modes.isdecimal() and len(modes) < 10 else modes
     with progress_bar("Learning") as progress:
         result = fit(
             *recordings,
             label=label,
+            labels=labels,
             modes=count,
             inputs=_names(inputs),
             outputs=_names(outputs),

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from modewatch.offline.recordings.wrapping import wraps_at
 from modewatch_estimators.base.arrays import Flags, Floats
 from modewatch_schemas.errors import quote
 
@@ -23,6 +24,9 @@ def worth_keeping(values: Floats, channels: list[str], named: list[str]) -> tupl
             notes.append(f"{quote(name)} is left out: it is constant")
         elif _counts_up(known):
             notes.append(f"{quote(name)} is left out: it only counts up")
+        elif (turn := wraps_at(name, known)) is not None:
+            why = f"it wraps round every {turn:g}, as an angle does, and that leap is no switch"
+            notes.append(f"{quote(name)} is left out: {why} (its sine and cosine would serve)")
         elif original != name:
             notes.append(f"{quote(name)} is left out: it is a copy of {quote(original)}")
         else:

@@ -10,7 +10,7 @@ from modewatch.offline.fitting.model_data import build_model
 from modewatch.offline.fitting.model_text import save_model
 from modewatch.offline.fitting.summary import confused_pairs, held_out_accuracy, summary_lines
 from modewatch.offline.fitting.training_set import TrainingSet, read_training_set, without_drifting_outputs
-from modewatch.offline.recordings.reader import ReadOptions, Recording
+from modewatch.offline.recordings.reader import Readable, ReadOptions, Recording, path_of
 from modewatch_estimators.learned.training.learner import learn
 from modewatch_schemas import limits
 from modewatch_schemas.errors import InputError, quote
@@ -35,8 +35,9 @@ class Fit:
 
 
 def fit(
-    *recordings: str | Path,
+    *recordings: Readable,
     label: str | None = None,
+    labels: str | Path | None = None,
     modes: int | Literal["auto"] | None = None,
     inputs: Sequence[str] = (),
     outputs: Sequence[str] | None = None,
@@ -48,14 +49,17 @@ def fit(
 ) -> Fit:
     """Learn the modes that the column `label` names, or discover `modes` of them.
 
+    A recording is a file or a frame. `labels` is a file of time ranges, which overrule `label`.
     By default every column of numbers that is not an input is an output. `modes=1` takes the recordings
     as healthy, and gives a model that reports anything else as `unknown`.
     """
-    _check_request(recordings, label, modes, seed)
+    _check_request(recordings, bool(label or labels), modes, seed)
     inputs, outputs = (
         [names] if isinstance(names, str) else list(names or []) for names in (inputs, outputs)
     )
-    data = read_training_set(recordings, reading or ReadOptions(), label, inputs, outputs, on_recording)
+    data = read_training_set(
+        recordings, reading or ReadOptions(), label, inputs, outputs, on_recording, labels
+    )
     if modes == 1 and not outputs:
         data = without_drifting_outputs(data)
     discovered = modes not in (None, 1)
@@ -64,20 +68,25 @@ def fit(
     learned = learn(data.samples, seed, lambda share: progress((share + discovered) / (1 + discovered)))
     descriptions = describe_modes(data, learned)
     return Fit(
-        build_model((name or Path(recordings[0]).stem)[: limits.NAME_LENGTH], data, learned, descriptions),
+        build_model(
+            (name or (path_of(recordings[0]) or Path("model")).stem)[: limits.NAME_LENGTH],
+            data,
+            learned,
+            descriptions,
+        ),
         held_out_accuracy(data, learned),
         confused_pairs(data, learned),
         "\n".join(summary_lines(data, learned, descriptions, discovered=discovered)),
     )
 
 
-def _check_request(recordings: Sequence[object], label: str | None, modes: object, seed: int) -> None:
+def _check_request(recordings: Sequence[object], labelled: bool, modes: object, seed: int) -> None:
     if not recordings:
         raise InputError("fit needs at least one recording")
-    if bool(label) == (modes is not None):
+    if labelled == (modes is not None):
         raise InputError(
-            "give either --label COLUMN, where a column names the mode, or --modes: a number, "
-            "auto to find it, or 1 for healthy data"
+            "give either --label COLUMN, where a column names the mode, or --labels FILE, or --modes: "
+            "a number, auto to find it, or 1 for healthy data"
         )
     if modes not in (None, "auto") and not (type(modes) is int and 1 <= modes <= limits.MODES):
         raise InputError(f"--modes is {quote(modes)}; give auto, or a number from 1 to {limits.MODES}")

@@ -8,9 +8,11 @@ from pathlib import Path
 
 import numpy as np
 
+from modewatch.core.sampling.names import matches, plain
+from modewatch.core.wording import printable
 from modewatch.offline.fitting.channels import drifts, worth_keeping
-from modewatch.offline.recordings.names import matches, plain
-from modewatch.offline.recordings.reader import ReadOptions, Recording, open_recording
+from modewatch.offline.recordings.label_ranges import read_label_ranges
+from modewatch.offline.recordings.reader import Readable, ReadOptions, Recording, open_recordings, path_of
 from modewatch_estimators.base.arrays import Flags, Floats
 from modewatch_estimators.base.findings import UNDECIDED
 from modewatch_estimators.base.sensor_health import LARGEST_READING
@@ -41,14 +43,15 @@ class TrainingSet:
 
 
 def read_training_set(
-    paths: Sequence[str | Path],
+    paths: Sequence[Readable],
     reading: ReadOptions,
     label: str | None,
     inputs: Sequence[str],
     outputs: Sequence[str] | None,
     on_recording: Callable[[Recording], None],
+    labels_file: str | Path | None = None,
 ) -> TrainingSet:
-    """The first recording settles the period and the channels. Without `label` there is one mode."""
+    """The first recording settles the period and the channels. Without labels there is one mode."""
     named = [*inputs, *(outputs or [])]
     _check_names(named, label)
     channels = (
@@ -58,21 +61,26 @@ def read_training_set(
         if inputs
         else None
     )
-    first = open_recording(paths[0], reading, channels=channels, label=label)
+    ranges = read_label_ranges(labels_file, reading, one_recording=len(paths) == 1) if labels_file else None
+    recordings = open_recordings(paths[0], reading, channels=channels, label=label, ranges=ranges)
+    first = recordings[0]
     channels = list(channels or first.channels)
-    recordings = [first]
-    recordings += [
-        open_recording(p, reading, channels=channels, period=first.period, label=label) for p in paths[1:]
-    ]
+    for path in paths[1:]:
+        recordings += open_recordings(
+            path, reading, channels=channels, period=first.period, label=label, ranges=ranges
+        )
+    unused_ranges = ranges.unused() if ranges else []
     for recording in recordings:
         on_recording(recording)
     try:
         times, values, labels = _stack(recordings, channels)
         kept, notes = worth_keeping(values, channels, named)
+        notes += unused_ranges
         m, names = len(inputs), [name for name, keep in zip(channels, kept, strict=True) if keep]
         if len(names) == m:
             raise InputError(
-                "no output is left to learn from: each is constant, a counter, mostly missing or an input"
+                "no output is left to learn from: each is constant, a counter, an angle, mostly missing "
+                "or an input"
             )
         u, y = (np.ascontiguousarray(part) for part in np.split(values[:, kept], [m], axis=1))
         samples = Samples(u, y, np.where(np.isnan(y).all(1), UNDECIDED, 0), 1)
@@ -82,11 +90,11 @@ def read_training_set(
                 f"only {whole} samples have a value in every channel, and fit needs {_FEWEST_ROWS}; "
                 "give a longer recording, fewer --outputs, or --hold for values that are stored on change"
             )
-        return _labelled(data, labels, label) if label else data
+        source = label or (labels_file and str(labels_file))
+        return _labelled(data, labels, source) if source else data
     except InputError as error:
-        raise InputError(
-            f"{', '.join(recording.quality.source for recording in recordings)}: {error}"
-        ) from None
+        sources = ", ".join(printable(str(path_of(path) or "the frame")) for path in paths)
+        raise InputError(f"{sources}: {error}") from None
 
 
 def without_drifting_outputs(data: TrainingSet) -> TrainingSet:
@@ -112,9 +120,9 @@ def _check_names(named: list[str], label: str | None) -> None:
 
 
 def _other_channels(
-    path: str | Path, reading: ReadOptions, label: str | None, inputs: Sequence[str]
+    path: Readable, reading: ReadOptions, label: str | None, inputs: Sequence[str]
 ) -> list[str]:
-    channels = open_recording(path, reading, label=label).channels
+    channels = open_recordings(path, reading, label=label)[0].channels
     taken = {position for name in inputs for position in matches(name, channels)}
     return [name for position, name in enumerate(channels) if position not in taken]
 

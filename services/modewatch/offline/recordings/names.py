@@ -2,11 +2,9 @@
 
 from collections.abc import Sequence
 
-from modewatch.core.sampling.names import matches, plain, split_unit, tidy
+from modewatch.core.sampling.names import matches
 from modewatch.core.wording import quoted
 from modewatch_schemas.errors import InputError, quote
-
-__all__ = ["find", "matches", "plain", "require", "split_unit", "tidy"]
 
 
 def find(wanted: str, names: Sequence[str], kind: str = "column") -> int | None:
