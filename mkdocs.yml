@@ -79,6 +79,7 @@ nav:
           - python.md
       - Bring your own model:
           - model-file.md
+          - models-from-code.md
           - check.md
       - Watch a fleet:
           - fleet-file.md

@@ -11,7 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from modewatch_schemas import limits
-from modewatch_schemas.errors import InputError, escape
+from modewatch_schemas import window_frames as frames
+from modewatch_schemas.errors import InputError, escape, quote
 from modewatch_schemas.fields import Name, check_format
 
 WINDOW_FORMAT = 1
@@ -29,8 +30,9 @@ _MESSAGEPACK_MAPS = frozenset([*range(0x80, 0x90), 0xDE, 0xDF])
 class Window:
     """Evenly spaced samples of one asset. Sample k is at `start + k * period`; NaN is a missing one.
 
-    Decoded channels may be read-only. `modes` names the mode of each sample where it is known. A window
-    with `flush` and no channels tells the monitor to stop waiting for windows that are out of order.
+    `channels` may be given as a frame, and a masked or null value is missing too. Decoded channels may be
+    read-only. `modes` names the mode of each sample where it is known. A window with `flush` and no
+    channels tells the monitor to stop waiting for windows that are out of order.
     """
 
     asset: str
@@ -41,6 +43,58 @@ class Window:
     flush: bool = False
     unreadable: Mapping[str, str] = field(default_factory=dict)
     """Why a channel could not be decoded. That matters only if the model needs it."""
+
+    def __post_init__(self) -> None:
+        if type(self.channels) is dict:
+            for values in self.channels.values():
+                if type(values) is not np.ndarray:
+                    self.channels = {name: frames.unmasked(each) for name, each in self.channels.items()}
+                    break
+        elif frames.is_frame(self.channels):
+            self._check_rows(self.channels)
+            self.channels = frames.frame_channels(self.channels)
+        elif isinstance(self.channels, Mapping):
+            self.channels = {name: frames.unmasked(each) for name, each in self.channels.items()}
+        if isinstance(self.modes, np.ma.MaskedArray) or hasattr(self.modes, "to_numpy"):
+            self.modes = frames.mode_names(self.modes)
+
+    @classmethod
+    def from_frame(
+        cls,
+        asset: str,
+        frame: Any,
+        *,
+        time_column: str | None = None,
+        mode_column: str | None = None,
+        period: float | None = None,
+    ) -> "Window":
+        """A window from a pandas or polars frame with a column or an index of times.
+
+        Every column of numbers is a channel, and an absent row is a missing sample. `period` is that of
+        the rows unless it is given.
+        """
+        if not frames.is_frame(frame):
+            raise InputError(f"this is a {type(frame).__name__}; give a DataFrame of pandas or polars")
+        if (found := frames.frame_times(frame, time_column)) is None:
+            raise InputError("the frame has no column or index of times; name one with time_column=")
+        (column, times), channels = found, frames.frame_channels(frame)
+        numbers, period = frames.sample_numbers(times, period)
+        modes = None
+        if mode_column is not None:
+            if mode_column not in channels:
+                raise InputError(f"the frame has no column {quote(mode_column)} for the modes")
+            modes = np.full(numbers[-1] + 1, None)
+            modes[numbers] = frames.mode_names(frame[mode_column])
+        channels = {name: values for name, values in channels.items() if name not in (column, mode_column)}
+        named = None if modes is None else modes.tolist()
+        return cls(asset, float(times[0]), period, frames.spread(channels, numbers), named)
+
+    def _check_rows(self, frame: Any) -> None:
+        """An absent row would shift all later samples."""
+        found = frames.frame_times(frame, None)
+        steps = np.diff(found[1]) if found else np.empty(0)
+        if len(steps) and (np.abs(steps - np.median(steps)) > 0.75 * np.abs(np.median(steps))).any():
+            raise InputError("the rows of the frame are not evenly spaced in time; use Window.from_frame")
 
 
 class _Header(msgspec.Struct, forbid_unknown_fields=True, kw_only=True, omit_defaults=True, gc=False):

@@ -39,6 +39,7 @@ _HOMES = {
     "fit": "modewatch.offline.fitting.fit",
     "load_model": "modewatch.config.model_file",
     "replay": "modewatch.offline.replay",
+    "save_model": "modewatch.offline.fitting.model_text",
     "simulate": "modewatch.simulation.recording",
 }
 

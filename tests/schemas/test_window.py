@@ -1,7 +1,10 @@
 import json
+from datetime import UTC, datetime
 
 import msgspec
 import numpy as np
+import pandas as pd
+import polars as pl
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -79,3 +82,67 @@ def test_a_packed_channel_that_is_cut_short_is_unreadable():
 def test_what_is_no_window_is_refused_with_its_place(data, message):
     with pytest.raises(InputError, match=message):
         decode_window(data)
+
+
+MOMENTS = [datetime(2026, 3, 14, 11, minute, tzinfo=UTC) for minute in (0, 1, 2, 4)]
+ROWS = {"when": MOMENTS, "x": [1, None, 3, 5], "on": [True, False, None, True], "mode": ["a", None, "b", "b"]}
+PANDAS = pd.DataFrame(ROWS).convert_dtypes()
+
+
+@pytest.mark.parametrize(
+    "values",
+    [
+        np.ma.masked_equal([1, -9999, 3], -9999),
+        pd.Series([1, None, 3], index=[7, 8, 9], dtype="Int64"),
+        pl.Series([1, None, 3]),
+    ],
+)
+def test_a_masked_or_null_value_is_missing(values):
+    window = Window("a", 0, 1, {"y": values}, np.ma.masked_equal(["on", "?", "off"], "?"))
+    assert type(window.channels["y"]) is np.ndarray
+    np.testing.assert_array_equal(window.channels["y"], [1, np.nan, 3])
+    assert window.modes == ["on", None, "off"]
+
+
+@pytest.mark.parametrize(
+    "frame",
+    [
+        pl.DataFrame(ROWS),
+        pl.DataFrame(ROWS).with_columns(pl.col("when").dt.epoch("s")).rename({"when": "Time"}),
+        PANDAS,
+        PANDAS.set_index("when").tz_convert("Asia/Tokyo"),
+        PANDAS.set_index("when").tz_localize(None),
+    ],
+)
+def test_a_frame_brings_its_times_and_an_absent_row_is_missing(frame):
+    window = Window.from_frame("a", frame, mode_column="mode")
+    assert (window.start, window.period, window.modes) == (
+        MOMENTS[0].timestamp(),
+        60,
+        ["a", None, "b", None, "b"],
+    )
+    nan = np.nan
+    np.testing.assert_equal(window.channels, {"x": [1, nan, 3, nan, 5], "on": [1, 0, nan, nan, 1]})
+
+
+@pytest.mark.parametrize("frame", [pl.DataFrame(ROWS), PANDAS.set_index("when")])
+def test_a_frame_may_be_the_channels_if_no_row_is_absent(frame):
+    np.testing.assert_array_equal(Window("a", 0, 60, frame[:3]).channels["x"], [1, np.nan, 3])
+    with pytest.raises(InputError, match="not evenly spaced"):
+        Window("a", 0, 60, frame)
+
+
+@pytest.mark.parametrize(
+    ("frame", "cause"),
+    [
+        (PANDAS.drop(columns="when"), "no column or index of times"),
+        (PANDAS[::-1], "does not rise at row 1"),
+        (PANDAS[:1], "give period="),
+        (pl.DataFrame({"time": ["noon", "one"], "x": [1, 2]}), "a date or in seconds"),
+        (pl.DataFrame({"time": [0, 1, 2, 10**9], "x": [1, 2, 3, 4]}), "make a window of each part"),
+        ({"time": [0, 1]}, "is a dict"),
+    ],
+)
+def test_a_frame_that_makes_no_window_is_refused(frame, cause):
+    with pytest.raises(InputError, match=cause):
+        Window.from_frame("a", frame)

@@ -18,7 +18,7 @@ def locating_settings(model_file: Path | None, overruled: Collection[str]) -> It
             raise
         if len(error.place) > 2 and error.place[2] in overruled:
             raise FieldError(("settings", *error.place[2:]), error.problem) from None
-        if model_file is None or not model_file.is_file():
+        if model_file is None or not model_file.is_file() or model_file.suffix.lower() == ".mat":
             raise
         with read_document(model_file).locating():
             raise

@@ -1,4 +1,4 @@
-"""Write a learned model as YAML that a person can read and edit."""
+"""Write a model as YAML that a person can read and edit."""
 
 import json
 import os
@@ -9,7 +9,7 @@ from pathlib import Path
 import msgspec
 
 from modewatch_schemas.errors import InputError
-from modewatch_schemas.learned import LearnedModel
+from modewatch_schemas.model import Model
 
 _PLAIN = re.compile(r"[A-Za-z_][A-Za-z0-9_]*")
 _NOT_TEXT = frozenset({"y", "n", "yes", "no", "on", "off", "true", "false", "null", "nan", "inf", "infinity"})
@@ -20,7 +20,7 @@ _COMMENTS = {
 }
 
 
-def save_model(model: LearnedModel, path: str | Path) -> None:
+def save_model(model: Model, path: str | Path) -> None:
     """Replace the file in one step, so that a worker never reads half a model."""
     target = Path(path).resolve()
     scratch = target.with_name(f".modewatch-{os.getpid()}.tmp")
@@ -41,7 +41,7 @@ def save_model(model: LearnedModel, path: str | Path) -> None:
         raise InputError(f"{path}: cannot be written: {error.strerror}") from None
 
 
-def model_text(model: LearnedModel) -> str:
+def model_text(model: Model) -> str:
     return "\n".join(_lines(msgspec.to_builtins(model), "")) + "\n"
 
 
