@@ -4,6 +4,7 @@ from modewatch_schemas.convert import convert, resolve, suggest
 from modewatch_schemas.errors import FieldError, quote
 from modewatch_schemas.fields import check_format
 from modewatch_schemas.learned import LearnedModel
+from modewatch_schemas.parameters import with_numbers
 from modewatch_schemas.state_space import StateSpaceModel
 
 MODEL_FORMAT = 1
@@ -21,6 +22,8 @@ def parse_model(data: object) -> Model:
     kind = data.get("kind", "state-space")
     if not isinstance(kind, str) or kind not in _KINDS:
         raise FieldError(("kind",), f"{quote(kind)} is not known; {suggest(str(kind), _KINDS)}")
+    if kind == "state-space":
+        data = with_numbers(data)
     model: Model = convert(data, _KINDS[kind])
     model.check()
     return model

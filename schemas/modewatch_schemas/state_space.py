@@ -5,12 +5,82 @@ from typing import Annotated, Any, Literal
 import msgspec
 
 from modewatch_schemas import limits, shapes
-from modewatch_schemas.errors import FieldError, Place
+from modewatch_schemas.convert import suggest
+from modewatch_schemas.errors import FieldError, Place, quote
 from modewatch_schemas.fields import Name, NonNegative, Positive, Section
 
-_Vector = list[Annotated[float, msgspec.Meta(ge=-limits.MAGNITUDE, le=limits.MAGNITUDE)]]
-_Matrix = list[_Vector]
-_Sizes = list[Annotated[float, msgspec.Meta(ge=0, le=limits.MAGNITUDE)]]
+LONGEST_DELAY = 1000
+"""In samples. Each takes room in every asset's state."""
+
+_Number = Annotated[float, msgspec.Meta(ge=-limits.MAGNITUDE, le=limits.MAGNITUDE)]
+_Size = Annotated[float, msgspec.Meta(ge=0, le=limits.MAGNITUDE)]
+_Seconds = Annotated[float, msgspec.Meta(gt=0, le=limits.MAGNITUDE)]
+_Vector = list[_Number]
+_Sizes = list[_Size]
+_Entries = list[Annotated[_Number, msgspec.Meta(extra_json_schema={"type": ["number", "string"]})]]
+"""A file may have formulas here. Loading puts their values in their place."""
+_Matrix = list[_Entries]
+
+Formula = _Number | str
+_Written = Formula | list[Formula | list[Formula]] | None
+
+
+class Parameter(Section, frozen=True, kw_only=True):
+    """A physical constant, and the standard deviation by which an asset's may differ, as a share of it."""
+
+    value: _Number
+    tolerance: Annotated[float, msgspec.Meta(ge=0, le=1)] | None = None
+
+
+class Equations(Section, frozen=True, kw_only=True):
+    """Matrices whose entries may be formulas, for the modes that have none of their own."""
+
+    A: _Written = None
+    B: _Written = None
+    C: _Written = None
+    D: _Written = None
+    state_offset: _Written = None
+    output_offset: _Written = None
+    jump: _Written = None
+    jump_input: _Written = None
+    process_map: _Written = None
+    sensor_map: _Written = None
+
+
+class Colour(Section, frozen=True, kw_only=True):
+    """This share of a sensor's noise variance has passed a first-order filter with this time constant."""
+
+    time: _Seconds
+    share: Annotated[float, msgspec.Meta(gt=0, le=1)] = 0.95
+
+
+class Hum(Section, frozen=True, kw_only=True):
+    """A tone of unknown phase. Its frequency and the width of its line are in hertz."""
+
+    frequency: _Seconds
+    amplitude: _Size
+    bandwidth: _Size | None = None
+
+
+class Sensor(Section, frozen=True, kw_only=True):
+    """What a real sensor does to an output."""
+
+    filter: _Size | None = None
+    bias: _Number | None = None
+    bias_std: _Size | None = None
+    colour: Colour | None = None
+    hum: Hum | None = None
+
+
+_UNCERTAIN_IN_SENSOR = ("filter", "bias_std", "colour", "hum")
+"""A known `bias` is only one more output offset."""
+
+
+class Disturbance(Section, frozen=True, kw_only=True):
+    """An unmeasured push on one state, in the unit of its process noise, that lasts for about `time`."""
+
+    std: _Size
+    time: _Seconds
 
 
 class Noise(Section, frozen=True, kw_only=True):
@@ -25,18 +95,20 @@ class Noise(Section, frozen=True, kw_only=True):
 class Mode(Section, frozen=True, kw_only=True):
     """x' = A x + B u + state_offset + w, and y = C x + D u + output_offset + v."""
 
-    A: _Matrix
+    A: _Matrix = msgspec.field(default_factory=list)
     B: _Matrix | None = None
-    C: _Matrix
+    C: _Matrix = msgspec.field(default_factory=list)
     D: _Matrix | None = None
-    state_offset: _Vector | None = None
-    output_offset: _Vector | None = None
+    state_offset: _Entries | None = None
+    output_offset: _Entries | None = None
     next: list[Name] | None = None
     jump: _Matrix | None = None
     jump_input: _Matrix | None = None
     noise: Noise | None = None
     process_map: _Matrix | None = None
     sensor_map: _Matrix | None = None
+    parameters: dict[Name, Formula] | None = None
+    equations: Equations | None = None
 
 
 class Initial(Section, frozen=True, kw_only=True):
@@ -59,8 +131,15 @@ class StateSpaceModel(Section, frozen=True, kw_only=True):
     inputs: list[Name] = msgspec.field(default_factory=list)
     outputs: list[Name]
     states: list[Name]
+    parameters: dict[Name, Formula | Parameter] | None = None
+    equations: Equations | None = None
     modes: dict[Name, Mode]
     noise: Noise | None = None
+    input_delay: dict[Name, _Size] | None = None
+    sensors: dict[Name, Sensor] | None = None
+    disturbances: dict[Name, Disturbance] | None = None
+    switch_time: _Size | None = None
+    state_error: _Sizes | None = None
     initial: Initial | None = None
     min_dwell: NonNegative | None = None
     state_bound: _Sizes | None = None
@@ -79,6 +158,30 @@ class StateSpaceModel(Section, frozen=True, kw_only=True):
             sensor_bound=sensor.sensor_bound,
         )
 
+    def sensor(self, output: str) -> Sensor:
+        return (self.sensors or {}).get(output, Sensor())
+
+    def plant_keys(self) -> list[str]:
+        """The keys in use by which the machine differs from its matrices. No method may ignore them."""
+        keys = [
+            f"parameters.{name}.tolerance"
+            for name, parameter in (self.parameters or {}).items()
+            if isinstance(parameter, Parameter) and parameter.tolerance
+        ]
+        keys += [f"input_delay.{name}" for name, delay in (self.input_delay or {}).items() if delay]
+        for name, sensor in (self.sensors or {}).items():
+            keys += [f"sensors.{name}.{key}" for key in _UNCERTAIN_IN_SENSOR if getattr(sensor, key)]
+        keys += [f"disturbances.{name}" for name, push in (self.disturbances or {}).items() if push.std]
+        return keys + ["switch_time"] * bool(self.switch_time) + ["state_error"] * any(self.state_error or [])
+
+    def without_formulas(self) -> "StateSpaceModel":
+        """The same machine in numbers alone, unless a tolerance gives its formulas a meaning."""
+        if any(key.startswith("parameters.") for key in self.plant_keys()):
+            return self
+        bare: dict[str, Any] = {"parameters": None, "equations": None}
+        modes = {name: msgspec.structs.replace(mode, **bare) for name, mode in self.modes.items()}
+        return msgspec.structs.replace(self, modes=modes, **bare)
+
     def check(self) -> None:
         """Raise a FieldError unless the names and sizes agree with one another."""
         shapes.check_channels(self.inputs, self.outputs)
@@ -91,9 +194,24 @@ class StateSpaceModel(Section, frozen=True, kw_only=True):
         shapes.check_vector(self.state_bound, (len(self.states), "state"), ("state_bound",))
         shapes.check_vector(self.input_bound, (len(self.inputs), "input"), ("input_bound",))
         self._check_initial(self.initial or Initial())
+        self._check_plant()
+
+    def _check_plant(self) -> None:
+        shapes.check_vector(self.state_error, (len(self.states), "state"), ("state_error",))
+        for key, kind in ("input_delay", "input"), ("sensors", "output"), ("disturbances", "state"):
+            for name in getattr(self, key) or {}:
+                if name not in (names := getattr(self, f"{kind}s")):
+                    raise FieldError((key, name), f"no {kind} is named {quote(name)}; {suggest(name, names)}")
+        for name, delay in (self.input_delay or {}).items():
+            if delay > LONGEST_DELAY * self.sample_period:
+                problem = f"is more than the limit of {LONGEST_DELAY:,} samples; times are in seconds"
+                raise FieldError(("input_delay", name), problem)
 
     def _check_mode(self, name: str) -> None:
         mode, place = self.modes[name], ("modes", name)
+        for key in "A", "C":
+            if not getattr(mode, key):
+                raise FieldError(place, f"the key {key!r} is missing")
         x, u, y = (len(self.states), "state"), (len(self.inputs), "input"), (len(self.outputs), "output")
         sizes = {"A": (x, x), "B": (x, u), "C": (y, x), "D": (y, u), "jump": (x, x), "jump_input": (x, u)}
         for key, (rows, columns) in sizes.items():

@@ -13,7 +13,7 @@ TEXT = SAMPLE.read_text()
 MISTAKES = [
     ("A: [[0, 1], [-40, -3]]", "A: [[0, 1]]", "modes.travelling.A: has 1 rows and needs 2, one per state"),
     ("[-900, -30]", "[-900, -30, 1]", "modes.pressing.A[1]: has 3 entries and needs 2, one per state"),
-    ("B: [[0], [12]]", "B: [0, 12]", "modes.travelling.B[0]: expected a list in [ ], got 0"),
+    ("B: [[0], [12]]", "B: [0, 12, 1]", "modes.travelling.B[0]: expected a list in [ ], got 0"),
     (
         "D: [[0], [2]]",
         "D: [[0, 1], [2, 1]]",
@@ -32,7 +32,7 @@ MISTAKES = [
     ("-900", "true", "modes.pressing.A[1][0]: expected a number, got 'true'"),
     ("-900", "null", "modes.pressing.A[1][0]: expected a number, got nothing"),
     ("-900", "\N{MINUS SIGN}900", "write a minus sign as a plain -"),
-    ("[[0, 1], [-40, -3]]", "[0 1; -40 -3]", "put commas between entries"),
+    ("[[0, 1], [-40, -3]]", "[0 1; -40 -3]", "a semicolon ends no row here"),
     ("5e-05", "0,00005", "sample_period: expected a number, got '0,00005'; write a decimal point"),
     ("5e-05", "50 \N{MICRO SIGN}s", "leave out the unit"),
     ("5e-05", "'5e-05'", "leave out the quotes"),

@@ -11,7 +11,8 @@ from modewatch_schemas.model import parse_model
 
 @cache
 def machine(name):
-    return load_model(machine_path(name))
+    """In numbers alone, so that a test can replace any part."""
+    return load_model(machine_path(name)).without_formulas()
 
 
 def as_data(model):

@@ -34,6 +34,16 @@ class ModeArrays:
     sensor_bound: Floats | None
 
     @property
+    def push_std(self) -> Floats:
+        """The process noise on each state."""
+        return np.asarray(np.linalg.norm(self.process_map * self.process_std, axis=1))
+
+    @property
+    def reading_std(self) -> Floats:
+        """The sensor noise on each output."""
+        return np.asarray(np.linalg.norm(self.sensor_map * self.sensor_std, axis=1))
+
+    @property
     def jumps(self) -> bool:
         return not np.array_equal(self.jump, np.eye(len(self.A))) or bool(self.jump_input.any())
 
@@ -60,6 +70,12 @@ class SampledSystem(NamedTuple):
     jump_input: Floats
     jumps: Flags
     allowed: Flags
+
+
+def equations(system: SampledSystem) -> Floats:
+    """By mode, the rows that give [x[k+1]; y[k]] from [x[k]; u[k]; 1]."""
+    steps = np.dstack([system.F, system.G, system.state_offset])
+    return np.hstack([steps, np.dstack([system.C, system.D, system.output_offset])])
 
 
 def mode_arrays(model: StateSpaceModel) -> list[ModeArrays]:
@@ -94,9 +110,19 @@ def discretise(A: Floats, period: float) -> tuple[Floats, Floats]:
     return step[:n, :n] * rescale, step[:n, n:] * rescale * period
 
 
+def sampled_push(model: StateSpaceModel, mode: ModeArrays) -> Floats:
+    """What a unit push on each state, held through one step, does to the states."""
+    return discretise(mode.A, model.sample_period)[1] if model.time == "continuous" else np.eye(len(mode.A))
+
+
 def sample_system(model: StateSpaceModel, substeps: int = 1) -> SampledSystem:
     """Sample a model. A continuous one can be stepped `substeps` times in each period."""
-    modes, per_mode = mode_arrays(model), []
+    return sample_modes(model, mode_arrays(model), substeps)
+
+
+def sample_modes(model: StateSpaceModel, modes: Sequence[ModeArrays], substeps: int = 1) -> SampledSystem:
+    """The same, with these modes in the place of the model's own."""
+    per_mode = []
     for mode in modes:
         with np.errstate(all="ignore"):
             F, H = mode.A, np.eye(len(mode.A))
@@ -121,6 +147,7 @@ def sample_system(model: StateSpaceModel, substeps: int = 1) -> SampledSystem:
 def _mode_arrays(model: StateSpaceModel, name: str) -> ModeArrays:
     mode, noise = model.modes[name], model.noise_of(name)
     n, m, p = len(model.states), len(model.inputs), len(model.outputs)
+    bias = np.array([model.sensor(output).bias or 0.0 for output in model.outputs])
 
     def filled(values: Sequence[object] | None, default: Floats) -> Floats:
         return np.array(values, np.float64) if values else default
@@ -136,7 +163,7 @@ def _mode_arrays(model: StateSpaceModel, name: str) -> ModeArrays:
         C=np.array(mode.C, np.float64),
         D=filled(mode.D, np.zeros((p, m))),
         state_offset=filled(mode.state_offset, np.zeros(n)),
-        output_offset=filled(mode.output_offset, np.zeros(p)),
+        output_offset=filled(mode.output_offset, np.zeros(p)) + bias,
         jump=filled(mode.jump, np.eye(n)),
         jump_input=filled(mode.jump_input, np.zeros((n, m))),
         process_map=filled(mode.process_map, np.eye(n)),

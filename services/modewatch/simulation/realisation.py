@@ -3,6 +3,8 @@
 import msgspec
 import numpy as np
 
+from modewatch_estimators.base.arrays import Floats
+from modewatch_estimators.base.augmented import augment
 from modewatch_schemas.learned import LearnedMode, LearnedModel
 from modewatch_schemas.model import Model
 from modewatch_schemas.state_space import Mode, Noise, StateSpaceModel
@@ -31,6 +33,52 @@ def realise(model: Model) -> StateSpaceModel:
         },
         noise=Noise(process_std=[1.0] * p, sensor_std=[0.0] * p),
     )
+
+
+def with_added_states(model: StateSpaceModel) -> StateSpaceModel:
+    """A discrete model whose matrices hold its sensors' filters, colours and hums, and its disturbances."""
+    system, usual_std = augment(model)
+    own, n = len(model.states), len(usual_std)
+    if n == own:
+        return model
+    names = (
+        "A",
+        "B",
+        "state_offset",
+        "C",
+        "D",
+        "output_offset",
+        "process_map",
+        "sensor_map",
+        "jump",
+        "jump_input",
+    )
+    stacks = *system[:6], _roots(system.Q), _roots(system.R), system.jump, system.jump_input
+    modes = {
+        name: Mode(**{key: stack[j].tolist() for key, stack in zip(names, stacks, strict=True)})
+        for j, name in enumerate(model.modes)
+    }
+    initial = model.initial
+    if initial and initial.state is not None:
+        F, offset = system.F[0, own:], system.state_offset[0, own:]
+        settled = np.linalg.lstsq(np.eye(n - own) - F[:, own:], F[:, :own] @ initial.state + offset)[0]
+        radius = initial.radius and [*initial.radius, *[0.0] * (n - own)]
+        initial = msgspec.structs.replace(initial, state=[*initial.state, *settled.tolist()], radius=radius)
+    return msgspec.structs.replace(
+        model,
+        time="discrete",
+        states=[f"x{i}" for i in range(n)],
+        modes=modes,
+        noise=Noise(process_std=[1.0] * n, sensor_std=[1.0] * len(model.outputs)),
+        sensors=None,
+        disturbances=None,
+        initial=initial,
+    )
+
+
+def _roots(covariances: Floats) -> Floats:
+    variances, axes = np.linalg.eigh(covariances)
+    return np.asarray(axes * np.sqrt(np.maximum(variances, 0))[:, None])
 
 
 def _stable(mode: LearnedMode, model: LearnedModel) -> LearnedMode:

@@ -1,5 +1,6 @@
 """An endless simulated machine, from any model."""
 
+import math
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -7,9 +8,10 @@ import msgspec
 import numpy as np
 
 from modewatch.simulation.conditions import Conditions
-from modewatch.simulation.realisation import realise
+from modewatch.simulation.realisation import realise, with_added_states
 from modewatch.simulation.stepping import step_matrices, step_through
 from modewatch_estimators.base.arrays import Floats, Ints
+from modewatch_estimators.base.augmented import delayed, input_delays
 from modewatch_estimators.base.findings import UNKNOWN
 from modewatch_estimators.base.system import allowed_switches, dwell_samples
 from modewatch_schemas.errors import InputError
@@ -54,7 +56,9 @@ class Simulator:
     def __init__(self, model: Model, seed: int = 0, conditions: Conditions | None = None) -> None:
         self._model, self._conditions = model, conditions or Conditions()
         conditions, self._rng = self._conditions, np.random.default_rng(seed)
-        machine = self._true_machine(realise(model))
+        machine = with_added_states(self._true_machine(realise(model)))
+        self._delays = input_delays(machine)
+        self._past_inputs: Floats | None = None
         self._substeps = conditions.substeps if machine.time == "continuous" else 1
         self._matrices = step_matrices(machine, self._substeps, bounded=conditions.noise != "gaussian")
         self._allowed = allowed_switches(model)
@@ -80,7 +84,15 @@ class Simulator:
         v = self._noise("sensor", count, matrices.output.shape[2] - known)
         x, y = np.empty((count, len(self._state))), np.empty((count, len(model.outputs)))
         step_through(
-            matrices, self._state, self._mode, modes, u, w.reshape(count, self._substeps, -1), v, x, y
+            matrices,
+            self._state,
+            self._mode,
+            modes,
+            self._acting(u),
+            w.reshape(count, self._substeps, -1),
+            v,
+            x,
+            y,
         )
         if not np.isfinite(self._state).all():
             raise InputError(f"{model.name} cannot be simulated this long: a mode is unstable")
@@ -91,6 +103,14 @@ class Simulator:
         self._soil(u, y, np.linalg.norm(matrices.output[:, :, known:], axis=2)[at_samples])
         truth = np.where(at_samples == len(model.modes), UNKNOWN, at_samples)
         return Stretch(u, y, truth, x[:, : len(model.states)])
+
+    def _acting(self, u: Floats) -> Floats:
+        depth = math.ceil(self._delays.max(initial=0))
+        if not (depth and len(u)):
+            return u
+        past = np.repeat(u[:1], depth, 0) if self._past_inputs is None else self._past_inputs
+        self._past_inputs = np.concatenate([past, u])[-depth:]
+        return delayed(u, self._delays, past)
 
     def _true_machine(self, model: StateSpaceModel) -> StateSpaceModel:
         modes, n = dict(model.modes), len(model.states)

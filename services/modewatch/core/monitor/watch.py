@@ -20,6 +20,7 @@ from modewatch_schemas.fields import UNKNOWN_MODE
 from modewatch_schemas.fleet import Status, Timing
 from modewatch_schemas.model import Model
 from modewatch_schemas.rules import Labels, Rule
+from modewatch_schemas.state_space import StateSpaceModel
 
 DEFAULT_MAX_GAP_SAMPLES = 1000
 DEFAULT_JITTER_SAMPLES = 0.75
@@ -116,7 +117,8 @@ class Watch:
         for warning in *self.estimator.warnings, *self.rules.warnings:
             _log.warning("%s", warning)
 
-        essence = msgspec.json.encode(msgspec.structs.replace(model, description="", estimators={}))
+        numbers = model.without_formulas() if isinstance(model, StateSpaceModel) else model
+        essence = msgspec.json.encode(msgspec.structs.replace(numbers, description="", estimators={}))
         self.model_id: str = hashlib.sha256(essence).hexdigest()[:10]
         """Of the model alone. Events and estimates carry it."""
         tuned, untuned = self.estimator.settings, _without_tuning(self.estimator)

@@ -6,10 +6,19 @@ sample_period: 0.0005
 inputs: [bridge_voltage]        # V
 outputs: [output_voltage]       # V
 states: [i_inductor, v_capacitor]
+parameters:
+  L: 0.005                      # H
+  r: 0.2                        # ohm, of the inductor
+  C: 0.002                      # F
+  load: 10                      # ohm
+equations:
+  A: [[-r/L, -1/L], [1/C, -1/(load*C)]]
+  B: [[1/L], [0]]
+  C: [[0, 1]]
 modes:
-  light_load:     {A: [[-40, -200], [500, -50]], B: [[200], [0]], C: [[0, 1]]}
-  heavy_load:     {A: [[-40, -200], [500, -125]], B: [[200], [0]], C: [[0, 1]]}
-  aged_capacitor: {A: [[-40, -200], [700, -70]], B: [[200], [0]], C: [[0, 1]]}
+  light_load: {}
+  heavy_load: {parameters: {load: 4}}
+  aged_capacitor: {parameters: {C: C/1.4}}
 noise:
   process_std: [40, 60]
   sensor_std: [0.1]

@@ -6,10 +6,20 @@ sample_period: 0.001
 inputs: [voltage]               # V
 outputs: [current, speed]       # A, rad/s
 states: [i, w]
+parameters:
+  R: 1.2                        # ohm
+  L: 0.016                      # H
+  k: 0.16                       # Nm/A
+  J: 0.004                      # kg m^2
+  drag: 0.01                    # Nm s
+equations:
+  A: [[-R/L, -k/L], [k/J, -drag/J]]
+  B: [[1/L], [0]]
+  C: [[1, 0], [0, 1]]
 modes:
-  normal:        {A: [[-75, -10], [40, -2.5]], B: [[62.5], [0]], C: [[1, 0], [0, 1]]}
-  damper_closed: {A: [[-75, -10], [40, -1.0]], B: [[62.5], [0]], C: [[1, 0], [0, 1]]}
-  hot_winding:   {A: [[-84, -10], [40, -2.5]], B: [[62.5], [0]], C: [[1, 0], [0, 1]]}
+  normal: {}
+  damper_closed: {parameters: {drag: 0.4*drag}}
+  hot_winding: {parameters: {R: 1.12*R}}
 noise:
   process_std: [20, 40]
   sensor_std: [0.2, 0.6]

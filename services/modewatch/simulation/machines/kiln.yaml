@@ -6,22 +6,28 @@ sample_period: 0.1
 inputs: [power]                 # % of full power
 outputs: [element, chamber]     # degrees Celsius
 states: [t_element, t_chamber, t_lining]
+parameters:
+  heating: 120                  # W for each % of power
+  element: 400                  # heat capacities, J/K
+  chamber: 500
+  lining: 3000
+  to_chamber: 100               # conductances, W/K
+  to_lining: 60
+  wall: 30
+  vent: 10
+  glow: 0                       # from the element straight out
+equations:
+  A:
+    - [-(to_chamber + glow)/element, to_chamber/element, 0]
+    - [to_chamber/chamber, -(to_chamber + to_lining + vent)/chamber, to_lining/chamber]
+    - [0, to_lining/lining, -(to_lining + wall)/lining]
+  B: [[heating/element], [0], [0]]
+  C: [[1, 0, 0], [0, 1, 0]]
+  state_offset: [20*glow/element, 20*vent/chamber, 20*wall/lining]
 modes:
-  closed:
-    A: [[-0.25, 0.25, 0], [0.2, -0.34, 0.12], [0, 0.02, -0.03]]
-    B: &heating [[0.3], [0], [0]]
-    C: &thermocouples [[1, 0, 0], [0, 1, 0]]
-    state_offset: [0, 0.4, 0.2]
-  venting:
-    A: [[-0.25, 0.25, 0], [0.2, -0.355, 0.12], [0, 0.02, -0.03]]
-    B: *heating
-    C: *thermocouples
-    state_offset: [0, 0.7, 0.2]
-  door_open:
-    A: [[-0.28, 0.25, 0], [0.2, -0.38, 0.12], [0, 0.02, -0.03]]
-    B: *heating
-    C: *thermocouples
-    state_offset: [0.6, 1.2, 0.2]
+  closed: {}
+  venting: {parameters: {vent: 17.5}}
+  door_open: {parameters: {vent: 30, glow: 12}}
 noise:
   process_std: [1.0, 0.8, 0.1]
   sensor_std: [0.6, 0.4]
