@@ -76,6 +76,8 @@ nav:
           - label-ranges.md
           - fit.md
           - replay.md
+          - fleet-replay.md
+          - compare.md
           - python.md
       - Bring your own model:
           - model-file.md

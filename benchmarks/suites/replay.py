@@ -38,7 +38,7 @@ def run(quick: bool) -> Iterator[Row]:
     with tempfile.TemporaryDirectory() as folder:
         small, large, report = (Path(folder, name) for name in ("small.csv", "large.csv", "report.html"))
         for path, count in ((small, rows // 10), (large, rows)):
-            _modewatch("simulate", _MACHINE, "--samples", count, "-o", path)
+            measured("simulate", _MACHINE, "--samples", count, "-o", path)
         # Once beforehand, so that no round compiles.
         _read_and_estimate(watch, small)
         turns = [(_read_and_estimate(watch, large), _replay(large), _replay(small)) for _ in range(rounds)]
@@ -83,9 +83,9 @@ def _read_and_estimate(watch: Watch, path: Path) -> tuple[float, float]:
 
 
 def _replay(path: Path, *flags: object) -> _Used:
-    return _modewatch("replay", _MACHINE, path, "--events", os.devnull, *flags)
+    return measured("replay", _MACHINE, path, "--events", os.devnull, *flags)
 
 
-def _modewatch(*arguments: object) -> _Used:
+def measured(*arguments: object) -> _Used:
     seconds, peak = subprocess.check_output([sys.executable, "-c", _LAUNCH, *map(str, arguments)]).split()
     return _Used(float(seconds), float(peak) / 1e6)

@@ -17,7 +17,10 @@ from modewatch.online.broker.connection import Connection
 @with_reading_flags
 def command(
     recording: Annotated[Path, typer.Argument(metavar="RECORDING", help="Any file that replay reads.")],
-    asset: Annotated[str, typer.Option(metavar="ID", help="The asset that the windows name.")],
+    asset: Annotated[
+        str | None,
+        typer.Option(metavar="ID", help="The asset that the windows name, or the one to pick from a fleet."),
+    ] = None,
     model: Annotated[
         Path | None,
         typer.Option("--model", metavar="MODEL", help="Take the period and the channels from this model."),
@@ -40,14 +43,15 @@ def command(
     from modewatch.cli.feeding import check_feed, feed
     from modewatch.config.model_file import load_model
     from modewatch.core.wording import counted
-    from modewatch.offline.recordings.reader import open_recording
+    from modewatch.offline.backtest.request import pick_assets
+    from modewatch.offline.recordings.reader import open_recordings
     from modewatch.online.broker.producer import WindowProducer
     from modewatch.simulation.machines import model_path
 
-    check_feed(asset, window, speed)
+    check_feed(asset, reading, window, speed)
     loaded = load_model(model_path(model)) if model else None
     with progress_bar("Reading") as progress:
-        opened = open_recording(
+        opened = open_recordings(
             recording,
             reading,
             channels=[*loaded.inputs, *loaded.outputs] if loaded else None,
@@ -56,7 +60,10 @@ def command(
             modes=list(loaded.modes) if loaded else None,
             progress=progress,
         )
+    recordings = pick_assets(opened, asset, "")
     with WindowProducer(connection, encoding) as producer, progress_bar("Sending") as progress:
-        sent = feed(opened, asset, window, speed, producer.send, progress)
-    print_quality(opened)
-    print(f"sent {counted(sent, 'window')} of {asset} to {connection.topics.windows}", file=sys.stderr)
+        sent = feed(recordings, window, speed, producer.send, progress)
+    for each in recordings.values():
+        print_quality(each)
+    subject = counted(len(recordings), "asset") if asset is None else asset
+    print(f"sent {counted(sent, 'window')} of {subject} to {connection.topics.windows}", file=sys.stderr)

@@ -37,43 +37,52 @@ def command(
         Path | None, _option("FILE", "Write the mode and state of each sample as CSV.")
     ] = None,
     report: Annotated[Path | None, _option("FILE.html", "Write the back-test as one page.")] = None,
+    summary: Annotated[
+        Path | None, _option("FILE", "Write each asset's seconds and entries in each mode as CSV.")
+    ] = None,
+    unknowns: Annotated[
+        Path | None, _option("FILE", "Write the stretches of unknown, grouped by their looks, as labels.")
+    ] = None,
     truth: Annotated[str | None, _option("COLUMN", "Score the events against these true modes.")] = None,
     early: Annotated[float, _option("SECONDS", "How long before its label a switch may be found.")] = 0.0,
     mode_column: Annotated[str | None, _option("COLUMN", "The known mode, for hybrid and zonotope.")] = None,
     asset: Annotated[
-        str | None, _option("ID", "The asset that events name. [default: the model's name]")
+        str | None,
+        _option(
+            "ID", "The asset that events name, or the one to pick from a fleet. [default: the model's name]"
+        ),
     ] = None,
     fleet: Annotated[
-        Path | None, _option("FILE", "Take the rules and settings of the asset's group.")
+        Path | None, _option("FILE", "Take the rules and settings of each asset's group.")
+    ] = None,
+    jobs: Annotated[
+        int | None, _option("N", "The processes that replay a fleet. [default: one a core]")
     ] = None,
     *,
     reading: ReadOptions,
 ) -> None:
     """Run a recording through the code that the workers run."""
     from modewatch.offline.backtest.files import replacing, write_to_standard_output
-    from modewatch.offline.backtest.request import Request, open_backtest
-    from modewatch.offline.backtest.run import Listener
-    from modewatch.offline.backtest.writers import JsonLines, estimates_as_csv
-    from modewatch.offline.replay import run_backtest
+    from modewatch.offline.backtest.request import Request, open_inputs
+    from modewatch.offline.replay_jobs import Write, replay_all
 
-    request = Request(model, recording, reading, estimator, asset, fleet, mode_column, truth, early)
+    request = Request(model, reading, estimator, asset, fleet, mode_column, truth, early)
     events = None if str(events) == "-" else events
-    outputs = {"--events": events, "--alarms": alarms, "--estimates": estimates, "--report": report}
+    paths = {"events": events, "alarms": alarms, "estimates": estimates}
+    paths |= {"summary": summary, "unknowns": unknowns, "report": report}
     with progress_bar("Reading") as progress:
-        backtest = open_backtest(request, outputs, _say, progress)
+        inputs = open_inputs(
+            request, recording, {f"--{name}": path for name, path in paths.items()}, _say, progress
+        )
 
     with ExitStack() as stack:
-        files = {flag: stack.enter_context(replacing(path)) for flag, path in outputs.items() if path}
-        write = files["--events"].write if events else partial(write_to_standard_output, go_on=bool(files))
-        listeners: list[Listener] = [JsonLines(write, "events")]
-        if alarms:
-            listeners.append(JsonLines(files["--alarms"].write, "alarms"))
-        if estimates:
-            listeners.append(estimates_as_csv(backtest.watch, files["--estimates"]))
+        files = {name: stack.enter_context(replacing(path)) for name, path in paths.items() if path}
+        outputs: dict[str, Write] = {"events": partial(write_to_standard_output, go_on=bool(files))}
+        outputs |= {name: file.write for name, file in files.items()}
         # A bar would be drawn across events that go to the same terminal.
         with progress_bar("Replaying", show=bool(events) or not sys.stdout.isatty()) as progress:
-            run_backtest(backtest, listeners, files.get("--report"), progress)
+            results = replay_all(inputs, outputs, jobs=jobs, progress=progress)
         # A full disk must show before the first file takes the place of an earlier one.
         for file in files.values():
             file.flush()
-    _say("\n".join(backtest.lines()))
+    _say("\n".join(results.lines()))

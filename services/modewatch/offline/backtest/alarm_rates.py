@@ -1,13 +1,13 @@
 """How often each rule would have raised an alarm: per week on average, and week by week."""
 
 from collections import Counter, defaultdict
+from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from zoneinfo import ZoneInfo
 
 from modewatch.core.wording import counted, duration, is_unix_time, printable
 from modewatch.offline.backtest.run import Step
-from modewatch.offline.recordings.reader import Recording
 from modewatch_schemas.alarm import Severity
 
 WEEK = 7 * 86_400
@@ -25,12 +25,31 @@ class RuleCounts:
 
 
 class AlarmRates:
-    def __init__(self, recording: Recording, asset: str, timezone: str | None) -> None:
-        self.seconds = recording.end - recording.start + recording.period
-        self._asset, self._start, self._end = asset, recording.start, recording.end
+    """`seconds` is the recording's span, or for a fleet the sum of its assets' spans."""
+
+    def __init__(self, start: float, end: float, period: float, timezone: str | None) -> None:
+        self.seconds = end - start + period
+        self._start, self._end = start, end
         self._zone = ZoneInfo(timezone) if timezone else UTC
         self._rules: dict[str, RuleCounts] = {}
         self._weeks: defaultdict[str, Counter[Severity]] = defaultdict(Counter)
+
+    @classmethod
+    def of(cls, assets: Iterable["AlarmRates"]) -> "AlarmRates":
+        total = cls(0.0, 0.0, 0.0, None)
+        for rates in assets:
+            total.seconds += rates.seconds
+            for name, counts in rates._rules.items():
+                # Two groups may give one name to rules of different severity.
+                clash = name in total._rules and total._rules[name].severity != counts.severity
+                key = f"{name} ({counts.severity})" if clash else name
+                summed = total._rules.setdefault(key, RuleCounts(counts.severity))
+                summed.raised += counts.raised
+                summed.still_up += counts.still_up
+                summed.seconds_up += counts.seconds_up
+            for week, severities in rates._weeks.items():
+                total._weeks[week] += severities
+        return total
 
     def take(self, step: Step) -> None:
         for alarm in step.alarms:
@@ -55,7 +74,7 @@ class AlarmRates:
 
     def weeks(self) -> dict[str, Counter[Severity]]:
         """The weeks that had an alarm, in order: ISO weeks where the recording has dates."""
-        return dict(self._weeks)
+        return dict(sorted(self._weeks.items(), key=lambda week: (len(week[0]), week[0])))
 
     def for_operators(self) -> int:
         """The alarms above `info`."""
@@ -64,8 +83,8 @@ class AlarmRates:
     def per_week(self, count: int) -> str:
         return f"{float(f'{count * WEEK / self.seconds:.3g}'):,.12g}"
 
-    def lines(self) -> list[str]:
-        rules, asset = self.rules(), printable(self._asset)
+    def lines(self, subject: str) -> list[str]:
+        rules, asset = self.rules(), printable(subject)
         if not rules:
             return [f"no alarm on {asset}"]
         total, above = sum(counts.raised for counts in rules.values()), self.for_operators()

@@ -1,7 +1,6 @@
 """The replay itself: a recording's windows through one monitor, and each outcome to the listeners."""
 
-from collections.abc import Callable, Sequence
-from pathlib import Path
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -10,12 +9,11 @@ from modewatch.core.monitor.monitor import Monitor
 from modewatch.core.monitor.outcome import Outcome
 from modewatch.core.monitor.watch import Watch
 from modewatch.offline.backtest.bridging import Bridged, bridged
-from modewatch.offline.recordings.reader import ReadOptions, Recording, open_recording
-from modewatch_estimators.base.arrays import Floats
+from modewatch.offline.recordings.reader import Recording
+from modewatch_estimators.base.arrays import Floats, Ints
+from modewatch_estimators.base.findings import UNDECIDED
 from modewatch_estimators.base.interface import Estimates
-from modewatch_schemas import limits
 from modewatch_schemas.alarm import Alarm
-from modewatch_schemas.errors import InputError
 from modewatch_schemas.event import Event
 
 _WINDOW_CELLS = 250_000
@@ -34,43 +32,18 @@ class Step(NamedTuple):
     estimates: Estimates | None
     """For the last of the samples: the monitor leaves out those whose times it has had before."""
 
+    def modes(self) -> Ints:
+        """The index of the mode at each sample."""
+        modes = np.full(len(self.times), UNDECIDED)
+        if self.estimates is not None:
+            modes[len(modes) - len(self.estimates.mode) :] = self.estimates.mode
+        return modes
+
 
 class Listener(Protocol):
     def take(self, step: Step) -> None: ...
 
     def finish(self) -> None: ...
-
-
-def open_for(
-    watch: Watch,
-    path: str | Path,
-    options: ReadOptions,
-    warn: Callable[[str], None],
-    *,
-    mode_column: str | None = None,
-    truth: str | None = None,
-    progress: Callable[[float], None] | None = None,
-) -> Recording:
-    """Open a recording for a watch. An estimator that infers the mode is never shown `mode_column`."""
-    if watch.estimator.needs_mode and mode_column is None:
-        raise InputError(
-            f"{watch.estimator.name} needs the mode of each sample; name its column with --mode-column, "
-            "or use an estimator that infers it, such as bank"
-        )
-    if mode_column is not None and not watch.estimator.needs_mode:
-        warn(
-            f"{watch.estimator.name} infers the mode, so --mode-column is not read; --truth scores against it"
-        )
-    return open_recording(
-        path,
-        options,
-        channels=watch.channels,
-        period=watch.period,
-        label=mode_column if watch.estimator.needs_mode else None,
-        modes=list(watch.model.modes),
-        truth=truth,
-        progress=progress,
-    )
 
 
 def run_replay(
@@ -79,25 +52,33 @@ def run_replay(
     asset: str,
     listeners: Sequence[Listener],
     progress: Callable[[float], None] | None = None,
-) -> None:
-    if not 0 < len(asset) <= limits.NAME_LENGTH or not asset.isprintable():
-        raise InputError(f"the name of an asset needs 1 to {limits.NAME_LENGTH} printable characters")
+) -> Monitor:
+    """Return the monitor as the last sample left it."""
     monitor = Monitor(watch, asset)
-    width = len(watch.channels) + 3 * len(watch.model.states) + 1
-    samples = max(_WINDOW_CELLS // width, 100)
-    for joined in bridged(recording.runs(samples), watch, recording.period, samples):
-        window = recording.window(asset, joined.run)
-        # A recording is in order already, so no window need wait for an earlier one.
-        window.flush = True
-        step = _step(joined, recording.period, monitor.process(window))
+    for joined in windows_for(watch, recording):
+        step = take_step(monitor, recording, joined)
         for listener in listeners:
             listener.take(step)
         if progress is not None:
             progress(
-                (window.start - recording.start) / max(recording.end - recording.start, recording.period)
+                (step.times[-1] - recording.start) / max(recording.end - recording.start, recording.period)
             )
     for listener in listeners:
         listener.finish()
+    return monitor
+
+
+def windows_for(watch: Watch, recording: Recording, most_samples: int = _WINDOW_CELLS) -> Iterator[Bridged]:
+    width = len(watch.channels) + 3 * len(watch.model.states) + 1
+    samples = max(min(_WINDOW_CELLS // width, most_samples), 100)
+    return bridged(recording.runs(samples), watch, recording.period, samples)
+
+
+def take_step(monitor: Monitor, recording: Recording, joined: Bridged) -> Step:
+    window = recording.window(monitor.asset, joined.run)
+    # A recording is in order already, so no window need wait for an earlier one.
+    window.flush = True
+    return _step(joined, recording.period, monitor.process(window))
 
 
 def _step(joined: Bridged, period: float, outcome: Outcome) -> Step:

@@ -1,60 +1,98 @@
-"""What a replay found, in a few figures. It takes the same memory however long the recording is."""
+"""What a replay found of one asset, in a few figures, all of which come from its events."""
 
 from collections import Counter
 
-import numpy as np
-
 from modewatch.core.monitor.watch import Watch
-from modewatch.core.wording import counted, duration, printable
+from modewatch.core.usage import NOT_WATCHED, UNDECIDED_MODE, OpenStay, Outage, Stay, Usage, add_stay, merged
+from modewatch.core.wording import counted, drift_words, duration, printable
 from modewatch.offline.backtest.run import Step
-from modewatch_estimators.base.findings import UNDECIDED
-from modewatch_schemas.event import ModeChange, OutOfBounds, Restart, SensorChange
+from modewatch.offline.recordings.reader import Recording
+from modewatch_schemas.event import (
+    CalibrationChange,
+    Drift,
+    Event,
+    OutOfBounds,
+    Restart,
+    SensorChange,
+    Unwatched,
+)
+from modewatch_schemas.fields import UNKNOWN_MODE
 
 
 class Summary:
-    def __init__(self, watch: Watch) -> None:
-        self.starts: Counter[str] = Counter()
-        """How often each mode was switched to. An asset's first mode is no start."""
+    def __init__(self, watch: Watch, recording: Recording) -> None:
+        self.estimator, self.modes = watch.estimator.name, list(watch.model.modes)
+        self.period, self.start, self.end = (
+            recording.period,
+            recording.start,
+            recording.end + recording.period,
+        )
+        self.usage = dict.fromkeys([*self.modes, UNKNOWN_MODE, UNDECIDED_MODE, NOT_WATCHED], Usage())
+        """It is filled when the replay has finished."""
         self.findings: Counter[str] = Counter()
         """The events other than mode changes, by the noun for them."""
-        self._watch = watch
-        self._samples = np.zeros(len(watch.model.modes) - UNDECIDED, np.int64)
+        self.drifts: dict[tuple[str, str], Drift] = {}
+        """The latest event of each mode and channel that has drifted."""
+        self.calibration_change: CalibrationChange | None = None
+        self._stay, self._stays = OpenStay(self.start), list[Stay]()
+        self._outages: dict[tuple[str, float], Outage] = {}
+
+    @property
+    def seconds(self) -> float:
+        return self.end - self.start
+
+    @property
+    def changes(self) -> int:
+        return sum(usage.entries for usage in self.usage.values())
+
+    def share(self, mode: str) -> float:
+        return min(self.usage[mode].seconds / self.seconds, 1.0)
+
+    def shown_usage(self) -> dict[str, Usage]:
+        return {name: usage for name, usage in self.usage.items() if any(usage) or name in self.modes}
 
     def take(self, step: Step) -> None:
-        if step.estimates is not None:
-            self._samples += np.bincount(step.estimates.mode - UNDECIDED, minlength=len(self._samples))
         for event in step.events:
-            match event:
-                case ModeChange() if event.previous is not None:
-                    self.starts[event.mode] += 1
-                case SensorChange() if event.state != "ok":
-                    self.findings["sensor fault"] += 1
-                case OutOfBounds():
-                    self.findings["out-of-bounds finding"] += 1
-                case Restart():
-                    self.findings["fresh start"] += 1
+            self._note(event)
+            if stay := self._stay.take(event, step.times[0]):
+                self._stays.append(stay)
 
     def finish(self) -> None:
-        pass
-
-    def seconds(self) -> dict[str | None, float]:
-        """The time in each mode, then in `unknown`, then under None while the mode could not be told."""
-        period = self._watch.period
-        names = self._watch.mode_names.items()
-        return {name: float(self._samples[index - UNDECIDED]) * period for index, name in names}
+        """Only now, since an asset is found to be blind some time after that began."""
+        outages = merged(self._outages.values())
+        for stay in [*self._stays, self._stay.until(self.end)]:
+            add_stay(self.usage, stay, outages)
+        self._stays, self._outages = [], {}
 
     def lines(self) -> list[str]:
-        seconds = self.seconds()
-        total = sum(seconds.values())
         found = [
-            counted(self.starts.total(), "mode change"),
+            counted(self.changes, "mode change"),
             *(counted(n, noun) for noun, n in self.findings.items()),
         ]
-        lines = [f"{self._watch.estimator.name} found {', '.join(found)} in {duration(total)}"]
-        shown = {name: time for name, time in seconds.items() if time or name in self._watch.model.modes}
-        width = max(len(printable(name or "undecided")) for name in shown)
-        for name, time in shown.items():
-            starts = "" if name is None else f"  {counted(self.starts[name], 'start')}"
-            label = printable(name or "undecided")
-            lines.append(f"  {label:<{width}}  {time / total:6.1%}  {duration(time):>10}{starts}")
-        return lines
+        lines = [f"{self.estimator} found {', '.join(found)} in {duration(self.seconds)}"]
+        shown = self.shown_usage()
+        width = max(len(printable(name)) for name in shown)
+        for name, (seconds, entries) in shown.items():
+            count = (
+                "" if name in (UNDECIDED_MODE, NOT_WATCHED) else f"  {counted(entries, 'entry', 'entries')}"
+            )
+            lines.append(
+                f"  {printable(name):<{width}}  {self.share(name):6.1%}  {duration(seconds):>10}{count}"
+            )
+        return [*lines, *(f"  drift: {printable(drift_words(drift))}" for drift in self.drifts.values())]
+
+    def _note(self, event: Event) -> None:
+        match event:
+            case SensorChange() if event.state != "ok":
+                self.findings["sensor fault"] += 1
+            case OutOfBounds():
+                self.findings["out-of-bounds finding"] += 1
+            case Restart():
+                self.findings["fresh start"] += 1
+            case Drift():
+                self.drifts[event.mode, event.channel] = event
+            case CalibrationChange():
+                self.calibration_change = event
+            case Unwatched():
+                until = self.end if event.until is None else event.until
+                self._outages[event.cause, event.since] = event.since, until

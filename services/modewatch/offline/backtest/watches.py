@@ -1,4 +1,4 @@
-"""The watch for a replay: from the model alone, or as a fleet file sets it up for the asset."""
+"""The watches for a replay: from the model alone, or as a fleet file sets them up for each asset."""
 
 from collections.abc import Callable
 from pathlib import Path
@@ -11,41 +11,69 @@ from modewatch.core.monitor.watch import Watch
 from modewatch.core.wording import quoted
 from modewatch_estimators.base.registry import DEFAULT_ESTIMATOR
 from modewatch_schemas.errors import FieldError, InputError, quote
+from modewatch_schemas.fleet import Group
 from modewatch_schemas.model import Model
 
 
-def choose_watch(
-    model: Model,
-    model_file: Path | None,
-    estimator: str | None,
-    fleet_file: Path | None,
-    asset: str,
-    warn: Callable[[str], None],
-) -> tuple[Watch, list[Path]]:
-    """The watch, and the files that were read for it. `model` and `estimator` overrule the fleet's."""
-    files = [model_file] if model_file else []
-    if fleet_file is None:
-        with locating_settings(model_file, ()):
-            return Watch(model, estimator or DEFAULT_ESTIMATOR), files
-    fleet = load_fleet(fleet_file)
-    groups = fleet.file.groups
-    files += [fleet_file, *(fleet_file.parent / group.model for group in groups)]
-    if (theirs := fleet.watch_for(asset)) is None:
-        raise InputError(
-            f"{fleet_file}: no group matches the asset {quote(asset)}; give an --asset that fits one of "
-            f"{quoted([group.assets for group in groups])}"
+class Watches:
+    """`model` and `estimator` overrule the fleet's. `files` are those that were read."""
+
+    def __init__(
+        self,
+        model: Model,
+        model_file: Path | None,
+        estimator: str | None,
+        fleet_file: Path | None,
+        warn: Callable[[str], None],
+    ) -> None:
+        self.model, self._model_file, self._estimator, self._warn = model, model_file, estimator, warn
+        self._fleet_file, self._fleet = fleet_file, load_fleet(fleet_file) if fleet_file else None
+        self._prepared: dict[int | None, Watch] = {}
+        self.files = [model_file] if model_file else []
+        if fleet_file and self._fleet:
+            self.files += [
+                fleet_file,
+                *(fleet_file.parent / group.model for group in self._fleet.file.groups),
+            ]
+
+    def covers(self, asset: str) -> bool:
+        return self._fleet is None or self._fleet.watch_for(asset) is not None
+
+    def may_need_mode(self) -> bool:
+        """Whether any asset's estimator can need the mode, before the assets are known."""
+        watches = self._fleet.watches if self._fleet and not self._estimator else [self._plain()]
+        return any(watch.estimator.needs_mode for watch in watches)
+
+    def for_asset(self, asset: str) -> Watch:
+        if self._fleet is None:
+            return self._plain()
+        groups = self._fleet.file.groups
+        if (theirs := self._fleet.watch_for(asset)) is None:
+            raise InputError(
+                f"{self._fleet_file}: no group matches the asset {quote(asset)}; give an --asset that fits "
+                f"one of {quoted([str(group.assets) for group in groups])}"
+            )
+        group = groups[position := self._fleet.watches.index(theirs)]
+        if position not in self._prepared:
+            same = theirs.model == self.model and self._estimator in (None, group.estimator)
+            self._prepared[position] = theirs if same else self._overruled(group)
+        return self._prepared[position]
+
+    def _plain(self) -> Watch:
+        if None not in self._prepared:
+            with locating_settings(self._model_file, ()):
+                self._prepared[None] = Watch(self.model, self._estimator or DEFAULT_ESTIMATOR)
+        return self._prepared[None]
+
+    def _overruled(self, group: Group) -> Watch:
+        self._warn(
+            f"the fleet watches {quote(group.assets)} with {group.estimator} on {quote(group.model)}, "
+            "so its events will differ"
         )
-    group = groups[fleet.watches.index(theirs)]
-    same_estimator = estimator in (None, group.estimator)
-    if theirs.model == model and same_estimator:
-        return theirs, files
-    warn(
-        f"the fleet watches {quote(asset)} with {group.estimator} on {quote(group.model)}, "
-        "so its events will differ"
-    )
-    if not same_estimator:
-        group = msgspec.structs.replace(group, estimator=estimator, settings={})
-    try:
-        return watch_of(group, model, model_file), files
-    except FieldError as error:
-        raise InputError(f"{fleet_file}: the group {quote(group.assets)} does not fit: {error}") from None
+        if self._estimator not in (None, group.estimator):
+            group = msgspec.structs.replace(group, estimator=self._estimator, settings={})
+        try:
+            return watch_of(group, self.model, self._model_file)
+        except FieldError as error:
+            problem = f"the group {quote(group.assets)} does not fit: {error}"
+            raise InputError(f"{self._fleet_file}: {problem}") from None

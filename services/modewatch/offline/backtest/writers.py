@@ -1,14 +1,14 @@
 """Events and alarms as JSON Lines, and estimates as a table."""
 
+import io
 from collections.abc import Callable
-from typing import BinaryIO, Literal
+from typing import Literal, NamedTuple
 
 import msgspec
 import numpy as np
 import polars as pl
 
 from modewatch.core.monitor.watch import Watch
-from modewatch.core.spreadsheet import csv_line, inert
 from modewatch.offline.backtest.run import Step
 from modewatch_estimators.base.arrays import Floats
 from modewatch_estimators.base.findings import UNDECIDED
@@ -31,15 +31,38 @@ class JsonLines:
         pass
 
 
+class EstimateTable(NamedTuple):
+    """The columns of the estimates, which are the same for all the assets of a replay."""
+
+    states: list[str]
+    has_bands: bool
+    has_assets: bool
+
+    def columns(self) -> list[str]:
+        """A name that is taken already, as by a state called `time`, gains an underscore."""
+        ends = [f"{state}_{end}" for state in self.states for end in ("lo", "hi") if self.has_bands]
+        names: list[str] = []
+        for name in [*["asset"] * self.has_assets, "time", "mode", *self.states, *ends]:
+            while name in names:
+                name += "_"
+            names.append(name)
+        return names
+
+
 class EstimateRows:
-    """Hands on the estimates in frames whose columns are numbered, in the order of `estimate_columns`."""
+    """Hands on the estimates in frames whose columns are numbered, in the order of the table's."""
 
     def __init__(
-        self, watch: Watch, emit: Callable[[pl.DataFrame], None], spell: Callable[[str], str]
+        self,
+        watch: Watch,
+        table: EstimateTable,
+        asset: str,
+        emit: Callable[[pl.DataFrame], None],
+        spell: Callable[[str], str],
     ) -> None:
         names = [watch.mode_names[index] for index in range(UNDECIDED, len(watch.model.modes))]
         self._modes = pl.Series([name and spell(name) for name in names], dtype=pl.String)
-        self._bounded = watch.estimator.interval != "none"
+        self._bounded, self._asset = table.has_bands, spell(asset) if table.has_assets else None
         self._emit = emit
         self._waiting: list[tuple[Floats, Estimates]] = []
         self._rows = 0
@@ -66,23 +89,14 @@ class EstimateRows:
                 for cells in [*state.T, *ends]
             ),
         ]
+        if self._asset is not None:
+            columns.insert(0, pl.repeat(self._asset, len(mode), eager=True))
         self._emit(pl.DataFrame({str(position): column for position, column in enumerate(columns)}))
 
 
-def estimate_columns(watch: Watch) -> list[str]:
-    """A name that is taken already, as by a state called `time`, gains an underscore."""
-    states = watch.model.states
-    ends = [
-        f"{state}_{end}" for state in states for end in ("lo", "hi") if watch.estimator.interval != "none"
-    ]
-    names: list[str] = []
-    for name in ["time", "mode", *states, *ends]:
-        while name in names:
-            name += "_"
-        names.append(name)
-    return names
+def as_csv(write: Callable[[bytes], object]) -> Callable[[pl.DataFrame], None]:
+    def emit(rows: pl.DataFrame) -> None:
+        rows.write_csv(text := io.BytesIO(), include_header=False)
+        write(text.getvalue())
 
-
-def estimates_as_csv(watch: Watch, file: BinaryIO) -> EstimateRows:
-    file.write(csv_line(estimate_columns(watch)))
-    return EstimateRows(watch, lambda rows: rows.write_csv(file, include_header=False), inert)
+    return emit

@@ -62,9 +62,10 @@ def _packed(values: Floats) -> dict[str, Any]:
 
 
 def _stretches(stretches: Stretches, names: Sequence[str | None]) -> dict[str, bytes]:
+    """Each start and each end is a step from the one before, since steps repeat and so pack well."""
+    edges = np.column_stack([stretches.starts, stretches.ends]).ravel()
     codes = {name: code for code, name in enumerate(names)}
     return {
-        "starts": np.array(stretches.starts, "<f8").tobytes(),
-        "ends": np.array(stretches.ends, "<f8").tobytes(),
+        "steps": np.diff(edges, prepend=0.0).astype("<f8").tobytes(),
         "codes": np.array([codes[mode] for mode in stretches.modes], "<u2").tobytes(),
     }

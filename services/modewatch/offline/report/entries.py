@@ -6,10 +6,19 @@ from typing import NamedTuple
 from modewatch.core.wording import duration, event_wording, listed
 from modewatch.offline.backtest.backtest import Backtest
 from modewatch.offline.backtest.scoring import Verdict
-from modewatch.offline.report.history import MOST_LISTED, History
-from modewatch_schemas.event import Event, ModeChange, Restart, SensorChange, event_time
+from modewatch.offline.report.history import History
+from modewatch_schemas.event import (
+    CalibrationChange,
+    Drift,
+    Event,
+    ModeChange,
+    Restart,
+    SensorChange,
+    Unwatched,
+    event_time,
+)
 
-_KINDS = {"sensor": "Sensor", "bounds": "Out of bounds", "restart": "Fresh start"}
+_KINDS = {"sensor": "Sensor", "bounds": "Out of bounds", "restart": "Fresh start", "unwatched": "Not watched"}
 
 
 class Entry(NamedTuple):
@@ -25,18 +34,22 @@ class Entry(NamedTuple):
 
 
 def entries(backtest: Backtest, history: History) -> list[Entry]:
-    found, mended_at = [], dict[str, float]()
+    found, mended_at = [], dict[tuple[type, str], float]()
+    leads = dict(backtest.verdict.too_soon.values()) if backtest.verdict else {}
     for event in reversed(history.events):
         found.append(_event(event, backtest.verdict))
-        if isinstance(event, SensorChange):
-            # A fault lasts until its channel's next event.
-            if event.state != "ok":
-                found[-1] = found[-1]._replace(end=mended_at.get(event.channel, backtest.recording.end))
-            mended_at[event.channel] = event.time
+        if event.id in leads:
+            found[-1] = found[-1]._replace(detail=f"{found[-1].detail}; {_too_soon(leads[event.id])}")
+        if isinstance(event, SensorChange | Unwatched):
+            # A fault lasts until the next event of its channel or its cause.
+            subject = type(event), event.channel if isinstance(event, SensorChange) else event.cause
+            if found[-1].color != "good":
+                found[-1] = found[-1]._replace(end=mended_at.get(subject, backtest.recording.end))
+            mended_at[subject] = getattr(event, "until", None) or event.time
     found.reverse()
     found += _alarms(history, backtest.recording.end)
     if backtest.verdict:
-        found += _missed(backtest.verdict, backtest.recording.end)
+        found += _missed(backtest.verdict, backtest.recording.end, history.budget.listed)
     return sorted(found, key=lambda entry: entry.start)
 
 
@@ -45,9 +58,21 @@ def _event(event: Event, verdict: Verdict | None) -> Entry:
         return _mode_change(event, verdict)
     kind, what, delay = event_wording(event)
     start = end = event_time(event)
-    color = "info" if isinstance(event, Restart) else "warning"
-    if isinstance(event, SensorChange):
-        start, color = (end, "good") if event.state == "ok" else (event.since, color)
+    match event:
+        case Restart():
+            color = "info"
+        case (
+            SensorChange(state="ok")
+            | Drift(ended=True)
+            | CalibrationChange(state="calibrated" | "calibrating")
+        ):
+            color = "good"
+        case Unwatched(until=float()):
+            color = "good"
+        case SensorChange() | Unwatched():
+            start, color = event.since, "warning"
+        case _:
+            color = "warning"
     return Entry(start, end, _KINDS.get(kind, kind.capitalize()), what, delay, color)
 
 
@@ -78,10 +103,16 @@ def _alarms(history: History, end: float) -> Iterator[Entry]:
         )
 
 
-def _missed(verdict: Verdict, end: float) -> Iterator[Entry]:
+def _missed(verdict: Verdict, end: float, most: int) -> Iterator[Entry]:
     starts, modes = [*verdict.truth.starts, end], verdict.truth.modes
-    for i in verdict.missed_switches[:MOST_LISTED]:
+    for i in verdict.missed_switches[:most]:
         detail = f"lasted {duration(starts[i + 1] - starts[i])}"
+        if i in verdict.too_soon:
+            detail += f"; named {_too_soon(verdict.too_soon[i][1])}"
         yield Entry(
             starts[i], starts[i + 1], "Missed switch", f"{modes[i - 1]} → {modes[i]}", detail, "warning"
         )
+
+
+def _too_soon(lead: float) -> str:
+    return f"{duration(lead)} before its label, so --early {lead:g} would count it as found"

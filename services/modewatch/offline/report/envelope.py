@@ -16,7 +16,8 @@ _CELLS_AT_ONCE = 500_000
 class Envelope:
     """Each point has the lowest and the highest of up to `stride` samples. A point of NaN is a gap.
 
-    About `points` points cover all samples. As many again go to close-ups, which the earliest marks get.
+    About `points` points cover all samples. As many again go to close-ups, which the earliest marks get;
+    routine marks leave a third of them to the others.
     """
 
     def __init__(self, samples: int, points: int, period: float, shortest_gap: float) -> None:
@@ -24,17 +25,18 @@ class Envelope:
         self.gap = max((self.stride + 0.5) * period, shortest_gap)
         self.has_every_close_up = True
         self._margin = CLOSE_UP * period
-        self._spare_points = points
-        self._marks: list[tuple[float, float]] = []
+        self._spare_points, self._reserve = points, points // 3
+        self._marks: list[tuple[float, float, int]] = []
+        """The start and the end of each, and the points that it must leave."""
         self._waiting: list[Floats] = []
         self._waiting_samples = 0
         self._latest = math.inf
         self._lows: list[Floats] = []
         self._highs: list[Floats] = []
 
-    def mark(self, start: float, end: float) -> None:
-        if self._spare_points > 0:
-            self._marks += [(time - self._margin, time + self._margin) for time in (start, end)]
+    def mark(self, start: float, end: float, *, routine: bool = False) -> None:
+        if self._spare_points > (reserve := self._reserve if routine else 0):
+            self._marks += [(time - self._margin, time + self._margin, reserve) for time in (start, end)]
         elif self.stride > 1:
             self.has_every_close_up = False
 
@@ -70,11 +72,11 @@ class Envelope:
 
     def _close_ups(self, times: Floats) -> Flags:
         near = np.zeros(len(times), np.bool_)
-        for mark in self._marks:
-            if self._spare_points <= 0:
+        for start, end, reserve in self._marks:
+            if self._spare_points <= reserve:
                 self.has_every_close_up &= self.stride == 1
-                break
-            rows = slice(*np.searchsorted(times, mark))
+                continue
+            rows = slice(*np.searchsorted(times, (start, end)))
             self._spare_points -= int(np.count_nonzero(~near[rows]))
             near[rows] = True
         self._marks = [mark for mark in self._marks if mark[1] > times[-1]]

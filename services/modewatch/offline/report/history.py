@@ -1,6 +1,8 @@
 """What the report keeps of a replay."""
 
 from collections import Counter
+from collections.abc import Hashable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,23 +15,41 @@ from modewatch.offline.report.stretches import Stretches
 from modewatch_estimators.base.findings import UNDECIDED
 from modewatch_schemas.alarm import Alarm
 from modewatch_schemas.event import Event, ModeChange, event_time
+from modewatch_schemas.fields import UNKNOWN_MODE
 
-MOST_LISTED = 10_000
-"""Of each type of event, and of each rule's alarms."""
-_CELLS = 750_000
+
+class Budget(NamedTuple):
+    """How much a page may hold of one asset."""
+
+    cells: int = 750_000
+    listed: int = 10_000
+    """Of each type of event, and of each rule's alarms."""
+    routine_close_ups: bool = True
+    """Whether a switch between two known modes keeps every sample round it."""
+
+    @classmethod
+    def in_a_fleet_of(cls, assets: int) -> "Budget":
+        share = min(assets, MOST_PAGES)
+        return cls(cls().cells // share, max(cls().listed // (2 * share), 100), routine_close_ups=False)
+
+
+MOST_PAGES = 60
+"""In a larger fleet's report, only the oddest assets have a page of their own."""
 _FEWEST_POINTS, _MOST_POINTS = 1_000, 60_000
 
 
 class History:
     """The envelope's rows are the channels, the states, the states' lower ends, and their upper ends."""
 
-    def __init__(self, backtest: Backtest) -> None:
+    def __init__(self, backtest: Backtest, budget: Budget) -> None:
         watch, recording = backtest.watch, backtest.recording
-        quality = recording.quality
+        quality, self.budget = recording.quality, budget
         self._channels, self._states = len(watch.channels), len(watch.model.states)
-        points = min(max(_CELLS // (2 * self._channels + 4 * self._states), _FEWEST_POINTS), _MOST_POINTS)
+        points = min(
+            max(budget.cells // (2 * self._channels + 4 * self._states), _FEWEST_POINTS), _MOST_POINTS
+        )
         # Samples that are not thinned need neither two extremes nor close-ups.
-        if quality.samples <= min(2 * _CELLS / (self._channels + 3 * self._states), 2 * _MOST_POINTS):
+        if quality.samples <= min(2 * budget.cells / (self._channels + 3 * self._states), 2 * _MOST_POINTS):
             points = quality.samples
         too_gappy = quality.gaps > points / 4 and quality.samples > points
         shortest_gap = 4 * (recording.end - recording.start) / points if too_gappy else 0.0
@@ -42,7 +62,7 @@ class History:
         self.raised: list[Alarm] = []
         self.cleared_at: dict[str, float | None] = {}
         self.unlisted = 0
-        self._listed: Counter[type | str] = Counter()
+        self._listed: Counter[Hashable] = Counter()
         self._mode_names = [watch.mode_names[index] for index in range(UNDECIDED, len(watch.model.modes))]
         self._labels = [*recording.labels[-1], None] if backtest.has_truth else None
 
@@ -65,10 +85,13 @@ class History:
 
     def _note_events(self, events: list[Event]) -> None:
         for event in events:
-            if self._has_room(type(event)):
+            routine = isinstance(event, ModeChange) and UNKNOWN_MODE not in (event.previous, event.mode)
+            if self._has_room((type(event), routine)):
                 self.events.append(event)
                 time = event_time(event)
-                self.envelope.mark(event.switched_at if isinstance(event, ModeChange) else time, time)
+                if self.budget.routine_close_ups or not routine:
+                    start = event.switched_at if isinstance(event, ModeChange) else time
+                    self.envelope.mark(start, time, routine=routine)
 
     def _note_alarms(self, alarms: list[Alarm]) -> None:
         for alarm in alarms:
@@ -79,10 +102,10 @@ class History:
                 self.cleared_at[alarm.alarm_id] = None
                 self.envelope.mark(alarm.time, alarm.time)
 
-    def _has_room(self, kind: type | str) -> bool:
+    def _has_room(self, kind: Hashable) -> bool:
         self._listed[kind] += 1
-        self.unlisted += self._listed[kind] > MOST_LISTED
-        return self._listed[kind] <= MOST_LISTED
+        self.unlisted += self._listed[kind] > self.budget.listed
+        return self._listed[kind] <= self.budget.listed
 
 
 def _repeats_an_event(alarm: Alarm) -> bool:

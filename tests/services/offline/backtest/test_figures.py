@@ -50,6 +50,8 @@ def test_found_missed_false_and_confusion(tmp_path):
 def test_a_label_may_lag_by_early(tmp_path, early, figures):
     score = follow(tmp_path, "nnnddddd", "nnnnnddd", early=early).score
     assert (score.found, score.missed, score.false) == figures
+    assert f"--early {early}" in score.line()
+    assert (score.hint() or "").endswith("give --early 7200") == bool(score.missed)
 
 
 def test_alarms_are_counted_per_week_of_the_local_calendar(tmp_path):
@@ -71,7 +73,7 @@ def test_alarms_are_counted_per_week_of_the_local_calendar(tmp_path):
     assert "hot warning 3 1.5 a week, 1 still up" in " ".join(result.summary.split())
 
 
-def test_time_and_starts_per_mode(tmp_path):
+def test_time_and_entries_per_mode(tmp_path):
     result = follow(tmp_path, "nnnddnnnnd")
-    assert "normal 70.0% 7 h 1 start damper_closed 30.0% 3 h 2 starts" in " ".join(result.summary.split())
+    assert "normal 70.0% 7 h 1 entry damper_closed 30.0% 3 h 2 entries" in " ".join(result.summary.split())
     assert result.estimates["mode"].to_list() == [NAMES[mode] for mode in "nnnddnnnnd"]

@@ -6,7 +6,7 @@ import pytest
 
 from modewatch import ReadOptions, replay, simulate
 from modewatch_schemas.model import parse_model
-from tests.support.browser import chromium, visit
+from tests.support.browser import visit
 from tests.support.models import as_data, machine
 
 HOSTILE = ["<img src=x onerror=alert(1)>", "</script><script>alert(2)//", "\"'><!--{{7*7}}"]
@@ -18,12 +18,6 @@ INKED_COLUMNS = """(canvas, share) => {
   }
   return [...columns].map((column) => (column - GUTTER) / (width - GUTTER));
 }"""
-
-
-@pytest.fixture(scope="module")
-def browser():
-    with chromium() as running:
-        yield running
 
 
 def table_of(model, samples, start=0.0):
@@ -59,7 +53,7 @@ def test_the_figures_are_those_of_the_replay(browser, scored):
         assert page.inner_text("#confusion td").startswith(f"{result.score.confusion['normal', 'normal']:,} ")
         assert (
             page.inner_text("#modes tbody td")
-            == f"{(result.estimates['mode'] == 'normal').sum() / 12_000:.1%}"
+            == f"{result.usage.filter(mode='normal')['seconds'].item() / 12:.1%}"
         )
         assert page.locator("#entries tbody tr").count() == len(result.events)
 
@@ -152,3 +146,28 @@ def test_the_legend_has_the_truths_own_modes_and_the_quality_table_a_likely_stan
     with visit(browser, reported(tmp_path, machine("fan"), table, truth="mode")[1]) as page:
         assert "RUN" in page.locator("#timeline .legend bdi").all_inner_texts()
         assert "give --missing -9999." in page.inner_text("#quality")
+
+
+def test_the_keyboard_reads_the_values(browser, scored):
+    table, _, url = scored
+    with visit(browser, url) as page:
+        page.locator("#entries tbody tr").nth(2).press("Enter")
+        before, shown = view(page), page.inner_text("#axis output")
+        page.keyboard.press("ArrowRight")
+        row = int(page.inner_text("#axis output")[-6:].replace(".", ""))
+        assert (view(page), row) == (before, int(shown[-6:].replace(".", "")) + 1)
+        assert f"speed {table['speed'][row]:.5g}" in page.get_attribute("#slider", "aria-valuetext")
+
+
+def test_a_switch_named_just_before_its_label_points_to_early(browser, tmp_path):
+    table = table_of(machine("fan"), 4000)
+    table = table.with_columns(said="mode", mode=table["mode"].shift(1).backward_fill())
+    _, url = reported(tmp_path, machine("fan"), table, estimator="hybrid", mode_column="said", truth="mode")
+    with visit(browser, url) as page:
+        assert "give --early 0.001" in page.inner_text("#tolerance")
+        for kind in ("False change", "Missed switch"):
+            page.select_option("#kind", kind)
+            assert (
+                "--early 0.001 would count it as found"
+                in page.locator("#entries tbody tr").first.inner_text()
+            )

@@ -13,14 +13,24 @@ function unpackValues(packed) {
   return packed.base ? new Float64Array(values).map((value) => value + packed.base) : values;
 }
 
-function loadData() {
-  const data = JSON.parse(document.getElementById("data").textContent);
+/** In a fleet's report each asset's data is packed with gzip, and unpacked when its page is opened. */
+function inflate(text) {
+  const packed = new Blob([unpack(text, Uint8Array)]).stream();
+  return new Response(packed.pipeThrough(new DecompressionStream("gzip"))).text();
+}
+
+function loadData(json) {
+  const data = JSON.parse(json);
   const times = unpack(data.times, Float64Array);
-  const stretches = ({ starts, ends, codes }) => ({
-    starts: unpack(starts, Float64Array),
-    ends: unpack(ends, Float64Array),
-    modes: Array.from(unpack(codes, Uint16Array), (code) => data.modeNames[code]),
-  });
+  const stretches = ({ steps, codes }) => {
+    let time = 0;
+    const edges = unpack(steps, Float64Array).map((step) => (time += step));
+    return {
+      starts: edges.filter((_, i) => i % 2 === 0),
+      ends: edges.filter((_, i) => i % 2 === 1),
+      modes: Array.from(unpack(codes, Uint16Array), (code) => data.modeNames[code]),
+    };
+  };
   const series = (arrays) => ({
     times, ...Object.fromEntries(Object.entries(arrays).map(([key, packed]) => [key, unpackValues(packed)])),
   });

@@ -2,12 +2,15 @@
 
 const FEWEST_SAMPLES = 10;
 const DRAG_PIXELS = 4;
+const SLIDER_STEPS = 500;
 
 class Timeline {
   constructor(section, data) {
     Object.assign(this, { section, data, view: { from: data.start, to: data.end, clock: data.clock } });
     this.lanes = lanesOf(section, data);
     this.cursor = section.querySelector("#cursor");
+    this.slider = section.querySelector("#slider");
+    this.slider.addEventListener("input", () => this.pointAt(this.view.from + this.slider.valueAsNumber * this.step));
     this.listenToButtons();
     this.listenToPointer();
     new ResizeObserver(() => this.draw()).observe(section);
@@ -30,7 +33,13 @@ class Timeline {
   }
 
   draw() {
+    if (!this.section.isConnected) return;
     for (const lane of this.lanes) lane.draw(lane.canvas, this.view);
+    const { from, to } = this.view;
+    this.step = this.data.period * Math.ceil((to - from) / this.data.period / SLIDER_STEPS);
+    this.slider.max = Math.max(Math.round((to - from) / this.step) - 1, 0);
+    if (this.pointedAt >= from && this.pointedAt <= to) this.pointAt(this.pointedAt);
+    else this.stopPointing();
   }
 
   listenToButtons() {
@@ -43,7 +52,10 @@ class Timeline {
     ];
     for (const [id, key, act] of actions) {
       document.getElementById(id).addEventListener("click", act);
-      this.section.addEventListener("keydown", (event) => event.key === key && !event.ctrlKey && act());
+      this.section.addEventListener("keydown", (event) => {
+        const movesTheSlider = event.target === this.slider && key.startsWith("Arrow");
+        if (event.key === key && !event.ctrlKey && !event.altKey && !movesTheSlider) act();
+      });
     }
   }
 
@@ -62,7 +74,8 @@ class Timeline {
         this.point(event.clientX, event.clientX);
       });
       canvas.addEventListener("lostpointercapture", () => (pressedAt = null));
-      canvas.addEventListener("pointerleave", () => this.stopPointing());
+      // A finger leaves as soon as it is lifted, and the values must stay to be read.
+      canvas.addEventListener("pointerleave", (event) => event.pointerType === "mouse" && this.stopPointing());
       canvas.addEventListener("dblclick", () => this.show(this.data.start, this.data.end));
     }
   }
@@ -84,13 +97,29 @@ class Timeline {
     this.cursor.hidden = false;
     this.cursor.style.left = `${Math.min(first, second) - this.section.getBoundingClientRect().left - 1}px`;
     this.cursor.style.width = `${Math.abs(second - first)}px`;
-    const [times, time] = [this.data.times, this.timeAt(clientX)];
+    this.read(this.timeAt(clientX));
+  }
+
+  pointAt(time) {
+    const [left, right] = this.plotEdges();
+    const x = left + ((time - this.view.from) / (this.view.to - this.view.from)) * (right - left);
+    this.point(x, x);
+    this.read(time);
+  }
+
+  read(time) {
+    const { times } = this.data;
     const next = Math.min(firstAfter(times, time), times.length - 1);
     const nearest = next && time - times[next - 1] < times[next] - time ? next - 1 : next;
     for (const lane of this.lanes) lane.output.value = lane.read?.(nearest, times[nearest]) ?? "";
+    this.pointedAt = time;
+    this.slider.value = Math.round((time - this.view.from) / this.step);
+    const spoken = this.lanes.filter(({ output }) => output.value).map(({ name, output }) => `${name} ${output.value}`);
+    this.slider.setAttribute("aria-valuetext", spoken.join(", ").trim());
   }
 
   stopPointing() {
+    this.pointedAt = undefined;
     this.cursor.hidden = true;
     for (const lane of this.lanes) lane.output.value = "";
   }
@@ -113,7 +142,7 @@ function lanesOf(section, data) {
     reported: strip(data.modes),
     truth: strip(data.truth),
     errors: marks("Missed switch", "False change"),
-    "alarm-marks": marks("Alarm", "Sensor", "Out of bounds"),
+    "alarm-marks": marks("Alarm", "Sensor", "Out of bounds", "Drift", "Calibration", "Not watched"),
   };
   const charts = data.series.map((series) => ({
     draw: (canvas, view) =>
@@ -121,6 +150,7 @@ function lanesOf(section, data) {
     read: (point) => valueAt(series, point),
   }));
   return [...section.querySelectorAll(".lane")].map((lane) => ({
+    name: lane.dataset.name ?? "",
     canvas: lane.querySelector("canvas"), output: lane.querySelector("output"), ...(byId[lane.id] ?? charts.shift()),
   }));
 }
