@@ -58,7 +58,9 @@ def test_the_summary_follows_the_truth_and_leaves_an_outage_unwatched(modewatch)
     modewatch("replay", "fan", *BY_COLUMN, "--summary", "summary.csv")
     summary = pl.read_csv("summary.csv")
     assert summary.columns == ["asset", "mode", "seconds", "entries"]
-    assert summary.group_by("asset").agg(pl.sum("seconds"))["seconds"].to_list() == pytest.approx([SAMPLES / 1000] * 6)
+    assert summary.group_by("asset").agg(pl.sum("seconds"))["seconds"].to_list() == pytest.approx(
+        [SAMPLES / 1000] * 6
+    )
     unwatched = summary.filter(mode="(not watched)")
     assert unwatched.select("asset", "seconds").rows() == [("fan-5", pytest.approx(len(OUTAGE) / 1000))]
     true = fan_fleet().filter(machine="fan-1")["mode"]

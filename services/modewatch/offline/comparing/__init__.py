@@ -1,0 +1,1 @@
+"""Run two models on the same recordings, and say which is better."""
