@@ -1,6 +1,7 @@
 """An alarm as an alert of Alertmanager's v2 API."""
 
 from datetime import UTC, datetime
+from urllib.parse import urlencode
 
 import msgspec
 
@@ -11,14 +12,17 @@ _ESCAPES = {code: f"\\u{code:04x}" for code in _UNPRINTABLE}
 _UNIX_TIMES = (1e8, 1e11)
 
 
-class Alert(msgspec.Struct, rename="camel"):
+class Alert(msgspec.Struct, rename="camel", omit_defaults=True):
     labels: dict[str, str]
     annotations: dict[str, str]
     starts_at: datetime
     ends_at: datetime
+    generator_url: str = msgspec.field(default="", name="generatorURL")
 
 
-def alert_for(raised: Alarm, cleared: Alarm | None, starts_at: float, ends_at: float) -> Alert:
+def alert_for(
+    raised: Alarm, cleared: Alarm | None, starts_at: float, ends_at: float, page_url: str | None = None
+) -> Alert:
     """Labels are an alert's identity. With `alarm_id` among them, no alarm can resolve another.
 
     The two times are the wall clock's, since Alertmanager compares them with its own.
@@ -31,14 +35,16 @@ def alert_for(raised: Alarm, cleared: Alarm | None, starts_at: float, ends_at: f
         "severity": raised.severity,
         "channel": raised.channel or "",
     }
+    link = f"{page_url.rstrip('/')}/?{urlencode({'alarm': raised.alarm_id})}" if page_url else ""
     annotations = {
         "summary": raised.summary,
         "advice": raised.advice or "",
+        "link": link,
         "raised_at": _sample_time(raised.raised_at),
     }
     if cleared is not None:
         annotations |= {"cleared": cleared.summary, "cleared_at": _sample_time(cleared.time)}
-    return Alert(_as_text(labels), _as_text(annotations), _date(starts_at), _date(ends_at))
+    return Alert(_as_text(labels), _as_text(annotations), _date(starts_at), _date(ends_at), link)
 
 
 def _as_text(values: dict[str, str]) -> dict[str, str]:

@@ -24,9 +24,9 @@ class _Status(msgspec.Struct):
 
 
 class Courier:
-    def __init__(self, address: Address, pace: Pace) -> None:
+    def __init__(self, address: Address, pace: Pace, page_url: str | None = None) -> None:
         self.address = address
-        self.ledger = Ledger(pace)
+        self.ledger = Ledger(pace, page_url)
         self.failures = 0
         self.news = asyncio.Event()
         self._pace = pace

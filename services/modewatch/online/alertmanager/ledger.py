@@ -44,7 +44,8 @@ class Entry(NamedTuple):
 class Ledger:
     """Holds every alarm that is up, and the finished ones until their resolve has been delivered."""
 
-    def __init__(self, pace: Pace) -> None:
+    def __init__(self, pace: Pace, page_url: str | None = None) -> None:
+        self._page_url = page_url
         self.merged = 0
         self._pace = pace
         self._entries: dict[str, Entry] = {}
@@ -55,8 +56,12 @@ class Ledger:
 
     def take(self, alarm: Alarm) -> None:
         entry = self._entries.get(alarm.alarm_id)
-        if alarm.state == "raised":
-            self._entries.setdefault(alarm.alarm_id, Entry(alarm))
+        if alarm.suppressed:
+            self._withdraw(alarm, entry)
+        elif alarm.state == "raised":
+            if entry is None or alarm.revision > entry.raised.revision:
+                self._finished[alarm.severity] -= bool(entry and entry.cleared)
+                self._entries[alarm.alarm_id] = Entry(alarm)
         elif entry is None:
             # Another worker fired it, so only the resolve is left to send.
             self._finish(Entry(alarm, alarm, -math.inf), may_merge=True)
@@ -74,7 +79,7 @@ class Ledger:
     def start_over(self) -> None:
         """Alertmanager keeps alerts in memory only, so after its restart each must fire anew."""
         for key, entry in self._entries.items():
-            if entry.raised.state == "raised":
+            if entry.raised.state == "raised" and not (entry.cleared and entry.cleared.suppressed):
                 self._entries[key] = entry._replace(fired_at=None, due=-math.inf)
 
     def next_due(self) -> float:
@@ -86,11 +91,14 @@ class Ledger:
         return sorted(entries, key=lambda entry: _URGENCY[entry.raised.severity])
 
     def alert(self, entry: Entry, wall_time: float) -> Alert:
+        # A count of merged alarms has no page.
+        page_url = None if entry.merged else self._page_url
         if _is_resolve(entry):
-            return alert_for(entry.raised, entry.cleared, wall_time - _CLOCK_SKEW, wall_time - _CLOCK_SKEW)
+            ended = wall_time - _CLOCK_SKEW
+            return alert_for(entry.raised, entry.cleared, ended, ended, page_url)
         # A finished alarm ends by itself, should this worker not live to resolve it.
         lease = self._pace.expiry if entry.cleared is None else self._pace.hold + self._pace.timeout
-        return alert_for(entry.raised, entry.cleared, wall_time, wall_time + lease)
+        return alert_for(entry.raised, entry.cleared, wall_time, wall_time + lease, page_url)
 
     def confirm(self, entry: Entry, now: float) -> None:
         """Note a delivery. An entry that changed while it was on its way stays due."""
@@ -104,6 +112,17 @@ class Ledger:
             wait = self._pace.renew if entry.cleared is None else self._pace.hold
             fired_at = now if entry.fired_at is None else entry.fired_at
             self._entries[key] = entry._replace(fired_at=fired_at, due=now + wait)
+
+    def _withdraw(self, alarm: Alarm, entry: Entry | None) -> None:
+        """An alert can only fire or be resolved, so one that has fired is resolved, in words that say why."""
+        if entry is None or entry.cleared or alarm.revision < entry.raised.revision:
+            return
+        why = f"Not known to have ended: it is {alarm.suppressed}, and notifies nobody for now.".replace(
+            "_", " "
+        )
+        ended = alarm if alarm.state == "cleared" else msgspec.structs.replace(alarm, summary=why)
+        # It may be on its way just now, and to resolve what never fired notifies nobody.
+        self._finish(entry._replace(cleared=ended, fired_at=-math.inf, due=-math.inf), may_merge=False)
 
     def _finish(self, entry: Entry, *, may_merge: bool) -> None:
         alarm = entry.raised

@@ -27,9 +27,9 @@ class Status(NamedTuple):
 class AlertSender:
     """Call its methods from the event loop that runs `run`. A bad address raises an InputError."""
 
-    def __init__(self, urls: Sequence[str], pace: Pace | None = None) -> None:
+    def __init__(self, urls: Sequence[str], pace: Pace | None = None, page_url: str | None = None) -> None:
         addresses = {address.url: address for address in parse_addresses(urls)}
-        self._couriers = [Courier(address, pace or Pace()) for address in addresses.values()]
+        self._couriers = [Courier(address, pace or Pace(), page_url) for address in addresses.values()]
 
     async def run(self) -> None:
         """Deliver, renew and resolve, until cancelled."""

@@ -2,6 +2,7 @@
 
 import math
 
+from modewatch.core.alarms.messages import revised
 from modewatch.online.alertmanager.ledger import Ledger, Pace
 
 WALL = 1767225600.0
@@ -82,3 +83,18 @@ def test_a_long_outage_keeps_memory_bounded_and_counts_every_alarm(alarm):
     for message in flood[:20]:
         ledger.take(message)
     assert (len(ledger), ledger.merged) == (11, 990)
+
+
+def test_a_suppressed_alarm_never_fires(alarm):
+    raised, cleared = alarm(suppressed="out_of_service")
+    assert not deliver(filled(raised, cleared), 0)
+
+
+def test_a_shelved_alert_is_withdrawn_in_words_that_say_so_and_fires_again_afterwards(alarm):
+    deliver(ledger := filled(raised := alarm()[0]), 0)
+    ledger.take(revised(raised, "shelved", 1))
+    assert "it is shelved" in ledger.alert(*ledger.due(1), WALL).annotations["cleared"]
+    assert [deliver(ledger, now) for now in (1, 1000)] == [[("pump-1", 0)], []]
+    for suppressed, revision in ((None, 2), ("shelved", 3), (None, 4), ("shelved", 3)):
+        ledger.take(revised(raised, suppressed, revision))
+    assert deliver(ledger, 1001) == [("pump-1", 900)]
