@@ -22,18 +22,61 @@ tests:
           - exp_labels: {severity: critical}
             exp_annotations: {summary: "No worker answers, so no machine is watched."}
 
-  - name: a slow start is no stall
+  - name: a slow start is no stall, and a stall fires before the worker exits for it
     interval: 1m
     input_series:
       - {series: 'modewatch_healthy{instance="slow"}', values: 0 0 0 1x10}
-      - {series: 'modewatch_healthy{instance="stuck"}', values: 1 0x12}
+      - {series: 'modewatch_partitions{instance="slow"}', values: 0 0 0 6x10}
+      - {series: 'modewatch_healthy{instance="stuck"}', values: 1 0 0 0 0 stale}
+      - {series: 'modewatch_partitions{instance="stuck"}', values: 6 6 6 6 6 stale}
+      - {series: 'modewatch_healthy{instance="never"}', values: 0x4}
+      - {series: 'modewatch_partitions{instance="never"}', values: 0x4}
     alert_rule_test:
-      - {eval_time: 2m, alertname: ModewatchWorkerStalled}
-      - eval_time: 6m
+      - eval_time: 2m
         alertname: ModewatchWorkerStalled
         exp_alerts:
           - exp_labels: {severity: critical, instance: stuck}
             exp_annotations: {summary: Worker stuck makes no progress. Its /health page says why.}
+      - eval_time: 4m
+        alertname: ModewatchWorkerNotStarting
+        exp_alerts:
+          - exp_labels: {severity: critical, instance: never}
+            exp_annotations: {summary: Worker never gets no partitions. Its /health page and its log say why.}
+
+  - name: retention overtakes one worker as it runs, and another before its first scrape
+    interval: 1m
+    input_series:
+      - {series: 'modewatch_lost_messages_total{instance="well"}', values: 0x40}
+      - {series: 'modewatch_lost_messages_total{instance="running"}', values: 0 0 7x38}
+      - {series: 'modewatch_lost_messages_total{instance="new"}', values: 9x40}
+    alert_rule_test:
+      - eval_time: 3m
+        alertname: ModewatchMessagesLost
+        exp_alerts:
+          - exp_labels: {severity: critical, instance: running}
+            exp_annotations: {summary: "Kafka deleted messages before worker running had read them. Raise the retention, or add workers."}
+          - exp_labels: {severity: critical, instance: new}
+            exp_annotations: {summary: "Kafka deleted messages before worker new had read them. Raise the retention, or add workers."}
+      - {eval_time: 35m, alertname: ModewatchMessagesLost}
+
+  - name: two assets stay blind, and a gateway uploads its buffer
+    interval: 1m
+    input_series:
+      - {series: 'modewatch_blind_assets{cause="sparse"}', values: 0 2x30}
+      - {series: 'modewatch_blind_assets{cause="undecided"}', values: 0 1 1 0x28}
+      - {series: 'modewatch_irregular_windows_total{kind="backfill"}', values: 0 0 500x28}
+    alert_rule_test:
+      - eval_time: 12m
+        alertname: ModewatchBlindAssets
+        exp_alerts:
+          - exp_labels: {severity: warning, cause: sparse}
+            exp_annotations: {summary: 2 assets send data that cannot be judged (sparse). Their blind alarms say more.}
+      - eval_time: 3m
+        alertname: ModewatchBackfill
+        exp_alerts:
+          - exp_labels: {severity: info}
+            exp_annotations: {summary: "A source uploaded samples of an outage, and they were not judged. Export that time, and run modewatch replay on it."}
+      - {eval_time: 20m, alertname: ModewatchBackfill}
 
   - name: one restart is no loop
     interval: 1m

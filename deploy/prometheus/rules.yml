@@ -17,12 +17,20 @@ groups:
         annotations:
           summary: Worker {{ $labels.instance }} does not answer. Any other workers take over its assets.
 
+      # A stalled worker exits after 5 minutes, so this must fire well before. One that starts holds no partition.
       - alert: ModewatchWorkerStalled
-        expr: modewatch_healthy == 0
-        for: 5m
+        expr: modewatch_healthy == 0 and modewatch_partitions > 0
+        for: 1m
         labels: {severity: critical}
         annotations:
           summary: Worker {{ $labels.instance }} makes no progress. Its /health page says why.
+
+      - alert: ModewatchWorkerNotStarting
+        expr: modewatch_healthy == 0 and modewatch_partitions == 0
+        for: 4m
+        labels: {severity: critical}
+        annotations:
+          summary: Worker {{ $labels.instance }} gets no partitions. Its /health page and its log say why.
 
       - alert: ModewatchWorkerRestarting
         expr: changes(process_start_time_seconds{job="modewatch"}[15m]) >= 3
@@ -53,6 +61,28 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: Messages keep being rejected as {{ $labels.cause }}. The rejected topic has the reasons.
+
+      # The second half catches a worker that lost them before its first scrape.
+      - alert: ModewatchMessagesLost
+        expr: |
+          increase(modewatch_lost_messages_total[15m]) > 0
+          or (modewatch_lost_messages_total > 0 unless min_over_time(modewatch_lost_messages_total[15m] offset 15m) > 0)
+        labels: {severity: critical}
+        annotations:
+          summary: Kafka deleted messages before worker {{ $labels.instance }} had read them. Raise the retention, or add workers.
+
+      - alert: ModewatchBlindAssets
+        expr: sum by (cause) (modewatch_blind_assets) > 0
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: '{{ $value }} assets send data that cannot be judged ({{ $labels.cause }}). Their blind alarms say more.'
+
+      - alert: ModewatchBackfill
+        expr: sum(increase(modewatch_irregular_windows_total{kind="backfill"}[15m])) > 0
+        labels: {severity: info}
+        annotations:
+          summary: A source uploaded samples of an outage, and they were not judged. Export that time, and run modewatch replay on it.
 
       - alert: ModewatchStaleCheckpoint
         expr: modewatch_checkpoint_age_seconds > 120
