@@ -56,8 +56,12 @@ class Broker:
         listeners: Mapping[str, int] | None = None,
         settings: Mapping[str, object] | None = None,
         format_arguments: Sequence[str] = (),
+        cluster: uuid.UUID | None = None,
     ) -> None:
-        """`listeners` gives a port for each further security protocol, such as SASL_SSL."""
+        """`listeners` gives a port for each further security protocol, such as SASL_SSL.
+
+        Brokers with the same `cluster`, and `settings` that name each other, work together.
+        """
         self.port = port
         self.address = f"127.0.0.1:{port}"
         self.log = folder / "broker.log"
@@ -69,8 +73,8 @@ class Broker:
 
         properties = _properties(folder, {"PLAINTEXT": port, **(listeners or {})}) | dict(settings or {})
         self._config.write_text("".join(f"{key}={value}\n" for key, value in properties.items()))
-        cluster = base64.urlsafe_b64encode(uuid.uuid4().bytes).decode().rstrip("=")
-        storage = ["format", f"--cluster-id={cluster}", f"--config={self._config}", *format_arguments]
+        cluster_id = base64.urlsafe_b64encode((cluster or uuid.uuid4()).bytes).decode().rstrip("=")
+        storage = ["format", f"--cluster-id={cluster_id}", f"--config={self._config}", *format_arguments]
         _run([*self._java, "kafka.tools.StorageTool", *storage])
 
     def start(self) -> None:

@@ -15,7 +15,7 @@ from modewatch_schemas.fields import Name, Section
 from modewatch_schemas.model import Model
 from modewatch_schemas.window import Window
 
-_TICKS_PER_SECOND = {"1s": 1, "1ms": 10**3, "1us": 10**6, "1ns": 10**9}
+TICKS_PER_SECOND = {"1s": 1, "1ms": 10**3, "1us": 10**6, "1ns": 10**9}
 _EARLIEST = limits.TIME_SECONDS / 1000
 """1973. From here to the limit is a factor of 1000, so a timestamp fits one unit only."""
 _CROWDED = 0.25
@@ -150,8 +150,8 @@ class TelegrafReader:
                 f"the timestamp {stamp.isoformat()} is too far from today; check the source's clock"
             )
         if _fits(stamp, unit):
-            return stamp / _TICKS_PER_SECOND[unit]
-        likely = next((other for other in _TICKS_PER_SECOND if _fits(stamp, other)), None)
+            return stamp / TICKS_PER_SECOND[unit]
+        likely = next((other for other in TICKS_PER_SECOND if _fits(stamp, other)), None)
         cure = (
             f"set telegraf.timestamp_units to {likely} in the fleet file"
             if likely
@@ -191,7 +191,7 @@ class TelegrafReader:
             f"send all channels of a sample in one metric, one every {period:g} s, "
             "and keep Telegraf's precision below that"
         )
-        if period * _TICKS_PER_SECOND[unit] < 1:
+        if period * TICKS_PER_SECOND[unit] < 1:
             cure = (
                 f"units of {unit} are too coarse for a sample every {period:g} s; use finer ones for "
                 "Telegraf's json_timestamp_units and the fleet file's telegraf.timestamp_units"
@@ -221,7 +221,7 @@ def _join_parts(parts: list[tuple[float, _Fields]], period: float) -> list[tuple
 
 
 def _fits(stamp: float, unit: str) -> bool:
-    return _EARLIEST * _TICKS_PER_SECOND[unit] <= stamp < limits.TIME_SECONDS * _TICKS_PER_SECOND[unit]
+    return _EARLIEST * TICKS_PER_SECOND[unit] <= stamp < limits.TIME_SECONDS * TICKS_PER_SECOND[unit]
 
 
 def _number(value: object) -> float:

@@ -8,7 +8,9 @@ from typing import NamedTuple
 from modewatch.config.fleet_file import load_fleet
 from modewatch.online.broker.connection import Connection
 from modewatch.online.worker.processing.checkpoint import Changelog, new_owner
-from modewatch.online.worker.processing.pipeline import Pipeline, home_partition
+from modewatch.online.worker.processing.commits import Commit
+from modewatch.online.worker.processing.pipeline import Pipeline
+from modewatch.online.worker.processing.records import home_partition
 from modewatch.online.worker.processing.settings import Settings
 from modewatch.online.worker.processing.shard import Shard
 from modewatch_schemas.window import encode_window
@@ -20,14 +22,14 @@ class Record(NamedTuple):
     key: bytes | None
     value: bytes | None
     offset: int
-    timestamp: float
+    timestamp: int
     headers: list
 
 
 class Core:
     """It owns every partition, and reads at once what it writes to the windows topic."""
 
-    def __init__(self, fleet_file, changelog=(), partitions=1, **settings):
+    def __init__(self, fleet_file, changelog=(), partitions=1, commit=None, **settings):
         """`changelog` holds the records of `save`, in the order in which they reached the broker."""
         self.notified, self.published = [], defaultdict(list)
         self.log = defaultdict(list)
@@ -39,34 +41,46 @@ class Core:
             for place, key, value in changelog:
                 if place == partition:
                     records.add(key, value)
-            self.publish(self.pipeline.restore(Shard(partition, new_owner(1), 0), records))
+            self.pipeline.roster.restore(Shard(partition, new_owner(1), commit or Commit(0)), records)
+        self.pipeline.roster.expect()
+        self.publish(self.pipeline.publisher.drain())
         self.shard = self.pipeline.shards[0]
 
     def send(self, windows, encoding="json"):
         for window in windows:
-            home = home_partition(window.asset, self.pipeline.partitions)
+            home = home_partition(window.asset, self.pipeline.roster.partitions)
             self.append(window.asset.encode(), encode_window(window, encoding), home)
 
     def append(self, key, value, partition=0, timestamp=None, headers=None):
         log = self.log[partition]
-        log.append(Record(key, value, len(log), timestamp or time.time(), headers or []))
-        self.publish(self.pipeline.process(self.pipeline.shards[partition], log[-1]))
+        log.append(Record(key, value, len(log), round(1000 * (timestamp or time.time())), headers or []))
+        self.process(log[-1:], partition)
 
     def read_again(self, records):
         """As after a crash: these records of partition 0 are in the log already."""
         self.log[0] = list(records)
-        for record in records:
-            self.publish(self.pipeline.process(self.shard, record))
+        self.process(self.log[0])
 
-    def publish(self, outgoing):
-        for message in list(outgoing):
-            if message.topic == TOPICS.windows:
-                self.append(*message[1:6])
+    def process(self, records, partition=0):
+        """As one slice of a fetch."""
+        shard = self.pipeline.shards[partition]
+        for _ in self.pipeline.process(shard, records):
+            pass
+        shard.advance(records[-1].offset + 1, sum(len(record.value or b"") for record in records))
+        self.publish(self.pipeline.publisher.drain())
+
+    def publish(self, records):
+        for record in list(records):
+            if record.topic == TOPICS.windows:
+                timestamp = record.origin and record.origin[1].timestamp / 1000
+                self.append(record.key, record.value, record.partition, timestamp, record.headers)
             else:
-                self.published[message.topic.removeprefix("modewatch.")].append(json.loads(message.value))
+                self.published[record.topic.removeprefix("modewatch.")].append(json.loads(record.value))
 
-    def save(self):
-        shards = self.pipeline.shards.values()
-        return [
-            (s.partition, key, value) for s in shards for batch in s.checkpoints() for key, value in batch
-        ]
+    def save(self, everything=True):
+        """The changelog's new records. Each shard's `committed` moves on."""
+        records, count = [], self.pipeline.roster.partitions
+        for shard in self.pipeline.shards.values():
+            names, shard.committed = shard.begin_checkpoint(count, "", everything=everything)
+            records += [(shard.partition, *record) for batch in shard.checkpoints(names) for record in batch]
+        return records

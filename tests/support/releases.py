@@ -1,6 +1,7 @@
 """An earlier release, taken from the repository's own history, to run beside today's code."""
 
 import io
+import json
 import os
 import shutil
 import subprocess
@@ -33,6 +34,14 @@ def released_modewatch(commit=FIRST_RELEASE):
     root = _sources(commit)
     folders = [str(root / folder) for folder in _SOURCE_FOLDERS]
     return [sys.executable, "-c", _LAUNCHER.format(folders=folders, root=str(root))]
+
+
+@cache
+def released_keys(topic, commit=FIRST_RELEASE):
+    """The keys that a message of "events", "alarms" or "estimates" could have in that release."""
+    schema = json.loads((_sources(commit) / "schemas" / "json" / f"{topic[:-1]}.schema.json").read_text())
+    kinds = [schema, *schema.get("$defs", {}).values()]
+    return {key for kind in kinds for key in kind.get("properties", ())}
 
 
 def _sources(commit):

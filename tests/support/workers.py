@@ -5,7 +5,9 @@ import signal
 import subprocess
 import urllib.error
 import urllib.request
+from pathlib import Path
 
+import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
 from modewatch.simulation.machines import NAMES, machine_path
@@ -48,6 +50,10 @@ class Worker:
     def __exit__(self, *_):
         self.kill()
 
+    def upgrade(self):
+        """Its next start is of today's release."""
+        self._command = [*MODEWATCH, *self._command[self._command.index("worker") :]]
+
     def start(self):
         with self.log.open("ab") as log:
             self.process = subprocess.Popen(self._command, stdout=log, stderr=log, env=self._env)
@@ -82,6 +88,11 @@ class Worker:
 
     def metric(self, name, **labels):
         return sum(sample.value for sample in self.series(name, **labels))
+
+    def peak_megabytes(self):
+        if not (status := Path(f"/proc/{self.process.pid}/status")).exists():
+            pytest.skip("the peak of a process's memory is read from /proc")
+        return int(status.read_text().partition("VmHWM:")[2].split()[0]) / 1000
 
     def wait_for(self, condition, what, seconds=180):
         """Like `wait_until`, but fail with the log as soon as the worker is dead."""

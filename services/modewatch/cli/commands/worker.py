@@ -23,11 +23,13 @@ _FLAGS = [
         "partitions", int | None, "N", "Partitions of the topics, if they must be created: 12 unless given."
     ),
     _flag("alert_hold", float, "SECONDS", "The least time for which an alert fires there."),
+    _flag("page_url", str | None, "URL", "Where `view` is reached. Notifications link to their alarm there."),
     _flag("checkpoint_interval", float, "SECONDS", "How often state is saved."),
     _flag("session_timeout", float, "SECONDS", "How long a dead worker keeps its partitions."),
     _flag("stall_timeout", float, "SECONDS", "How long without progress until /health fails."),
     _flag("max_future", float, "SECONDS", "How far a window may start after it was sent."),
     _flag("max_assets", int, "N", "The most assets that this worker watches."),
+    _flag("expire_after", float, "SECONDS", "Forget an asset that has sent nothing for this long."),
     _flag("metric_assets", int, "N", "The most assets that get series of their own in /metrics."),
 ]
 

@@ -84,13 +84,13 @@ class Reader:
             if received := self.poll():
                 yield from received
                 heard_at = time.monotonic()
-            elif idle is not None and time.monotonic() - heard_at >= idle and self._has_read_backlog():
+            elif idle is not None and time.monotonic() - heard_at >= idle and self.has_read_backlog():
                 return
 
     def close(self) -> None:
         self._consumer.close()
 
-    def _has_read_backlog(self) -> bool:
+    def has_read_backlog(self) -> bool:
         with explaining(self._connection, "read"):
             # Asking the broker tells a quiet topic from a broker that is gone.
             self._consumer.end_offsets(list(self._backlog))

@@ -13,6 +13,7 @@ from modewatch.online.worker.processing.asset import Asset
 
 STATES_SHOWN = 8
 RULES_SHOWN = 8
+MODES_SHOWN = 8
 
 _FAMILIES = {
     "mode": "1 for an asset's mode.",
@@ -21,8 +22,11 @@ _FAMILIES = {
     "state_hi": "The upper end of its interval.",
     "alarm": "An asset's active alarms.",
     "data_age_seconds": "Time since new samples of an asset were read.",
+    "watched_seconds_total": "An asset's sample time that was really judged.",
+    "watched_ratio": "The share of its time that this is, since this worker took the asset.",
     "switches_total": "An asset's switches.",
     "alarms_raised_total": "An asset's alarms.",
+    "mode_seconds_total": "An asset's sample time in each mode.",
 }
 
 
@@ -49,8 +53,12 @@ def _add_asset(series: dict[str, list[str]], opening: str, asset: Asset, now: fl
         for (rule, severity), count in islice(counts.items(), RULES_SHOWN):
             series["alarm"].append(f'{opening},rule="{_escape(rule)}",severity="{severity}"}} {count}')
     series["data_age_seconds"].append(f"{opening}}} {now - asset.heard_at:.3f}")
+    series["watched_seconds_total"].append(f"{opening}}} {monitor.watched_seconds}")
+    series["watched_ratio"].append(f"{opening}}} {asset.watched_ratio(now):.4f}")
     series["switches_total"].append(f"{opening}}} {asset.switches}")
     series["alarms_raised_total"].append(f"{opening}}} {asset.alarms_raised}")
+    for mode, seconds in islice(asset.mode_seconds.items(), MODES_SHOWN):
+        series["mode_seconds_total"].append(f'{opening},mode="{_escape(mode)}"}} {seconds}')
 
 
 def _family(name: str, meaning: str, lines: list[str]) -> str:

@@ -10,25 +10,30 @@ class Health:
 
     def __init__(self, pipeline: Pipeline) -> None:
         self.has_started = False
+        self.obstacle: str | None = None
+        """Why it cannot work, where that is known."""
         self.progressed_at = time.monotonic()
         self._pipeline = pipeline
-        self._messages = 0
+        self._steps = 0
 
     def note_progress(self) -> None:
         self.progressed_at = time.monotonic()
 
     def note_lags(self) -> None:
         """Call when the broker has just told the lag of every shard."""
-        messages, shards = self._pipeline.counters.messages, self._pipeline.shards.values()
-        if messages != self._messages or not any(shard.lag for shard in shards):
+        counters, shards = self._pipeline.counters, self._pipeline.shards.values()
+        steps = counters.steps + counters.messages
+        if steps != self._steps or not any(shard.lag for shard in shards):
             self.note_progress()
-        self._messages = messages
+        self._steps = steps
 
     def checkpoint_age(self, now: float) -> float:
         return max((now - shard.saved_at for shard in self._pipeline.shards.values()), default=0.0)
 
     def problem(self, now: float) -> str | None:
         settings = self._pipeline.settings
+        if self.obstacle:
+            return self.obstacle
         if not self.has_started:
             return "starting"
         if (stalled := now - self.progressed_at) > settings.stall_timeout:

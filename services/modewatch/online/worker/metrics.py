@@ -9,7 +9,7 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metri
 from prometheus_client.registry import Collector
 
 from modewatch.online.alertmanager.sender import AlertSender
-from modewatch.online.worker.asset_metrics import fleet_metrics
+from modewatch.online.worker.asset_metrics import fleet_metrics, model_modes
 from modewatch.online.worker.asset_series import asset_series
 from modewatch.online.worker.health import Health
 from modewatch.online.worker.processing.pipeline import Pipeline
@@ -17,7 +17,7 @@ from modewatch.online.worker.processing.rejections import Cause
 from modewatch_schemas.alarm import Severity
 from modewatch_schemas.event import EVENT_TYPES
 
-_IRREGULAR = ("repeated", "overlapping", "late", "jittered", "reordered")
+_IRREGULAR = ("repeated", "overlapping", "late", "backfill", "jittered", "reordered")
 
 
 def metrics_page(pipeline: Pipeline, health: Health, sender: AlertSender) -> Callable[[], bytes]:
@@ -56,9 +56,12 @@ class _WorkerCollector(Collector):
             ("messages", "Messages read from the windows topic.", counters.messages),
             ("windows", "Windows that were applied.", counts.applied),
             ("samples", "Samples that were applied.", counts.samples),
+            ("judged_samples", "Samples that were really judged.", counts.judged),
             ("missing_values", "Values that were null.", counts.missing_values),
             ("gaps", "Gaps between windows.", counts.gaps),
             ("forwarded", "Windows that were sent on to their asset's partition.", counters.forwarded),
+            ("lost_messages", "Messages that Kafka deleted before they were read.", counters.lost_messages),
+            ("actions", "Operators' actions that were applied.", counters.actions),
             ("alertmanager_failures", "Posts to Alertmanager that failed.", failures),
             ("switches", "Changes from one mode to another.", counters.switches),
             ("checkpoint_bytes", "Bytes written to the changelog.", counters.checkpoint_bytes),
@@ -74,15 +77,24 @@ class _WorkerCollector(Collector):
         rejections = {cause: counters.rejections[cause] for cause in get_args(Cause)}
         yield _counter("rejections", "Messages sent to the rejected topic.", "cause", rejections)
 
+        departures = {cause: counters.departures[cause] for cause in ("retired", "expired")}
+        yield _counter("retired_assets", "Assets that are no longer watched.", "cause", departures)
+        in_mode = CounterMetricFamily(
+            "modewatch_mode_seconds", "Sample time in each mode.", labels=["model", "mode"]
+        )
+        for labels in model_modes(self._pipeline.fleet):
+            in_mode.add_metric(labels, counters.mode_seconds.get(labels, 0.0))
+        yield in_mode
+
     def _service(self, now: float) -> Iterator[Metric]:
         pipeline, health = self._pipeline, self._health
-        hidden = max(0, pipeline.asset_count - pipeline.settings.metric_assets)
+        hidden = max(0, pipeline.roster.asset_count - pipeline.settings.metric_assets)
         for name, meaning, value in [
             ("healthy", "1 while /health passes.", float(health.problem(now) is None)),
             ("partitions", "Partitions that this worker owns.", len(pipeline.shards)),
-            ("assets", "Assets that this worker watches.", pipeline.asset_count),
+            ("assets", "Assets that this worker watches.", pipeline.roster.asset_count),
             ("assets_without_series", "Assets past the cap.", hidden),
-            ("checkpoint_age_seconds", "Time since all input was last saved.", health.checkpoint_age(now)),
+            ("checkpoint_age_seconds", "Time since the last checkpoint.", health.checkpoint_age(now)),
         ]:
             yield GaugeMetricFamily(f"modewatch_{name}", meaning, value=value)
         lag = GaugeMetricFamily(

@@ -19,11 +19,13 @@ from modewatch.online.alertmanager.sender import AlertSender
 from modewatch.online.broker.connection import Connection
 from modewatch.online.broker.topics import ensure_topics
 from modewatch.online.listening import claim_port, serve
+from modewatch.online.worker.fatal import fail
 from modewatch.online.worker.health import Health
 from modewatch.online.worker.metrics import metrics_page
 from modewatch.online.worker.processing.pipeline import Pipeline
 from modewatch.online.worker.processing.settings import Settings
-from modewatch.online.worker.service import Service, fail
+from modewatch.online.worker.service import Service
+from modewatch_schemas.errors import InputError
 
 _log = logging.getLogger(__name__)
 _STOP_SECONDS = 25.0
@@ -33,12 +35,27 @@ _WARM_UP_SAMPLES = 4
 
 def run_worker(fleet: LoadedFleet, connection: Connection, settings: Settings) -> NoReturn:
     """Ends the process itself, since Faust's threads can outlive a broker that is gone."""
-    sender = AlertSender(split_addresses(settings.alertmanager or ""), Pace(hold=settings.alert_hold))
+    sender = AlertSender(
+        split_addresses(settings.alertmanager or ""), Pace(hold=settings.alert_hold), settings.page_url
+    )
     listener = claim_port(settings.bind, settings.port)
-    partitions = ensure_topics(connection, *connection.topics, partitions=settings.partitions)
+    partitions = _prepare_topics(connection, settings)
     pipeline = Pipeline(fleet, connection.topics, partitions, settings, sender.take)
     asyncio.run(_live(listener, connection, pipeline, sender))
     raise AssertionError("a worker never returns")
+
+
+def _prepare_topics(connection: Connection, settings: Settings) -> int:
+    """Rights that were granted for the first release do not reach the later topics, and must do."""
+    topics = connection.topics
+    later = topics.actions, topics.heartbeats
+    first = (topic for topic in topics if topic not in later)
+    partitions = ensure_topics(connection, *first, partitions=settings.partitions)
+    try:
+        ensure_topics(connection, *later)
+    except InputError as error:
+        _log.warning("%s; without %s and %s the page can neither act nor see this worker", error, *later)
+    return partitions
 
 
 async def _live(

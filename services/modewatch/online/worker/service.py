@@ -1,40 +1,38 @@
-"""The worker at work: its agent, its timers, and the order in which it saves."""
+"""The worker at work: its agent, and what runs beside it while it holds partitions."""
 
 import asyncio
 import logging
-import os
+import socket
 import time
-from collections.abc import Awaitable, Callable
-from typing import Any, NoReturn
+import uuid
+from collections.abc import Awaitable, Callable, Iterator
+from typing import Any
 
-from aiokafka.errors import KafkaError
+import msgspec
+from aiokafka.errors import KafkaError, KafkaTimeoutError
 
 from modewatch.online.broker.connection import Connection
 from modewatch.online.worker.app import WorkerApp
-from modewatch.online.worker.consumer import GatedConsumer
+from modewatch.online.worker.fatal import fail
+from modewatch.online.worker.fetcher import Fetch, Fetcher
 from modewatch.online.worker.health import Health
+from modewatch.online.worker.layout import LayoutReader
 from modewatch.online.worker.outbox import Outbox
-from modewatch.online.worker.processing.markers import due_markers
+from modewatch.online.worker.processing.commits import are_assets_moving
 from modewatch.online.worker.processing.pipeline import Pipeline
-from modewatch.online.worker.processing.records import OutputRecord
+from modewatch.online.worker.processing.shard import Shard
 from modewatch.online.worker.recovery import Recovery
+from modewatch.online.worker.saving import Saver
+from modewatch.online.worker.timeouts import METADATA_MS
 from modewatch.online.worker.topic_reader import TopicReader
-from modewatch_schemas.errors import InputError
+from modewatch_schemas.heartbeat import HEARTBEAT_FORMAT, HEARTBEAT_SECONDS, Heartbeat
 
 _log = logging.getLogger(__name__)
 _TICK_SECONDS = 1.0
+_MOVING_TICK_SECONDS = 0.25
+_TURN_SECONDS = 0.02
+"""How long the agent stays with one partition while others wait."""
 _STALLS_BEFORE_EXIT = 10
-
-
-def fail(reason: str, error: BaseException | None = None) -> NoReturn:
-    """End at once. Faust would carry on without the message at hand, and a restart loses nothing."""
-    if isinstance(error, InputError):
-        _log.critical("%s", error)
-        os._exit(2)
-    if isinstance(error, KafkaError):
-        reason, error = f"{reason}: {error}", None
-    _log.critical("%s; exiting, and a restart goes on from the last checkpoint", reason, exc_info=error)
-    os._exit(os.EX_SOFTWARE)
 
 
 class Service:
@@ -48,113 +46,167 @@ class Service:
         """`on_release` is told the assets that have moved away."""
         self._pipeline = pipeline
         self._health = health
-        self._reader = TopicReader(connection)
+        self._name = f"{socket.gethostname()}-{uuid.uuid4().hex[:6]}"
         self._saving = asyncio.Lock()
-        self._restored: int | None = None
-        self._generation: int | None = None
-        """The group's generation while windows flow, and otherwise None."""
-        self._stopping = False
+        self._tenure: asyncio.Task[None] | None = None
+        """The work on the partitions of one assignment."""
+        self._is_working = False
+        self._is_stopping = False
 
-        self._app = app = WorkerApp(connection, pipeline.settings, self._on_ready)
-        self._outbox = Outbox(app.producer, pipeline.counters, fail)
-        recovery = Recovery(pipeline, self._reader, self._outbox, health.note_progress, on_release)
-        app.asset_table(pipeline.topics.checkpoints, recovery)
-        app.agent(app.raw_topic(pipeline.topics.windows), name="windows")(self._agent)
+        self._app = app = WorkerApp(connection, pipeline.settings, self._agent)
+        self._reader = TopicReader(connection)
+        self._layouts = LayoutReader(connection, health)
+        self._outbox = Outbox(connection, pipeline)
+        self._fetcher = Fetcher(connection, self._deliver, self._on_lost_place)
+        self._recovery = Recovery(pipeline, app.member, self._reader, health.note_progress, on_release)
+        self._saver = Saver(pipeline, self._outbox, app.member, on_release)
         app.on_partitions_revoked.connect(self._on_revoked)
         app.on_partitions_assigned.connect(self._on_assigned)
 
-    @property
-    def _consumer(self) -> GatedConsumer:
-        assert isinstance(self._app.consumer, GatedConsumer)
-        return self._app.consumer
-
     async def run(self) -> None:
         """Work until the process ends. Whatever this raises is fatal."""
-        await self._reader.start()
-        await asyncio.gather(
-            self._app.start(),
-            _every(_TICK_SECONDS, self._watchdog),
-            _every(_TICK_SECONDS, self._measure_lag),
-            _every(self._pipeline.settings.checkpoint_interval, self._checkpoint_if_working),
-        )
+        await asyncio.gather(self._join(), _every(_TICK_SECONDS, self._watchdog))
 
     async def save(self) -> None:
         """Take no more input, and write a last checkpoint."""
-        self._stopping = True
+        self._is_stopping = True
         await self._on_revoked()
 
     async def leave(self) -> None:
         """Leave the group, so that the others need not wait for the session to run out."""
-        await self._consumer.leave_group()
+        await self._app.member.leave_group()
+
+    async def _join(self) -> None:
+        await asyncio.gather(self._reader.start(), self._outbox.start(), self._fetcher.start())
+        await asyncio.gather(
+            self._app.start(),
+            self._reader.follow_actions(self._pipeline.actions),
+            _every(HEARTBEAT_SECONDS, self._send_heartbeat),
+        )
 
     async def _agent(self, stream: Any) -> None:
-        pipeline, outbox, consumer = self._pipeline, self._outbox, self._consumer
+        """Each value is work on some partitions. What a turn leaves undone goes to the queue's end."""
         try:
-            async for event in stream.events():
-                message = event.message
-                if message.generation_id == self._generation:
-                    consumer.check_off(message.partition, message.offset)
-                    if outgoing := pipeline.process(pipeline.shards[message.partition], message):
-                        outbox.hold(outgoing)
-                    if outbox.held and (not consumer.has_more or outbox.has_held_enough()):
-                        await outbox.send()
+            async for tenure, works in stream:
+                undone = []
+                for work in works:
+                    await self._outbox.wait_for_room()
+                    if tenure is self._tenure and self._is_working and self._take_turn(work):
+                        undone.append(work)
+                        await asyncio.sleep(0)
+                if undone:
+                    await self._app.fetches.put((tenure, undone))
         except Exception as error:
             fail("the agent failed", error)
 
-    async def _checkpoint(self) -> None:
-        """Outputs, then states, then offsets: whatever is cut off by a crash is done again, never skipped."""
-        pipeline, outbox, topic = self._pipeline, self._outbox, self._pipeline.topics.checkpoints
-        shards, began, positions = list(pipeline.shards.values()), time.monotonic(), {}
-        _log.debug("saving %d assets", sum(len(shard.unsaved) for shard in shards))
-        for shard in shards:
-            if shard.position != shard.committed or shard.superseded:
-                positions[shard.partition] = shard.position
-            for batch in shard.checkpoints():
-                await outbox.flush()
-                await outbox.send(OutputRecord(topic, key, value, shard.partition) for key, value in batch)
-                pipeline.counters.checkpoint_bytes += sum(len(value) for _, value in batch)
-        await outbox.flush()
-        if positions and not await self._consumer.commit_positions(positions):
-            return
-        for shard in shards:
-            shard.saved_at = began
-            if shard.partition in positions:
-                shard.committed = positions[shard.partition]
-                # The commit proves that this worker is the owner, so these keys are all of earlier ones.
-                keys, shard.superseded = shard.superseded, []
-                await outbox.send(OutputRecord(topic, key, None, shard.partition) for key in keys)
-        await outbox.flush()
-        _log.debug("saved in %.3f s", time.monotonic() - began)
+    def _take_turn(self, work: Iterator[None]) -> bool:
+        """Return whether there is more to do."""
+        end = time.monotonic() + _TURN_SECONDS
+        has_more = any(time.monotonic() >= end for _ in work)
+        self._outbox.send(self._pipeline.publisher.drain())
+        return has_more
+
+    def _work_on(self, fetch: Fetch) -> Iterator[None]:
+        for records in fetch.slices():
+            yield from self._pipeline.process(fetch.shard, records)
+            yield
+
+    async def _deliver(self, fetches: list[Fetch]) -> None:
+        await self._app.fetches.put((self._tenure, [self._work_on(fetch) for fetch in fetches]))
+
+    async def _on_assigned(self, *_: Any, **__: Any) -> None:
+        """Restoring goes on after this returns, so that the group hears from the worker meanwhile."""
+        if not self._is_stopping:
+            partitions, generation = self._app.member.windows_partitions(), self._app.consumer_generation_id
+            self._tenure = asyncio.create_task(self._hold(partitions, generation))
+
+    async def _on_revoked(self, *_: Any, **__: Any) -> None:
+        was_working, self._is_working = self._is_working, False
+        # The group is not joined again before this returns, so no commit can cross into a new generation.
+        async with self._saving:
+            if tenure := self._tenure:
+                was_working, self._is_working, self._tenure = was_working or self._is_working, False, None
+                tenure.cancel()
+                await asyncio.wait([tenure])
+            if was_working:
+                await self._checkpoint(everything=True)
+
+    async def _hold(self, partitions: set[int], generation: int) -> None:
+        pipeline = self._pipeline
+        try:
+            await self._take_over(partitions, generation)
+            self._app.hold_in_table(pipeline.shards.values())
+            self._is_working = self._health.has_started = True
+            self._health.note_progress()
+            count = pipeline.roster.asset_count
+            _log.info("watching partitions %s, with %d assets so far", sorted(pipeline.shards), count)
+            if not pipeline.roster.is_moving and pipeline.roster.expect():
+                # From when their silence counts is in no message, so it is saved before it can matter.
+                await self._checkpoint_if_working()
+            async with asyncio.TaskGroup() as tasks:
+                tasks.create_task(self._fetcher.run(pipeline.shards))
+                tasks.create_task(_every(_TICK_SECONDS, self._measure_lag))
+                tasks.create_task(_every(pipeline.settings.checkpoint_interval, self._checkpoint_if_working))
+                tasks.create_task(_every(METADATA_MS / 1000, self._check_layout))
+                if pipeline.roster.is_moving:
+                    tasks.create_task(self._move_assets())
+        except Exception as error:
+            fail("the worker failed", error)
+
+    async def _take_over(self, partitions: set[int], generation: int) -> None:
+        while True:
+            layout = await self._layouts.read()
+            if max(partitions, default=0) >= layout.windows.partitions:
+                await self._start_over()
+            try:
+                await self._recovery.take_over(partitions, generation, layout)
+            except KafkaError as error:
+                if not (error.retriable or isinstance(error, KafkaTimeoutError)):
+                    raise
+                _log.warning("the broker does not answer: %r", error)
+            else:
+                return self._outbox.send(self._pipeline.publisher.drain())
+
+    async def _start_over(self) -> None:
+        """Have the partitions revoked and assigned anew, which cancels the caller."""
+        await self._app.member.rejoin()
+        await asyncio.Event().wait()
+
+    async def _check_layout(self) -> None:
+        if await self._layouts.read() != self._recovery.layout:
+            await self._start_over()
+
+    async def _on_lost_place(self, shard: Shard, is_out_of_range: bool) -> None:
+        await self._check_layout()
+        if is_out_of_range:
+            try:
+                await self._recovery.find_place(shard)
+            except KafkaError as error:
+                _log.warning("the broker does not answer: %r", error)
+
+    async def _move_assets(self) -> None:
+        """Hand over what leaves. Once every partition has, start over, and so restore what has arrived."""
+        shards, count = self._pipeline.shards.values(), self._pipeline.roster.partitions
+        await self._checkpoint_if_working()
+        while True:
+            if any(shard.leaving and shard.position >= shard.leave_at for shard in shards):
+                await self._checkpoint_if_working()
+            commits = await self._app.member.read_commits(count)
+            if not any(shard.leaving for shard in shards) and not are_assets_moving(commits.values(), count):
+                await self._start_over()
+            await asyncio.sleep(_MOVING_TICK_SECONDS)
 
     async def _checkpoint_if_working(self) -> None:
         async with self._saving:
-            if self._generation is not None:
-                await self._checkpoint()
+            if self._is_working:
+                await self._checkpoint(everything=False)
 
-    async def _on_revoked(self, *_: Any, **__: Any) -> None:
-        was_working, self._generation, self._restored = self._generation is not None, None, None
-        self._consumer.shut()
-        # The group is not joined again before this returns, so no commit can cross into a new generation.
-        async with self._saving:
-            if was_working:
-                await self._checkpoint()
-
-    async def _on_assigned(self, *_: Any, **__: Any) -> None:
-        self._restored = self._app.consumer_generation_id
-
-    def _on_ready(self) -> None:
-        if self._restored is None or self._stopping or self._generation is not None:
-            return
-        self._generation, shards = self._restored, self._pipeline.shards
-        self._consumer.open({partition: shard.position for partition, shard in shards.items()})
-        self._health.has_started = True
-        self._health.note_progress()
-        _log.info("watching partitions %s, with %d assets so far", sorted(shards), self._pipeline.asset_count)
+    async def _checkpoint(self, *, everything: bool) -> None:
+        assert self._recovery.layout is not None
+        await self._saver.checkpoint(self._recovery.layout.windows.id, everything=everything)
 
     async def _measure_lag(self) -> None:
         """And since that tells who is silent, write the markers that are due."""
-        if (generation := self._generation) is None:
-            return
         topic, asked_at = self._pipeline.topics.windows, time.monotonic()
         try:
             # Partition 0 always, so that a worker without partitions hears from the broker too.
@@ -162,21 +214,38 @@ class Service:
         except (KafkaError, OSError) as error:
             _log.warning("the broker does not answer: %r", error)
             return
-        if generation != self._generation:
-            return
-        markers: list[OutputRecord] = []
         for partition, shard in self._pipeline.shards.items():
-            shard.note_end(asked_at, ends[partition], self._consumer.next_offset(partition))
-            markers += due_markers(shard, topic)
+            shard.note_end(asked_at, ends[partition], shard.done)
         self._health.note_lags()
-        await self._outbox.send(markers)
+        if self._is_working:
+            self._outbox.send(self._pipeline.due_markers())
+
+    async def _send_heartbeat(self) -> None:
+        shards = self._pipeline.shards
+        heartbeat = Heartbeat(
+            format=HEARTBEAT_FORMAT,
+            worker=self._name,
+            time=time.time(),
+            partitions=sorted(shards),
+            of=self._pipeline.roster.partitions,
+            lag=sum(shard.lag or 0 for shard in shards.values()),
+            problem=self._health.problem(time.monotonic()),
+        )
+        topic = self._pipeline.topics.heartbeats
+        if not await self._outbox.send_if_possible(
+            topic, self._name.encode(), msgspec.json.encode(heartbeat)
+        ):
+            self._pipeline.counters.warn(
+                "heartbeat", f"{topic} takes no heartbeat, so the page cannot see this worker"
+            )
 
     async def _watchdog(self) -> None:
-        if self._app.crashed and not self._stopping:
+        if self._app.crashed and not self._is_stopping:
             fail("Faust crashed", self._app.crash_reason)
         stalled = time.monotonic() - self._health.progressed_at
         if stalled > _STALLS_BEFORE_EXIT * self._pipeline.settings.stall_timeout:
             fail(f"no progress for {stalled:.0f} s")
+        await self._app.member.raise_parked_error()
 
 
 async def _every(seconds: float, step: Callable[[], Awaitable[None]]) -> None:

@@ -11,7 +11,7 @@ from modewatch.online.worker.processing.checkpoint import (
     decode_checkpoint,
     encode_checkpoint,
 )
-from modewatch.online.worker.processing.pipeline import home_partition
+from modewatch.online.worker.processing.records import home_partition
 from modewatch.simulation.recording import simulate
 from modewatch_schemas.errors import InputError
 from tests.support.models import as_data, machine
@@ -44,7 +44,7 @@ def test_the_stored_format_stays_as_it_is():
 
 
 def test_a_checkpoint_of_a_later_release_is_not_thrown_away(tmp_path):
-    newer = struct.pack("<BI", 2, zlib.crc32(b"new", 2)) + b"new"
+    newer = struct.pack("<BI", 3, zlib.crc32(b"new", 3)) + b"new"
     with pytest.raises(InputError, match="upgrade modewatch"):
         Core(write_fleet(tmp_path, GROUP), [(0, b"owner/a", newer)])
 
@@ -73,7 +73,7 @@ def test_a_stale_checkpoint_that_is_written_last_does_not_win(tmp_path):
     successor.read_again(sleeper.log[0])
     successor.send(windows("a")[20:40])
     third = Core(fleet, [*changelog, *successor.save(), *sleeper.save()])
-    assert third.shard.assets["a"].offset == 39
+    assert third.shard.assets["a"].position.offset == 39
     assert len(third.shard.inherited["a"]) == 2
 
 
@@ -116,10 +116,15 @@ def test_an_asset_that_leaves_the_fleet_file_has_its_alarms_cleared(tmp_path):
     assert [key[-2:] for key in second.shard.superseded] == [b"/a"]
 
 
-def test_with_more_partitions_only_the_assets_that_move_are_given_up(tmp_path):
+def test_with_more_partitions_the_assets_that_move_take_their_state_along(tmp_path):
     names = list("abcdef")
-    _, changelog = saved_after(fleet := write_fleet(tmp_path, GROUP), 5, *names)
-    core = Core(fleet, changelog, partitions=2)
-    moved = {name for name in names if home_partition(name, 2)}
-    assert {alarm["asset"] for alarm in core.published["alarms"]} == moved != set()
-    assert set(core.shard.assets) == set(names) - moved != set()
+    unbroken, changelog = saved_after(fleet := write_fleet(tmp_path, GROUP), 5, *names)
+    draining = Core(fleet, changelog, partitions=2)
+    assert draining.shard.leaving == {name for name in names if home_partition(name, 2)} != set()
+    changelog += [(r.partition, r.key, r.value) for r in draining.pipeline.roster.hand_over(draining.shard)]
+    moved = Core(fleet, changelog + draining.save(), partitions=2)
+    unbroken.published.clear()
+    for core in (unbroken, moved):
+        core.send(window for name in names for window in windows(name)[5:])
+    assert moved.published == unbroken.published
+    assert not draining.published

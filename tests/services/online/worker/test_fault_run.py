@@ -13,7 +13,7 @@ REJECT_EVENTS = "sends rejected", partial(reject_sends, topic="events")
 
 
 def test_nothing_is_lost_or_invented(tmp_path):
-    names = ["SIGKILL in a checkpoint", "a worker paused past its session", "the broker killed"]
+    names = ["SIGKILL in a checkpoint", "a worker paused past its session", "a broker killed"]
     result = run(tmp_path, [REJECT_EVENTS, *((name, FAULTS[name]) for name in names)], **SMALL)
     assert result.passed, result.topics
     assert result.exits[70] >= 1

@@ -2,7 +2,7 @@
 
 import pytest
 
-from modewatch.online.worker.processing.markers import HEADER, due_markers
+from modewatch.online.worker.processing.markers import HEADERS, Quiet, quiet_markers
 from modewatch.simulation.recording import simulate
 from tests.support.models import machine
 from tests.support.pipelines import TOPICS, Core
@@ -30,7 +30,7 @@ def polls(core, seconds, end=lambda second: 0, reached=lambda second: 0):
     core.began = began
     for second in seconds:
         core.shard.note_end(began + second + 0.5, end(second), reached(second))
-        markers += due_markers(core.shard, TOPICS.windows)
+        markers += quiet_markers(core.shard, TOPICS.windows)
     return markers
 
 
@@ -43,7 +43,9 @@ def test_silence_is_raised_once_and_cleared_by_the_next_window(core):
     (marker,) = polls(core, range(19, 60))
     assert not states(core)
     core.publish([marker])
-    assert not polls(core, range(60, 200))
+    core.publish(polls(core, range(60, 70)))
+    assert core.published["events"][-1]["cause"] == "no_data"
+    assert not polls(core, range(70, 200))
     core.send(WINDOWS[3:4])
     assert states(core) == [("silent", "raised"), ("silent", "cleared")]
 
@@ -104,5 +106,5 @@ def test_silence_outlasts_a_restart(core, fleet):
 
 
 def test_a_producer_that_uses_the_header_is_told(core):
-    core.append(b"a", b"{}", headers=[(HEADER, b"yes")])
-    assert HEADER in core.published["rejected"][0]["reason"]
+    core.append(b"a", b"{}", headers=[(HEADERS[Quiet], b"yes")])
+    assert HEADERS[Quiet] in core.published["rejected"][0]["reason"]

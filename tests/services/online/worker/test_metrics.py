@@ -1,5 +1,7 @@
 import re
 import time
+from collections import Counter
+from dataclasses import replace
 
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
@@ -97,3 +99,34 @@ def test_health_fails_when_messages_wait_and_none_is_taken(core):
     assert health.problem(time.monotonic()) is None
     core.shard.saved_at -= 100
     assert health.problem(time.monotonic()).startswith("no checkpoint")
+
+
+def test_seconds_in_each_mode_follow_the_events(tmp_path):
+    core = Core(write_fleet(tmp_path, {"assets": "*", "model": "fan"}))
+    core.send(simulate(machine("fan"), 6000, seed=3).windows("a", 2500))
+    changes, seconds = core.published["events"], Counter()
+    for change, end in zip(changes, [*(c["identified_at"] for c in changes[1:]), 6.0], strict=True):
+        seconds[change["mode"]] += end - change["identified_at"]
+    assert len(seconds) > 1
+    value = Scraper(core).value
+    for mode, total in seconds.items():
+        assert value("modewatch_mode_seconds_total", {"model": "fan", "mode": mode}) == pytest.approx(total)
+        assert value("modewatch_asset_mode_seconds_total", {"asset": "a", "mode": mode}) == pytest.approx(
+            total
+        )
+
+
+def test_a_source_far_slower_than_its_model_shows_as_blind_and_hardly_watched(core):
+    (sample, *_) = RUN.windows("A", 1)
+    core.send(replace(sample, start=number / 10) for number in range(1700))
+    value = Scraper(core).value
+    assert value("modewatch_blind_assets", {"cause": "sparse"}) == 1
+    assert value("modewatch_asset_watched_ratio", {"asset": "A"}) <= 0.011
+    assert value("modewatch_asset_watched_ratio", {"asset": 'a"\n'}) > 0.9
+
+
+def test_backfill_is_counted_and_the_log_says_how_to_judge_it(core, caplog):
+    windows = list(RUN.windows("b"))
+    core.send(replace(window, start=window.start + late) for late in (3600, 600) for window in windows)
+    assert Scraper(core).value("modewatch_irregular_windows_total", {"kind": "backfill"}) == 5
+    assert "`modewatch replay`" in caplog.text

@@ -2,12 +2,11 @@ import json
 import os
 import socket
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import pytest
 
-from modewatch.online.worker.processing.pipeline import home_partition
+from modewatch.online.worker.processing.records import home_partition
 from modewatch.simulation.recording import simulate
 from modewatch_schemas import limits
 from modewatch_schemas.window import encode_window
@@ -109,23 +108,16 @@ def test_under_overload_the_lag_grows_and_memory_does_not(connection, tmp_path):
     windows = [
         replace(w, channels=w.channels | padding) for w in simulate(machine("fan"), 40_000).windows("a", 200)
     ]
-    if not Path("/proc/self/status").exists():
-        pytest.skip("the peak of a process's memory is read from /proc")
-
-    def peak_megabytes():
-        status = Path(f"/proc/{worker.process.pid}/status").read_text()
-        return int(status.partition("VmHWM:")[2].split()[0]) / 1000
-
     send_windows(connection, windows[:2], "float64")
     with Worker(fleet, connection) as worker:
         worker.wait_for(lambda: worker.metric("modewatch_windows_total") == 2, "the first windows")
-        at_ease = peak_megabytes()
+        at_ease = worker.peak_megabytes()
         worker.stop()
         send_windows(connection, windows[2:], "float64")
         worker.start()
         worker.wait_for(lambda: worker.metric("modewatch_consumer_lag") > 0, "a lag")
         worker.wait_for(lambda: worker.metric("modewatch_windows_total") == len(windows) - 2, "the backlog")
-        assert peak_megabytes() < at_ease + 50
+        assert worker.peak_megabytes() < at_ease + 50
 
 
 def test_adding_partitions_and_reprocessing_as_the_docs_say(fleet, connection):
@@ -146,13 +138,11 @@ def test_adding_partitions_and_reprocessing_as_the_docs_say(fleet, connection):
     send_windows(connection, first)
     work_through(60)
     with admin(connection) as client:
-        client.create_partitions({topics.windows: 4, topics.checkpoints: 4})
+        client.create_partitions({topics.windows: 4})
     wait_until(lambda: len(end_offsets(connection)) == 4, "the partitions")
     send_windows(connection, second)
     events = work_through(60)
-    assert sorted(event["asset"] for event in events if not event["previous"]) == sorted(
-        [stays, moves, moves]
-    )
+    assert sorted(event["asset"] for event in events if not event["previous"]) == sorted([stays, moves])
 
     with admin(connection) as client:
         client.delete_groups([connection.group])

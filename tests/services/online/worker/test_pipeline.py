@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from modewatch.core.monitor.monitor import Monitor
-from modewatch.online.worker.processing.pipeline import home_partition
+from modewatch.online.worker.processing.records import home_partition
 from modewatch.simulation.recording import simulate
 from modewatch_schemas import limits
 from modewatch_schemas.window import encode_window
@@ -97,8 +97,8 @@ def test_an_asset_has_one_monitor_whichever_partitions_its_producers_choose(flee
     for number, window in enumerate(stream):
         core.append(b"fan-1", encode_window(window), partition=number // 20, timestamp=1.8e9 + number)
     assert core.published == undisturbed(fleet, stream)
-    assert core.pipeline.asset_count == 1
-    assert [record.timestamp for record in core.log[home_partition("fan-1", 3)]] == [
+    assert core.pipeline.roster.asset_count == 1
+    assert [record.timestamp / 1000 for record in core.log[home_partition("fan-1", 3)]] == [
         1.8e9 + n for n in range(50)
     ]
 

@@ -1,47 +1,70 @@
 """An asset as a worker holds it: its monitor, and its place in the windows topic."""
 
+import math
 import time
 from dataclasses import dataclass, field
 
 from modewatch.core.monitor.monitor import Monitor
 from modewatch.core.monitor.watch import Watch
-from modewatch.online.worker.processing.checkpoint import BEFORE_ANY_INPUT, Checkpoint, InputPosition
-from modewatch.online.worker.processing.records import InputRecord
+from modewatch.online.worker.processing.checkpoint import BEFORE_ANY_INPUT, Checkpoint, Extras, InputPosition
+
+ESTABLISHED_SECONDS = 600.0
+"""A name that has sent for this long is taken for a real machine."""
 
 
 @dataclass(slots=True, eq=False)
 class Asset:
-    """`timestamp` and `offset` are its `InputPosition`. The other times are on the monotonic clock."""
+    """`heard_at` and `marker_due_at` are on the monotonic clock."""
 
     monitor: Monitor
-    timestamp: float = BEFORE_ANY_INPUT.timestamp
-    offset: int = BEFORE_ANY_INPUT.offset
+    position: InputPosition = BEFORE_ANY_INPUT
     heard_offset: int = BEFORE_ANY_INPUT.offset
     """The latest message that brought new samples, which was read at `heard_at`."""
     heard_at: float = field(default_factory=time.monotonic)
+    new_since: float | None = None
+    """The Kafka timestamp of its first message, until it is established."""
+    last_action: InputPosition | None = None
+    """How far the actions topic is applied."""
     marker_due_at: float = 0.0
-    """No marker is due before this."""
+    last_start: float | None = None
+    """Where the latest window started, if it simply followed on the one before."""
+    unsaved_bytes: int = 0
+    checkpoint_bytes: int = 0
     latest: tuple[list[float], list[float], list[float]] | None = None
     """The newest state with its lo and hi, if it is valid."""
     switches: int = 0
     alarms_raised: int = 0
+    sample_seconds: float = 0.0
+    """The sample time that has passed since this worker took it, gaps included, and what of it was judged."""
+    judged_seconds: float = 0.0
+    counted_to: float = -math.inf
+    mode_seconds: dict[str, float] = field(default_factory=dict)
 
     @classmethod
     def restore(cls, watch: Watch, name: str, checkpoint: Checkpoint) -> "Asset":
-        monitor = Monitor.restore(watch, name, checkpoint.snapshot)
-        heard_at = time.monotonic() - max(0.0, time.time() - checkpoint.heard_at)
-        return cls(monitor, *checkpoint.position, checkpoint.heard_offset, heard_at)
+        return cls(
+            Monitor.restore(watch, name, checkpoint.snapshot),
+            checkpoint.position,
+            checkpoint.heard_offset,
+            heard_at=time.monotonic() - max(0.0, time.time() - checkpoint.heard_at),
+            new_since=checkpoint.extras.new_since,
+            last_action=checkpoint.extras.last_action,
+            checkpoint_bytes=len(checkpoint.snapshot),
+        )
 
     def checkpoint(self) -> Checkpoint:
         heard_at = time.time() - (time.monotonic() - self.heard_at)
-        return Checkpoint(
-            InputPosition(self.timestamp, self.offset), self.heard_offset, heard_at, self.monitor.snapshot()
-        )
+        extras = Extras(new_since=self.new_since, last_action=self.last_action)
+        return Checkpoint(self.position, self.heard_offset, heard_at, self.monitor.snapshot(), extras)
 
-    def has_applied(self, message: InputRecord) -> bool:
-        return message.offset <= self.offset and message.timestamp <= self.timestamp
+    def watched_ratio(self, now: float) -> float:
+        """An outage that has not ended counts too."""
+        quiet = now - self.heard_at
+        seconds = self.sample_seconds + (quiet if quiet > self.monitor.watch.outage else 0.0)
+        return min(1.0, self.judged_seconds / seconds) if seconds else float(self.monitor.mode is not None)
 
-    def move_past(self, message: InputRecord) -> None:
-        self.offset, self.marker_due_at = message.offset, 0.0
-        if message.timestamp > self.timestamp:
-            self.timestamp = message.timestamp
+    def hear(self, offset: int, timestamp: float) -> None:
+        """Note a message that brought new samples."""
+        self.heard_offset, self.heard_at = offset, time.monotonic()
+        if self.new_since is not None and timestamp - self.new_since >= ESTABLISHED_SECONDS:
+            self.new_since = None

@@ -3,6 +3,7 @@
 The key is `owner/asset`, where the owner names one worker's tenure of one partition. So a worker that
 has lost its partition can only overwrite its own records, and compaction never trades a newer state for
 its stale one. The value is a format byte, a CRC-32, the numbers of a `Checkpoint`, and its snapshot.
+Format 2 has the `Extras` before the snapshot, as a length and MessagePack.
 """
 
 import math
@@ -10,18 +11,22 @@ import secrets
 import struct
 import zlib
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import NamedTuple
+
+import msgspec
 
 from modewatch_schemas.errors import InputError
 
-CHECKPOINT_FORMAT = 1
+CHECKPOINT_FORMAT = 2
 
 _HEADER = struct.Struct("<BI")
 _NUMBERS = struct.Struct("<dqqd")
+_LENGTH = struct.Struct("<I")
 
 
 class InputPosition(NamedTuple):
-    """How far an asset's windows are applied: the latest Kafka timestamp, and the last offset.
+    """How far an asset's records are applied: the latest Kafka timestamp, and the last offset.
 
     Offsets alone would do, but they start again when a topic is deleted and made anew.
     """
@@ -29,8 +34,23 @@ class InputPosition(NamedTuple):
     timestamp: float
     offset: int
 
+    def covers(self, timestamp: float, offset: int) -> bool:
+        return offset <= self.offset and timestamp <= self.timestamp
+
+    def moved_to(self, timestamp: float, offset: int) -> "InputPosition":
+        return InputPosition(max(timestamp, self.timestamp), offset)
+
 
 BEFORE_ANY_INPUT = InputPosition(-1.0, -1)
+
+
+class Extras(msgspec.Struct, frozen=True, omit_defaults=True, gc=False):
+    """What only some assets have. `Asset` explains the fields that it shares."""
+
+    new_since: float | None = None
+    last_action: InputPosition | None = None
+    departed: bool = False
+    """The asset was retired, expired or moved, and only its position is kept."""
 
 
 class Checkpoint(NamedTuple):
@@ -40,6 +60,11 @@ class Checkpoint(NamedTuple):
     heard_offset: int
     heard_at: float
     snapshot: bytes
+    extras: Extras = Extras()
+
+    @property
+    def is_damaged(self) -> bool:
+        return not (self.snapshot or self.extras.departed)
 
 
 def new_owner(generation: int) -> str:
@@ -52,11 +77,12 @@ def checkpoint_key(owner: str, asset: str) -> bytes:
 
 
 def encode_checkpoint(checkpoint: Checkpoint) -> bytes:
-    body = (
-        _NUMBERS.pack(*checkpoint.position, checkpoint.heard_offset, checkpoint.heard_at)
-        + checkpoint.snapshot
-    )
-    return _HEADER.pack(CHECKPOINT_FORMAT, zlib.crc32(body, CHECKPOINT_FORMAT)) + body
+    version, body = 1, _NUMBERS.pack(*checkpoint.position, checkpoint.heard_offset, checkpoint.heard_at)
+    if checkpoint.extras != Extras():
+        extras = msgspec.msgpack.encode(checkpoint.extras)
+        version, body = 2, body + _LENGTH.pack(len(extras)) + extras
+    body += checkpoint.snapshot
+    return _HEADER.pack(version, zlib.crc32(body, version)) + body
 
 
 def decode_checkpoint(value: bytes) -> Checkpoint:
@@ -71,8 +97,17 @@ def decode_checkpoint(value: bytes) -> Checkpoint:
             )
         if intact and len(body) >= _NUMBERS.size:
             timestamp, offset, heard_offset, heard_at = _NUMBERS.unpack_from(body)
-            return Checkpoint(InputPosition(timestamp, offset), heard_offset, heard_at, body[_NUMBERS.size :])
+            with suppress(struct.error, msgspec.DecodeError, RecursionError, UnicodeError):
+                rest = (
+                    _split_extras(body[_NUMBERS.size :]) if version > 1 else (body[_NUMBERS.size :], Extras())
+                )
+                return Checkpoint(InputPosition(timestamp, offset), heard_offset, heard_at, *rest)
     return Checkpoint(BEFORE_ANY_INPUT, BEFORE_ANY_INPUT.offset, math.inf, b"")
+
+
+def _split_extras(data: bytes) -> tuple[bytes, Extras]:
+    end = _LENGTH.size + _LENGTH.unpack_from(data)[0]
+    return data[end:], msgspec.msgpack.decode(data[_LENGTH.size : end], type=Extras)
 
 
 class Changelog:
@@ -96,5 +131,5 @@ class Changelog:
         for asset, keys in keys_of.items():
             checkpoints = [decode_checkpoint(self._records.pop(key)) for key in reversed(keys)]
             # If the last is damaged, an intact one may lie before the committed offset, and hide a loss.
-            usable = checkpoints if checkpoints[0].snapshot else checkpoints[:1]
+            usable = checkpoints[:1] if checkpoints[0].is_damaged else checkpoints
             yield asset, max(usable, key=lambda checkpoint: checkpoint.position), keys

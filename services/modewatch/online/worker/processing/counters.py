@@ -1,8 +1,9 @@
 """What a worker has counted since it started, in plain numbers that are cheap to add to."""
 
 import logging
+import math
 import time
-from collections import Counter
+from collections import Counter, defaultdict
 
 from prometheus_client import Histogram
 
@@ -23,7 +24,13 @@ _LATENCY_BUCKETS = [round(step * 10.0**power, 6) for power in range(-3, 3) for s
 class WorkerCounters:
     def __init__(self) -> None:
         self.messages = 0
+        self.steps = 0
+        """Pieces of work done, which shows progress inside a costly fetch."""
         self.forwarded = 0
+        self.lost_messages = 0
+        self.actions = 0
+        self.departures: Counter[str] = Counter()
+        self.mode_seconds: defaultdict[tuple[str, str], float] = defaultdict(float)
         self.counts = Counts()
         self.switches = 0
         self.events: Counter[str] = Counter()
@@ -56,11 +63,19 @@ class WorkerCounters:
             if alarm.state == "raised":
                 self.alarms_raised[alarm.severity] += 1
                 asset.alarms_raised += 1
+        if outcome.counts.backfill:
+            self.warn(
+                "backfill",
+                f"{quote(asset.monitor.asset)} sends samples of a gap that has passed. They move no live "
+                "mode or alarm; to judge them, export that time and give it to `modewatch replay`",
+            )
         if outcome.tracks:
+            self._count_mode_seconds(asset, outcome)
+            _count_watched_seconds(asset, outcome.counts)
             _, valid, state, lo, hi, *_ = outcome.tracks[-1].rows
             # Copies, since a view would keep the arrays of the whole window alive.
             asset.latest = (state[-1].tolist(), lo[-1].tolist(), hi[-1].tolist()) if valid[-1] else None
-        elif (outcome.counts.repeated or outcome.counts.late) and (
+        elif (outcome.counts.repeated or outcome.counts.late > outcome.counts.backfill) and (
             time.monotonic() - asset.heard_at > _ONLY_OLD_SECONDS
         ):
             self.warn(
@@ -69,8 +84,32 @@ class WorkerCounters:
                 "are dropped; check its clock",
             )
 
+    def _count_mode_seconds(self, asset: Asset, outcome: Outcome) -> None:
+        """A counter cannot go back to a switch, so a mode counts from when it was named."""
+        monitor = asset.monitor
+        mode, end, left = monitor.mode, monitor.next_time, outcome.counts.samples * monitor.watch.period
+        for event in reversed(outcome.events):
+            if isinstance(event, ModeChange):
+                seconds = min(left, max(0.0, end - event.identified_at))
+                self._add_mode_seconds(asset, event.mode, seconds)
+                mode, end, left = event.previous, event.identified_at, left - seconds
+        if mode is not None:
+            self._add_mode_seconds(asset, mode, left)
+
+    def _add_mode_seconds(self, asset: Asset, mode: str, seconds: float) -> None:
+        asset.mode_seconds[mode] = asset.mode_seconds.get(mode, 0.0) + seconds
+        self.mode_seconds[asset.monitor.watch.model.name, mode] += seconds
+
     def warn(self, kind: str, text: str) -> None:
         """Log at most one line a minute of each kind, however much bad input comes."""
         if (now := time.monotonic()) >= self._quiet_until.get(kind, now):
             self._quiet_until[kind] = now + _WARN_EVERY_SECONDS
             _log.warning("%s", text)
+
+
+def _count_watched_seconds(asset: Asset, counts: Counts) -> None:
+    period, end = asset.monitor.watch.period, asset.monitor.next_time
+    passed = end - asset.counted_to if asset.counted_to > -math.inf else 0.0
+    asset.sample_seconds += max(passed, counts.samples * period)
+    asset.judged_seconds += counts.judged * period
+    asset.counted_to = end

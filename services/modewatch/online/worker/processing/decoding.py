@@ -1,20 +1,77 @@
 """From a record's bytes to windows, in whichever form they came."""
 
+from typing import Annotated, Any, Literal
+
+import msgspec
+
 from modewatch.config.fleet_file import LoadedFleet
 from modewatch.online.worker.processing.counters import WorkerCounters
 from modewatch.online.worker.processing.records import InputRecord
 from modewatch.online.worker.processing.rejections import RejectionError, as_text
+from modewatch_schemas import limits
 from modewatch_schemas.errors import InputError, quote
-from modewatch_schemas.telegraf import TelegrafReader, is_telegraf
+from modewatch_schemas.fields import Name
+from modewatch_schemas.telegraf import TICKS_PER_SECOND, TelegrafReader, is_telegraf
 from modewatch_schemas.window import Window, decode_window
 
 ByAsset = dict[str, list[Window] | RejectionError]
+Sample = tuple[str, float, dict[str, Any], float | None]
+"""A message of one sample: its asset, its time, its values by name, and its period if it gives one."""
+
+_SAMPLE_BYTES = 2000
+"""Too few to hold more channels than a window may have."""
+
+
+class _PlainMetric(msgspec.Struct, forbid_unknown_fields=True, gc=False):
+    fields: dict[str, Any]
+    timestamp: int | float
+    name: str = ""
+    tags: dict[str, str] = msgspec.field(default_factory=dict)
+
+
+class _OneSampleWindow(msgspec.Struct, forbid_unknown_fields=True, gc=False):
+    asset: Name
+    start: Annotated[float, msgspec.Meta(ge=-limits.TIME_SECONDS, le=limits.TIME_SECONDS)]
+    period: Annotated[float, msgspec.Meta(gt=0, le=limits.TIME_SECONDS)]
+    channels: dict[str, tuple[float]]
+    format: Literal[1] = 1
+
+
+_decode_metric = msgspec.json.Decoder(_PlainMetric).decode
+_decode_one_sample = msgspec.json.Decoder(_OneSampleWindow).decode
+_EARLIEST, _LATEST = limits.TIME_SECONDS / 999, limits.TIME_SECONDS * 0.999
+"""Just inside the times that Telegraf's reader takes."""
 
 
 class Decoder:
     def __init__(self, fleet: LoadedFleet, counters: WorkerCounters) -> None:
         self._telegraf = TelegrafReader(fleet.file.telegraf, fleet.model_for)
         self._counters = counters
+        self._asset_tag = fleet.file.telegraf.asset_tag
+        self._ticks_per_second = TICKS_PER_SECOND[fleet.file.telegraf.timestamp_units]
+
+    def plain_sample(self, key: bytes | None, value: bytes | None) -> Sample | None:
+        """The fast path, for a well-formed message of one sample. `windows_by_asset` reads any message."""
+        if not key or not value or len(value) > _SAMPLE_BYTES:
+            return None
+        try:
+            if b'"fields"' in value:
+                metric = _decode_metric(value)
+                name = metric.tags.get(self._asset_tag) or key.decode()
+                time = metric.timestamp / self._ticks_per_second
+                # A field called "value" may stand for the channel that the metric is named after.
+                if (
+                    _EARLIEST < time < _LATEST
+                    and len(name) <= limits.NAME_LENGTH
+                    and "value" not in metric.fields
+                ):
+                    return name, time, metric.fields, None
+            elif value[0] == ord("{") and key == (window := _decode_one_sample(value)).asset.encode():
+                values = {channel: number for channel, (number,) in window.channels.items()}
+                return window.asset, window.start, values, window.period
+        except (msgspec.DecodeError, RecursionError, UnicodeError, OverflowError):
+            pass
+        return None
 
     def windows_by_asset(self, message: InputRecord) -> ByAsset:
         """Only Telegraf's batches hold several assets. A record of no use at all raises a RejectionError."""

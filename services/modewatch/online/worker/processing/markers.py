@@ -1,8 +1,9 @@
-"""Markers: how the clock reaches a monitor.
+"""Markers: how the clock and the operators reach a monitor.
 
-A worker that finds an asset quiet does not act on it. It writes that to the windows topic, and acts when it
-reads it back. So a run after a crash does the same at the same place, and a marker is void if samples came
-first, as they have when its writer was behind or had lost the partition.
+A worker that finds an asset quiet, or reads an operator's action, does not act on it. It writes that to the
+asset's partition of the windows topic, and acts when it reads it back. So a run after a crash does the same
+at the same place. Each marker names what it follows, and is void if something else came first, as it has
+when its writer was behind or had lost the partition.
 """
 
 import math
@@ -10,33 +11,82 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import msgspec
+import numpy as np
 
+from modewatch.core.monitor.monitor import Monitor
 from modewatch.core.monitor.outcome import Outcome
-from modewatch.online.worker.processing.asset import Asset
-from modewatch.online.worker.processing.records import InputRecord, OutputRecord
+from modewatch.core.monitor.watch import Watch
+from modewatch.online.worker.processing.checkpoint import InputPosition
+from modewatch.online.worker.processing.records import Headers, OutputRecord
 from modewatch.online.worker.processing.rejections import RejectionError
 from modewatch.online.worker.processing.shard import Shard
+from modewatch_schemas.action import Action
 from modewatch_schemas.window import Window, encode_window
 
-HEADER = "modewatch-quiet"
-
 _LEAST_QUIET_SECONDS = 1.0
-_GRACE_SECONDS = 30.0
-"""After a start or an outage, the producers get this long to connect again."""
 
 
-class Marker(NamedTuple):
+class Quiet(NamedTuple):
     """No new samples came for `seconds` after the message at offset `after`."""
 
     seconds: float
     after: int
 
 
-def due_markers(shard: Shard, topic: str) -> Iterator[OutputRecord]:
+class Expiry(Quiet):
+    """The same, and for so long that the asset is to be forgotten."""
+
+
+class Clock(NamedTuple):
+    """The Unix time, once a shelf or a time out of service is due to begin or end."""
+
+    now: float
+
+
+class RelayedAction(NamedTuple):
+    """An action at `position` of the actions topic. The asset's action before it is at offset `after`."""
+
+    action: Action
+    position: InputPosition
+    after: int
+
+
+Marker = Quiet | Clock | RelayedAction
+
+HEADERS: dict[type[Marker], str] = {
+    Quiet: "modewatch-quiet",
+    Expiry: "modewatch-expiry",
+    Clock: "modewatch-clock",
+    RelayedAction: "modewatch-action",
+}
+_KINDS = {header: kind for kind, header in HEADERS.items()}
+
+
+def marker_record(topic: str, partition: int, name: str, watch: Watch, marker: Marker) -> OutputRecord:
+    """To other readers, and to a release that lacks this marker, it is a window of no samples."""
+    if type(marker) is Quiet:
+        window = Window(name, 0.0, watch.period, {}, flush=True)
+    else:
+        window = Window(name, 0.0, watch.period, dict.fromkeys(watch.channels, np.empty(0)), modes=[])
+    header = HEADERS[type(marker)], msgspec.json.encode(tuple(marker))
+    return OutputRecord(topic, name.encode(), encode_window(window), partition, headers=[header])
+
+
+def read_marker(headers: Headers) -> Marker | None:
+    for name, value in headers:
+        if kind := _KINDS.get(name):
+            try:
+                return kind(*msgspec.json.decode(value or b"", type=Quiet if kind is Expiry else kind))
+            except (msgspec.DecodeError, RecursionError, UnicodeError):
+                raise RejectionError(
+                    "malformed", f"the header {name} is the workers' own; leave it out"
+                ) from None
+    return None
+
+
+def quiet_markers(shard: Shard, topic: str) -> Iterator[OutputRecord]:
     """Time counts only up to the moment whose messages have all been read."""
-    now = shard.read_up_to
-    listened = now - shard.listening_since
-    longest = listened if listened < _GRACE_SECONDS else math.inf
+    now, longest = shard.read_up_to, shard.longest_silence()
     for name, asset in shard.assets.items():
         if now < asset.marker_due_at or (quiet := min(now - asset.heard_at, longest)) < _LEAST_QUIET_SECONDS:
             continue
@@ -46,28 +96,22 @@ def due_markers(shard: Shard, topic: str) -> Iterator[OutputRecord]:
             asset.marker_due_at = asset.heard_at + limit
             continue
         asset.marker_due_at = math.inf
-        # To other readers of the topic it is a window like any other.
-        value = encode_window(Window(name, 0.0, monitor.watch.period, {}, flush=True))
-        header = HEADER, msgspec.json.encode(Marker(quiet, asset.heard_offset))
-        yield OutputRecord(topic, name.encode(), value, shard.partition, headers=[header])
+        yield marker_record(topic, shard.partition, name, monitor.watch, Quiet(quiet, asset.heard_offset))
 
 
-def read_marker(message: InputRecord) -> Marker | None:
-    for name, value in message.headers:
-        if name == HEADER:
-            try:
-                return msgspec.json.decode(value or b"", type=Marker)
-            except (msgspec.DecodeError, RecursionError, UnicodeError):
-                raise RejectionError(
-                    "malformed", f"the header {HEADER} is the workers' own; leave it out"
-                ) from None
-    return None
+def clock_markers(shard: Shard, topic: str, now: float) -> Iterator[OutputRecord]:
+    for name, asset in shard.assets.items():
+        if (
+            asset.last_action
+            and now >= asset.monitor.suppression_changes_at
+            and shard.claim_marker(Clock, name)
+        ):
+            yield marker_record(topic, shard.partition, name, asset.monitor.watch, Clock(now))
 
 
-def apply_marker(marker: Marker, asset: Asset) -> Outcome:
-    if marker.after != asset.heard_offset:
-        return Outcome()
-    monitor = asset.monitor
-    outcome = monitor.flush() if marker.seconds >= monitor.watch.reorder else Outcome()
-    outcome.alarms += monitor.tick(marker.seconds).alarms
+def apply_quiet(monitor: Monitor, seconds: float) -> Outcome:
+    outcome = monitor.flush() if seconds >= monitor.watch.reorder else Outcome()
+    ticked = monitor.tick(seconds)
+    outcome.events += ticked.events
+    outcome.alarms += ticked.alarms
     return outcome

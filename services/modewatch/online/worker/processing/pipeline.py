@@ -1,43 +1,52 @@
-"""The way of a message through a worker: bytes in, messages out."""
+"""The way of a fetch through a worker: records in, records out."""
 
 import logging
 import time
-from collections.abc import Callable
-
-import msgspec
-from kafka.partitioner import murmur2
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
 
 from modewatch.config.fleet_file import LoadedFleet
 from modewatch.core.monitor.monitor import Monitor
 from modewatch.core.monitor.outcome import Outcome
 from modewatch.online.broker.connection import Topics
+from modewatch.online.worker.processing.actions import ActionLog
 from modewatch.online.worker.processing.asset import Asset
-from modewatch.online.worker.processing.checkpoint import Changelog
+from modewatch.online.worker.processing.checkpoint import BEFORE_ANY_INPUT
 from modewatch.online.worker.processing.counters import WorkerCounters
 from modewatch.online.worker.processing.decoding import Decoder
-from modewatch.online.worker.processing.markers import Marker, apply_marker, read_marker
-from modewatch.online.worker.processing.records import InputRecord, OutputRecord
-from modewatch.online.worker.processing.rejections import RejectionError
+from modewatch.online.worker.processing.markers import (
+    Clock,
+    Expiry,
+    Marker,
+    Quiet,
+    RelayedAction,
+    apply_quiet,
+    clock_markers,
+    quiet_markers,
+    read_marker,
+)
+from modewatch.online.worker.processing.publisher import Publisher
+from modewatch.online.worker.processing.records import InputRecord, OutputRecord, home_partition, sent_at
+from modewatch.online.worker.processing.rejections import RejectionError, as_text
 from modewatch.online.worker.processing.retiring import clear_all
+from modewatch.online.worker.processing.roster import Roster
+from modewatch.online.worker.processing.runs import Item, Run, leading_run
 from modewatch.online.worker.processing.settings import Settings
 from modewatch.online.worker.processing.shard import Shard
 from modewatch_schemas import limits
 from modewatch_schemas.alarm import Alarm
 from modewatch_schemas.errors import InputError, quote
-from modewatch_schemas.telegraf import is_telegraf
 from modewatch_schemas.window import Window, encode_window
 
 _log = logging.getLogger(__name__)
-_encode = msgspec.json.Encoder().encode
 
 
-def home_partition(asset: str, partitions: int) -> int:
-    """The one partition that holds an asset's monitor: where Java's client and kafka-python send its key."""
-    return int(murmur2(asset.encode()) & 0x7FFFFFFF) % partitions
+class PartOfBatch(list[Window]):
+    """One asset's windows, from a message that holds other assets too."""
 
 
 class Pipeline:
-    """Holds the shards of one worker. The same records in the same order give the same messages."""
+    """The same records in the same order give each asset the same findings, however they are batched."""
 
     def __init__(
         self,
@@ -49,163 +58,278 @@ class Pipeline:
     ) -> None:
         self.fleet = fleet
         self.topics = topics
-        self.partitions = partitions
         self.settings = settings
-        self.shards: dict[int, Shard] = {}
         self.counters = WorkerCounters()
+        self.publisher = Publisher(topics, self.counters, on_alarms)
+        self.roster = Roster(fleet, topics, partitions, settings, self.publisher)
+        self.shards = self.roster.shards
+        self.actions = ActionLog()
         self._decoder = Decoder(fleet, self.counters)
-        self._on_alarms = on_alarms
 
-    @property
-    def asset_count(self) -> int:
-        return sum(len(shard.assets) for shard in self.shards.values())
+    def process(self, shard: Shard, records: Sequence[InputRecord]) -> Iterator[None]:
+        """Deal with a partition's next records, asset by asset. No record, however bad, raises.
 
-    def restore(self, shard: Shard, changelog: Changelog) -> list[OutputRecord]:
-        """Take over a partition. An asset that no longer belongs there is given up, with its alarms."""
-        out: list[OutputRecord] = []
-        for name, checkpoint, keys in changelog.drain():
-            watch = self.fleet.watch_for(name)
-            if watch and home_partition(name, self.partitions) == shard.partition:
-                shard.assets[name] = asset = Asset.restore(watch, name, checkpoint)
-                shard.inherited[name] = keys
-                self._on_alarms(asset.monitor.active_alarms())
-            else:
-                why = "starts afresh in another partition" if watch else "is no longer in the fleet file"
-                self._publish_alarms(clear_all(checkpoint.snapshot, why), out)
-                shard.superseded += keys
-        self.shards[shard.partition] = shard
-        return out
+        It yields after each step. Then the caller may save, or turn to another partition.
+        """
+        for name, items in self._group(shard, records).items():
+            done = 0
+            while done < len(items):
+                done += self._step(shard, name, items, done)
+                self.counters.steps += 1
+                yield
+        self.counters.messages += len(records)
 
-    def process(self, shard: Shard, message: InputRecord) -> list[OutputRecord]:
-        """Deal with the next record of a partition. No record, however bad, raises."""
-        self.counters.messages += 1
-        shard.position = message.offset + 1
-        out: list[OutputRecord] = []
-        try:
-            marker = read_marker(message) if message.headers else None
-            windows_of = self._decoder.windows_by_asset(message)
-        except RejectionError as rejection:
-            return [self._reject(rejection, shard, message, None)]
-        for name, windows in windows_of.items():
+    def due_markers(self) -> list[OutputRecord]:
+        if self.roster.is_moving:
+            return []
+        topic = self.topics.windows
+        markers = list(self.actions.due_markers(self.shards, self.roster.partitions, self.fleet, topic))
+        for shard in self.shards.values():
+            markers += [
+                *clock_markers(shard, topic, time.time()),
+                *quiet_markers(shard, topic),
+                *self.roster.expiry_markers(shard),
+            ]
+        return markers
+
+    def reject_forwarded(self, record: OutputRecord, why: str) -> None:
+        assert record.origin is not None
+        assert record.key is not None
+        self.counters.forwarded -= 1
+        reason = f"the broker refuses to take it into its asset's partition, {record.partition}: {why}"
+        self.publisher.rejection(RejectionError("unforwardable", reason), *record.origin, record.key.decode())
+
+    def _group(self, shard: Shard, records: Sequence[InputRecord]) -> dict[str, list[Item]]:
+        groups: dict[str, list[Item]] = defaultdict(list)
+        plain_sample = self._decoder.plain_sample
+        for record in records:
             try:
-                if isinstance(windows, RejectionError):
-                    raise windows
-                self._route(shard, message, name, marker or windows, out)
+                marker = read_marker(record.headers) if record.headers else None
+                if not marker and (sample := plain_sample(record.key, record.value)):
+                    groups[sample[0]].append((record, sample))
+                    continue
+                windows_of = self._decoder.windows_by_asset(record)
             except RejectionError as rejection:
-                out.append(self._reject(rejection, shard, message, name))
-        return out
+                if name := self._sender_of(record, rejection):
+                    groups[name].append((record, rejection))
+                else:
+                    self._reject(shard, record, None, rejection)
+                continue
+            for name, windows in windows_of.items():
+                if isinstance(windows, RejectionError):
+                    self._reject(shard, record, name, windows)
+                else:
+                    content = marker or (PartOfBatch(windows) if len(windows_of) > 1 else windows)
+                    groups[name].append((record, content))
+        return groups
 
-    def _route(
-        self,
-        shard: Shard,
-        message: InputRecord,
-        name: str,
-        content: Marker | list[Window],
-        out: list[OutputRecord],
-    ) -> None:
-        asset = shard.assets.get(name)
-        if isinstance(content, list):
-            self._check_time(message, content)
-            asset = asset or self._admit_or_forward(shard, message, content, out)
-        if asset is None:
-            return
-        if asset.has_applied(message):
+    def _sender_of(self, record: InputRecord, rejection: RejectionError) -> str | None:
+        """The asset whose monitor should hear of an unreadable message, which only its key can tell."""
+        if rejection.cause != "malformed" or len(record.value or b"") > limits.MESSAGE_BYTES:
+            return None
+        name = as_text(key := record.key or b"")
+        is_name = name.encode() == key and 0 < len(name) <= limits.NAME_LENGTH
+        return name if is_name and self.fleet.watch_for(name) else None
+
+    def _step(self, shard: Shard, name: str, items: list[Item], first: int) -> int:
+        """Deal with one or more of an asset's items, and return how many."""
+        record, asset = items[first][0], shard.assets.get(name)
+        known = asset or shard.departed.get(name)
+        if known and known.position.covers(sent_at(record), record.offset):
             # A checkpoint holds it already. But that record is not this owner's, and may be swept away.
-            shard.unsaved.add(name)
+            shard.note_change(name, urgent=True)
+            return 1
+        try:
+            if asset is None:
+                return self._step_without_state(shard, name, items, first)
+            if run := leading_run(asset, items, first, self.settings.max_future):
+                self._apply_run(shard, asset, run)
+                return len(run.records)
+            self._apply(shard, asset, *items[first])
+        except RejectionError as rejection:
+            self._reject(shard, record, name, rejection)
+        return 1
+
+    def _step_without_state(self, shard: Shard, name: str, items: list[Item], first: int) -> int:
+        record, content = items[first]
+        if record.offset < shard.published:
+            return 1
+        if self.fleet.watch_for(name) is None:
+            if isinstance(content, Marker):
+                return 1
+            self._windows(record, name, content)
+            raise RejectionError("unknown_asset", f"no group of the fleet file matches {quote(name)}")
+        if (home := home_partition(name, self.roster.partitions)) != shard.partition:
+            self._forward(shard, name, items[first:], home)
+            return len(items) - first
+        if self.roster.is_moving:
+            earlier = shard.deferred_from
+            shard.deferred_from = record.offset if earlier is None else min(earlier, record.offset)
+            return len(items) - first
+        if isinstance(content, RelayedAction):
+            self._act_without_state(shard, name, record, content)
+        elif isinstance(content, RejectionError) and not self.roster.has_room_to_spare():
+            raise content
+        elif not isinstance(content, Marker):
+            self._apply(shard, self.roster.newcomer(shard, name, sent_at(record)), record, content)
+        return 1
+
+    def _forward(self, shard: Shard, name: str, items: list[Item], home: int) -> None:
+        """A message travels as it is, unless it holds other assets too. Its new partition checks it."""
+        topic, key, source, out = self.topics.windows, name.encode(), shard.partition, []
+        for record, content in items:
+            if type(content) in (tuple, list, RejectionError):
+                out.append(OutputRecord(topic, key, record.value, home, (source, record)))
+            elif isinstance(content, PartOfBatch):
+                values = [encode_window(window) for window in content]
+                if max(map(len, values)) <= limits.MESSAGE_BYTES:
+                    out += (OutputRecord(topic, key, value, home, (source, record)) for value in values)
+                else:
+                    too_large = "as a window the batch is too large; send smaller batches"
+                    self._reject(shard, record, name, RejectionError("malformed", too_large))
+        self.publisher.records += out
+        self.counters.forwarded += len(out)
+
+    def _apply_run(self, shard: Shard, asset: Asset, run: Run) -> None:
+        last = run.records[-1]
+        try:
+            outcome = self._guarded(
+                asset,
+                Monitor.process,
+                run.window,
+                sent_at=run.latest_timestamp or None,
+                messages=len(run.records),
+            )
+            outcome.counts.applied += len(run.records) - 1
+            outcome.counts.jittered += run.jittered
+            asset.last_start = run.last_start
+            asset.hear(last.offset, run.latest_timestamp)
+            self._publish(shard, asset, outcome, run.records)
+        finally:
+            self._move_past(shard, asset, run.latest_timestamp, last, len(run.records))
+
+    def _apply(self, shard: Shard, asset: Asset, record: InputRecord, content: object) -> None:
+        name, timestamp = asset.monitor.asset, sent_at(record)
+        if isinstance(content, Marker):
+            self._move_past(shard, asset, timestamp, record)
+            self._apply_marker(shard, asset, record, content)
             return
         try:
-            self._apply(asset, message, content, out)
-        finally:
-            # A stranger whose only window is refused takes no room.
-            if name in shard.assets or asset.heard_offset == message.offset:
-                asset.move_past(message)
-                shard.assets[name] = asset
-                shard.unsaved.add(name)
-
-    def _check_time(self, message: InputRecord, windows: list[Window]) -> None:
-        """Against Kafka's timestamp and not the clock, so that a run after a crash decides the same."""
-        for window in windows:
+            for window in self._windows(record, name, content):
+                outcome = self._guarded(asset, Monitor.process, window, sent_at=timestamp or None)
+                counts = outcome.counts
+                is_waiting = asset.monitor.is_waiting
+                follows_on = counts.applied == 1 and not (counts.gaps or counts.overlapping or is_waiting)
+                asset.last_start = window.start if follows_on else None
+                if counts.samples or (is_waiting and not counts.repeated):
+                    asset.hear(record.offset, timestamp)
+                self._publish(shard, asset, outcome, [record])
+        except RejectionError as rejection:
             if (
-                message.timestamp > 0
-                and (ahead := window.start - message.timestamp) > self.settings.max_future
+                rejection.cause != "internal"
+                and timestamp
+                and (name in shard.assets or self.roster.has_room_to_spare())
             ):
+                self._refuse(shard, asset, record, rejection)
+            raise
+        finally:
+            if name not in shard.assets and asset.heard_offset == record.offset:
+                self.roster.enter(shard, asset)
+            if name in shard.assets:
+                self._move_past(shard, asset, timestamp, record)
+
+    def _refuse(self, shard: Shard, asset: Asset, record: InputRecord, rejection: RejectionError) -> None:
+        """An asset whose every message is rejected must not look like one that is well."""
+        if asset.monitor.asset not in shard.assets:
+            self.roster.enter(shard, asset)
+        self._publish(
+            shard, asset, self._guarded(asset, Monitor.refuse, sent_at(record), rejection.reason), [record]
+        )
+
+    def _apply_marker(self, shard: Shard, asset: Asset, record: InputRecord, marker: Marker) -> None:
+        shard.note_change(asset.monitor.asset, urgent=True)
+        if isinstance(marker, Quiet):
+            if marker.after == asset.heard_offset and isinstance(marker, Expiry):
+                self.counters.departures["expired"] += 1
+                self.roster.remove(shard, asset, "has sent nothing for so long that it is no longer watched")
+            elif marker.after == asset.heard_offset:
+                self._publish(shard, asset, self._guarded(asset, apply_quiet, marker.seconds), [record])
+        elif isinstance(marker, Clock):
+            self._publish(shard, asset, self._guarded(asset, Monitor.pass_time, marker.now), [record])
+        elif marker.after == (last := asset.last_action or BEFORE_ANY_INPUT).offset:
+            asset.last_action = last.moved_to(*marker.position)
+            self._count_action(shard, asset.monitor.asset)
+            if marker.action.kind == "retire":
+                self.counters.departures["retired"] += 1
+                self.roster.remove(shard, asset, "was retired")
+            else:
+                self._publish(shard, asset, self._guarded(asset, Monitor.act, marker.action), [record])
+
+    def _act_without_state(self, shard: Shard, name: str, record: InputRecord, marker: RelayedAction) -> None:
+        """Only time out of service is worth a monitor. A word on an old alarm brings no asset back."""
+        if marker.after != (last := shard.last_action(name) or BEFORE_ANY_INPUT).offset:
+            return
+        if marker.action.kind == "out_of_service" and self.roster.asset_count < self.settings.max_assets:
+            self.roster.enter(shard, asset := self.roster.newcomer(shard, name, sent_at(record)))
+            self._apply(shard, asset, record, marker)
+        else:
+            before = shard.departed[name].position if name in shard.departed else BEFORE_ANY_INPUT
+            position = before.moved_to(sent_at(record), record.offset)
+            self.roster.note_departure(shard, name, position, last.moved_to(*marker.position))
+            self._count_action(shard, name)
+
+    def _count_action(self, shard: Shard, name: str) -> None:
+        self.counters.actions += 1
+        shard.marker_written_at.pop((RelayedAction, name), None)
+
+    def _windows(self, record: InputRecord, name: str, content: object) -> list[Window]:
+        """Checked against Kafka's timestamp, not the clock, so a run after a crash decides the same."""
+        windows = (
+            content
+            if isinstance(content, list | RejectionError)
+            else self._decoder.windows_by_asset(record)[name]
+        )
+        if isinstance(windows, RejectionError):
+            raise windows
+        timestamp, limit = sent_at(record), self.settings.max_future
+        for window in windows:
+            if timestamp and (ahead := window.start - timestamp) > limit:
                 raise RejectionError(
                     "future",
                     f"the window starts {ahead:,.0f} s after it was sent, above the limit of "
-                    f"{self.settings.max_future:,.0f} s; check the source's clock, or raise --max-future",
+                    f"{limit:,.0f} s; check the source's clock, or raise --max-future",
                 )
+        return windows
 
-    def _admit_or_forward(
-        self, shard: Shard, message: InputRecord, windows: list[Window], out: list[OutputRecord]
-    ) -> Asset | None:
-        name = windows[0].asset
-        if (watch := self.fleet.watch_for(name)) is None:
-            raise RejectionError("unknown_asset", f"no group of the fleet file matches {quote(name)}")
-        if (home := home_partition(name, self.partitions)) != shard.partition:
-            value, timestamp = message.value or b"", max(message.timestamp, 0.0) or None
-            values = [encode_window(window) for window in windows] if is_telegraf(value) else [value]
-            if max(map(len, values)) > limits.MESSAGE_BYTES:
-                raise RejectionError("malformed", "as a window the batch is too large; send smaller batches")
-            out += (
-                OutputRecord(self.topics.windows, name.encode(), each, home, timestamp) for each in values
-            )
-            self.counters.forwarded += len(values)
-            return None
-        if self.asset_count >= self.settings.max_assets:
-            raise RejectionError(
-                "asset_limit",
-                f"this worker has its limit of {self.settings.max_assets:,} assets, so {quote(name)} is not "
-                "watched; add a worker, or raise --max-assets",
-            )
-        return Asset(Monitor(watch, name))
-
-    def _apply(
-        self, asset: Asset, message: InputRecord, content: Marker | list[Window], out: list[OutputRecord]
-    ) -> None:
+    def _guarded(
+        self, asset: Asset, step: Callable[..., Outcome], *arguments: object, **options: object
+    ) -> Outcome:
         monitor = asset.monitor
         try:
-            if isinstance(content, Marker):
-                self._publish(asset, apply_marker(content, asset), None, out)
-                return
-            for window in content:
-                outcome = monitor.process(window)
-                if outcome.counts.samples or (monitor.is_waiting and not outcome.counts.repeated):
-                    asset.heard_offset, asset.heard_at = message.offset, time.monotonic()
-                self._publish(asset, outcome, message.timestamp, out)
+            return step(monitor, *arguments, **options)
         except InputError as error:
             raise RejectionError("unfit", error) from None
         except Exception as error:
             # To stop would halt every other asset, and at this same message after each restart.
             _log.exception("the monitor of %s failed, and starts afresh", quote(monitor.asset))
-            self._publish_alarms(
-                clear_all(monitor.snapshot(), "starts afresh after a fault in modewatch"), out
-            )
+            self.publisher.alarms(clear_all(monitor.snapshot(), "starts afresh after a fault in modewatch"))
             asset.monitor = Monitor.restore(monitor.watch, monitor.asset, b"")
+            asset.last_start, asset.checkpoint_bytes = None, 0
             raise RejectionError("internal", f"a bug in modewatch: {error!r}") from None
 
-    def _publish(
-        self, asset: Asset, outcome: Outcome, timestamp: float | None, out: list[OutputRecord]
+    def _publish(self, shard: Shard, asset: Asset, outcome: Outcome, causes: Sequence[InputRecord]) -> None:
+        if outcome.events or outcome.alarms:
+            # So that a crash repeats no more than the findings since the last checkpoint.
+            shard.note_change(asset.monitor.asset, urgent=True)
+        self.publisher.outcome(shard, asset, outcome, causes)
+
+    def _move_past(
+        self, shard: Shard, asset: Asset, timestamp: float, last: InputRecord, count: int = 1
     ) -> None:
-        self.counters.count(asset, outcome)
-        key = asset.monitor.asset.encode()
-        for event in outcome.events:
-            out.append(OutputRecord(self.topics.events, key, _encode(event), caused_at=timestamp))
-        self._publish_alarms(outcome.alarms, out)
-        for estimate in outcome.estimates():
-            out.append(OutputRecord(self.topics.estimates, key, _encode(estimate)))
+        asset.position, asset.marker_due_at = asset.position.moved_to(timestamp, last.offset), 0.0
+        asset.unsaved_bytes += count * len(last.value or b"")
+        shard.note_change(asset.monitor.asset, urgent=False)
 
-    def _publish_alarms(self, alarms: list[Alarm], out: list[OutputRecord]) -> None:
-        if alarms:
-            out += (
-                OutputRecord(self.topics.alarms, alarm.asset.encode(), _encode(alarm)) for alarm in alarms
-            )
-            self._on_alarms(alarms)
-
-    def _reject(
-        self, rejection: RejectionError, shard: Shard, message: InputRecord, asset: str | None
-    ) -> OutputRecord:
-        self.counters.rejections[rejection.cause] += 1
-        self.counters.warn(
-            rejection.cause, f"rejected: {rejection.reason} (all are on {self.topics.rejected})"
-        )
-        return rejection.record(self.topics.rejected, shard.partition, message, asset)
+    def _reject(self, shard: Shard, record: InputRecord, name: str | None, rejection: RejectionError) -> None:
+        if record.offset >= shard.published:
+            self.publisher.rejection(rejection, shard.partition, record, name)

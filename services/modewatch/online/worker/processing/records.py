@@ -1,12 +1,17 @@
-"""What goes into the pipeline and what comes out."""
+"""What goes into the pipeline and what comes out, and in which partition it belongs."""
 
-from typing import Any, NamedTuple, Protocol
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import Any, Protocol
 
-Headers = list[tuple[str, bytes]]
+import msgspec
+from kafka.partitioner import murmur2
+
+Headers = Sequence[tuple[str, bytes]]
 
 
 class InputRecord(Protocol):
-    """A record of the windows topic. `timestamp` is Kafka's, in seconds."""
+    """A record of the windows topic, as aiokafka's parser gives it. `timestamp` is in milliseconds."""
 
     @property
     def key(self) -> bytes | None: ...
@@ -15,19 +20,35 @@ class InputRecord(Protocol):
     @property
     def offset(self) -> int: ...
     @property
-    def timestamp(self) -> float: ...
+    def timestamp(self) -> int | None: ...
     @property
     def headers(self) -> Any: ...
 
 
-class OutputRecord(NamedTuple):
-    """A record to publish. Without a partition its key decides, and without a timestamp the clock."""
+class OutputRecord(msgspec.Struct, gc=False):
+    """A record to publish. Without a partition its key decides."""
 
     topic: str
     key: bytes | None
     value: bytes | None
     partition: int | None = None
-    timestamp: float | None = None
-    headers: Headers | None = None
+    origin: tuple[int, InputRecord] | None = None
+    """For a forwarded record, the partition and the record that it came from. It keeps that timestamp."""
+    headers: Headers = ()
     caused_at: float | None = None
     """For a record that counts towards pipeline latency, the Kafka timestamp of its window."""
+
+
+def sent_at(record: InputRecord) -> float:
+    """Kafka's timestamp in seconds, or 0 where there is none."""
+    return max(record.timestamp or 0, 0) / 1000
+
+
+def home_partition(asset: str, partitions: int) -> int:
+    """The one partition that holds an asset's monitor: where Java's client and kafka-python send its key."""
+    return key_hash(asset.encode()) % partitions
+
+
+@lru_cache(maxsize=2**17)
+def key_hash(key: bytes) -> int:
+    return int(murmur2(key) & 0x7FFFFFFF)

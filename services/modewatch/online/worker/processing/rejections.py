@@ -8,7 +8,9 @@ from modewatch.online.worker.processing.records import InputRecord, OutputRecord
 from modewatch_schemas import limits
 from modewatch_schemas.rejection import REJECTION_FORMAT, Rejection
 
-Cause = Literal["malformed", "wrong_key", "future", "unknown_asset", "asset_limit", "unfit", "internal"]
+Cause = Literal[
+    "malformed", "wrong_key", "future", "unknown_asset", "asset_limit", "unfit", "unforwardable", "internal"
+]
 
 _HEAD_BYTES = 256
 _REASON_LENGTH = 2000

@@ -1,0 +1,70 @@
+"""From what a monitor found to the records of the output topics."""
+
+from collections.abc import Callable, Sequence
+
+import msgspec
+
+from modewatch.core.monitor.outcome import Outcome
+from modewatch.online.broker.connection import Topics
+from modewatch.online.worker.processing.asset import Asset
+from modewatch.online.worker.processing.counters import WorkerCounters
+from modewatch.online.worker.processing.records import Headers, InputRecord, OutputRecord, sent_at
+from modewatch.online.worker.processing.rejections import RejectionError
+from modewatch.online.worker.processing.shard import Shard
+from modewatch_schemas.alarm import Alarm
+from modewatch_schemas.event import event_time
+
+WINDOW_HEADER = "modewatch-window"
+"""On an alarm: PARTITION:OFFSET of the message of the windows topic that brought it about."""
+
+_encode = msgspec.json.Encoder().encode
+
+
+class Publisher:
+    """Gathers the records until `drain` is called."""
+
+    def __init__(
+        self, topics: Topics, counters: WorkerCounters, on_alarms: Callable[[list[Alarm]], None]
+    ) -> None:
+        self.records: list[OutputRecord] = []
+        self.on_alarms = on_alarms
+        self._topics = topics
+        self._counters = counters
+
+    def drain(self) -> list[OutputRecord]:
+        records, self.records = self.records, []
+        return records
+
+    def outcome(self, shard: Shard, asset: Asset, outcome: Outcome, causes: Sequence[InputRecord]) -> None:
+        """`causes` is one message, or the messages of a run: one for each sample."""
+        self._counters.count(asset, outcome)
+        monitor, topics = asset.monitor, self._topics
+        key = monitor.asset.encode()
+
+        def cause_of(time: float) -> InputRecord:
+            before_last = round((monitor.next_time - time) / monitor.watch.period) if len(causes) > 1 else 1
+            return causes[-min(max(before_last, 1), len(causes))]
+
+        for event in outcome.events:
+            cause = cause_of(event_time(event))
+            self.records.append(OutputRecord(topics.events, key, _encode(event), caused_at=sent_at(cause)))
+        for alarm in outcome.alarms:
+            self.alarms(
+                [alarm], [(WINDOW_HEADER, f"{shard.partition}:{cause_of(alarm.time).offset}".encode())]
+            )
+        if causes[-1].offset >= shard.published:
+            for estimate in outcome.estimates():
+                self.records.append(OutputRecord(topics.estimates, key, _encode(estimate)))
+
+    def alarms(self, alarms: list[Alarm], headers: Headers = ()) -> None:
+        topic = self._topics.alarms
+        self.records += (OutputRecord(topic, a.asset.encode(), _encode(a), headers=headers) for a in alarms)
+        self.on_alarms(alarms)
+
+    def rejection(
+        self, error: RejectionError, partition: int, record: InputRecord, asset: str | None
+    ) -> None:
+        topic = self._topics.rejected
+        self._counters.rejections[error.cause] += 1
+        self._counters.warn(error.cause, f"rejected: {error.reason} (all are on {topic})")
+        self.records.append(error.record(topic, partition, record, asset))
