@@ -1,40 +1,42 @@
 """The workers of a fault run, under a supervisor that starts again each one that ends."""
 
-import sys
 import time
 from collections import Counter
 
 from kafka.errors import KafkaError
 
 from modewatch_schemas.errors import InputError
-from tests.support.kafka import committed_offsets
-from tests.support.outside import MODEWATCH
+from tests.support.kafka import QUICK_RETRY, committed_offsets
 from tests.support.workers import Worker
 
 _PATIENCE_SECONDS = 600
 
 
 class Cluster:
-    def __init__(self, broker, connection, fleet_file, without):
-        """`without` names a safeguard to take out of every worker, or is None."""
-        self.broker, self.connection = broker, connection
+    def __init__(self, brokers, connection, traffic, program):
+        """`program` is the command that runs a worker's `modewatch`. The workers come through proxies."""
+        self.brokers, self.connection, self.traffic = brokers.each, connection, traffic
+        self.feeder = None
+        self._network = brokers.proxied(connection)
         self.workers = []
         self.exits = Counter()
         """The exit codes of the workers that ended by themselves."""
         self.logs = []
-        self._fleet_file = fleet_file
-        self._program = [sys.executable, "-m", "tests.chaos.unguarded", without] if without else MODEWATCH
+        self._fleet_file = traffic.fleet_file
+        self.program = program
 
     def __enter__(self):
+        self._proxied, self.proxies = self._network.__enter__()
         return self
 
     def __exit__(self, *_):
         for worker in self.workers:
             worker.kill()
+        self._network.__exit__(None, None, None)
 
     def add_worker(self):
         flags = ["--checkpoint-interval", 2, "--log-level", "debug"]
-        self.workers.append(Worker(self._fleet_file, self.connection, *flags, program=self._program).start())
+        self.workers.append(Worker(self._fleet_file, self._proxied, *flags, program=self.program).start())
         self.logs.append(self.workers[-1].log)
 
     def wait(self, condition, what, pause=0.25):
@@ -58,9 +60,16 @@ class Cluster:
             log.seek(0, 2)
             self.wait(lambda: words.encode() in log.read(), f"a worker to log {words!r}", 0.001)
 
+    def recover(self):
+        """Wait until every worker is at work, and all that has been sent by now is saved."""
+        stale = self.feeder.ends
+        self.wait(lambda: self.feeder.ends is not stale, "the feeder", 0.05)
+        ends = self.feeder.ends
+        self.wait(lambda: self.is_working() and self.has_saved(ends), "recovery", 0.5)
+
     def has_saved(self, ends):
         try:
-            committed = committed_offsets(self.connection)
+            committed = committed_offsets(self.connection, **QUICK_RETRY)
         except (KafkaError, InputError):
             return False
         return all(committed.get(partition, 0) >= end for partition, end in ends.items())

@@ -1,13 +1,21 @@
-"""The faults. Each takes the cluster and a source of chance, and returns when the cause has been removed."""
+"""The faults. Each takes the cluster and a source of chance, and returns when the cause has been removed.
+
+One that the workers must recover from while it lasts returns the seconds that this took.
+"""
 
 import signal
 import time
-from contextlib import closing
+from contextlib import closing, suppress
 
 from kafka import KafkaConsumer, TopicPartition
+from kafka.errors import KafkaError
 
 from modewatch.online.broker.clients import open_client
-from tests.support.kafka import configure_topic
+from modewatch.online.broker.topics import describe
+from tests.support.kafka import admin, configure_topic, send_aborted
+from tests.support.outside import MODEWATCH
+
+FIRST_PARTITIONS = 6
 
 _REJECTING_SECONDS = 10
 _KAFKA_MESSAGE_BYTES = 1_048_588
@@ -65,9 +73,79 @@ def pause(cluster, random):
 
 
 def kill_broker(cluster, random):
-    cluster.broker.kill()
+    (broker := random.choice(cluster.brokers)).kill()
     cluster.idle(random.uniform(0, 8))
-    cluster.broker.start()
+    broker.start()
+
+
+def change_leaders(cluster, random):
+    """A broker that is shut down gives its partitions to the others. An election gives them back."""
+    (broker := random.choice(cluster.brokers)).process.terminate()
+    broker.process.wait(timeout=120)
+    broker.start()
+    cluster.wait(lambda: _has_preferred_leaders(cluster.connection), "the leaders to go back", 1)
+
+
+def _has_preferred_leaders(connection):
+    with admin(connection) as client, suppress(KafkaError):
+        client.elect_leaders(0)
+        topics = client.describe_topics(list(connection.topics))
+        return all(p["leader_id"] == p["replica_nodes"][0] for topic in topics for p in topic["partitions"])
+    return False
+
+
+def hang_broker(cluster, random):
+    """It stays so until the workers have recovered without it, and that is the time that counts."""
+    (process := random.choice(cluster.brokers).process).send_signal(signal.SIGSTOP)
+    began = time.monotonic()
+    try:
+        cluster.recover()
+        return time.monotonic() - began
+    finally:
+        process.send_signal(signal.SIGCONT)
+
+
+def silence_connections(cluster, random):
+    for proxy in cluster.proxies:
+        proxy.silence_connections()
+
+
+def cut_network(cluster, random):
+    for proxy in cluster.proxies:
+        proxy.is_cut = True
+    silence_connections(cluster, random)
+    cluster.idle(random.uniform(5, 20))
+    for proxy in cluster.proxies:
+        proxy.is_cut = False
+
+
+def abort_transaction(cluster, random):
+    send_aborted(cluster.connection, cluster.traffic.forgeries())
+
+
+def upload_backfill(cluster, random):
+    sources = [source for source in cluster.traffic.sources if source.can_backfill]
+    for source in (chosen := random.sample(sources, max(1, len(sources) // 4))):
+        source.loses_link = True
+    cluster.wait(lambda: not any(source.loses_link or source.buffered for source in chosen), "the backfill")
+
+
+def add_partitions(cluster, random):
+    logs = {worker: worker.log.stat().st_size for worker in cluster.workers}
+    with admin(cluster.connection) as client:
+        topic = cluster.connection.topics.windows
+        client.create_partitions({topic: describe(client)[topic].partitions + random.choice([1, 2, 3])})
+    cluster.wait(lambda: any(b"assets move" in w.log.read_bytes()[at:] for w, at in logs.items()), "the move")
+
+
+def upgrade(cluster, random):
+    """From the first release to today's, a worker at a time."""
+    cluster.program = MODEWATCH
+    for worker in cluster.workers:
+        cluster.recover()
+        worker.upgrade()
+        _end(worker, signal.SIGTERM)
+        cluster.wait_for_line(worker, "watching partitions")
 
 
 def reject_sends(cluster, random, topic=None):
@@ -91,7 +169,7 @@ def _is_compacted(connection):
     """Whether the first record of each partition has gone."""
     topic = connection.topics.checkpoints
     with closing(open_client(KafkaConsumer, connection, auto_offset_reset="earliest")) as consumer:
-        parts = [TopicPartition(topic, number) for number in consumer.partitions_for_topic(topic)]
+        parts = [TopicPartition(topic, number) for number in range(FIRST_PARTITIONS)]
         consumer.assign(parts)
         while len(consumer.paused()) < len(parts):
             for part, records in consumer.poll(timeout_ms=500, max_records=1).items():
@@ -110,7 +188,16 @@ FAULTS = {
     "SIGTERM in recovery": _in_recovery(signal.SIGTERM),
     "a worker joins or leaves": join_or_leave,
     "a worker paused past its session": pause,
-    "the broker killed": kill_broker,
+    "a broker killed": kill_broker,
+    "a broker hung": hang_broker,
+    "leaders change": change_leaders,
+    "connections die silently": silence_connections,
+    "the network cut": cut_network,
+    "a transaction aborted": abort_transaction,
+    "backfill": upload_backfill,
+    "partitions added": add_partitions,
     "sends rejected": reject_sends,
     "all killed, changelog compacted": restart_all_after_compaction,
 }
+NEED_REPLICAS = {"a broker hung", "leaders change"}
+UPGRADE = "a rolling upgrade", upgrade

@@ -9,6 +9,7 @@ from contextlib import closing
 from kafka import KafkaProducer
 
 from modewatch.online.broker.clients import open_client
+from tests.support.kafka import QUICK_RETRY
 
 _PATIENCE_SECONDS = 600
 _LEAST_ROUNDS = 8
@@ -42,6 +43,7 @@ class Feeder:
 
     def _feed(self):
         settings = {
+            **QUICK_RETRY,
             "linger_ms": 20,
             "delivery_timeout_ms": 1000 * _PATIENCE_SECONDS,
             "max_block_ms": 600_000,
@@ -51,6 +53,10 @@ class Feeder:
                 if number >= _LEAST_ROUNDS and self._finishing.is_set():
                     break
                 self._send(producer, self._traffic.round(number))
+                for key, value in self._traffic.actions(number):
+                    producer.send(self._connection.topics.actions, value, key=key).get(
+                        timeout=_PATIENCE_SECONDS
+                    )
             self._send(producer, self._traffic.last_round())
 
     def _send(self, producer, records):

@@ -2,19 +2,22 @@
 
 import json
 import random
+import sys
 import time
 from collections import Counter, defaultdict
 from typing import NamedTuple
 
 from tests.chaos.cluster import Cluster
-from tests.chaos.faults import FAULTS
+from tests.chaos.faults import FAULTS, FIRST_PARTITIONS, UPGRADE
 from tests.chaos.feeder import Feeder
 from tests.chaos.traffic import Traffic
-from tests.chaos.verdict import Comparison, compare, compare_rejections, compare_silences
-from tests.support.kafka import configure_topic, end_offsets, new_connection, read_records, shared_broker
+from tests.chaos.verdict import Comparison, as_first_released, compare, compare_rejections, compare_silences
+from tests.support.kafka import configure_topic, end_offsets, new_connection, read_records, shared_brokers
+from tests.support.outside import MODEWATCH
+from tests.support.releases import released_modewatch
 
-_PARTITIONS = 6
 _SILENCE_PATIENCE_SECONDS = 60
+_ACTION_SECONDS = 3
 _EAGER_COMPACTION = {"segment.ms": 4000, "min.cleanable.dirty.ratio": 0.01, "delete.retention.ms": 10_000}
 
 
@@ -40,37 +43,43 @@ def shuffled_faults(kinds, count, seed):
     return [(name, FAULTS[name]) for name in names[:count]]
 
 
-def run(folder, faults, *, assets, estimators, seed, round_seconds, without=None, say=lambda line: None):
-    connection, chance, recoveries = new_connection(_PARTITIONS), random.Random(seed), defaultdict(list)
+def run(
+    folder, faults, *, assets, estimators, seed, round_seconds, brokers=1, without=None, say=lambda line: None
+):
+    """If the first fault is the upgrade, the workers start as those of the first release."""
+    is_upgrade, program = faults[0] == UPGRADE, MODEWATCH
+    if without or is_upgrade:
+        program = (
+            [sys.executable, "-m", "tests.chaos.unguarded", without] if without else released_modewatch()
+        )
+    connection, chance, recoveries = (
+        new_connection(FIRST_PARTITIONS, brokers),
+        random.Random(seed),
+        defaultdict(list),
+    )
     configure_topic(connection, connection.topics.checkpoints, _EAGER_COMPACTION)
-    traffic = Traffic(folder, assets, estimators, _PARTITIONS, seed)
-    with Cluster(shared_broker(), connection, traffic.fleet_file, without) as cluster:
+    traffic = Traffic(folder, assets, estimators, FIRST_PARTITIONS, seed)
+    with Cluster(shared_brokers(brokers), connection, traffic, program) as cluster:
         cluster.add_worker()
         cluster.add_worker()
         cluster.wait(cluster.is_working, "the workers to start")
         with Feeder(connection, traffic, round_seconds) as feeder:
-            cluster.wait(lambda: feeder.ends and cluster.has_saved(feeder.ends), "the first checkpoint")
+            cluster.feeder = feeder
+            cluster.recover()
             for number, (name, fault) in enumerate(faults, 1):
                 cluster.idle(chance.uniform(0, 2))
-                fault(cluster, chance)
-                recoveries[name].append(_recover(cluster, feeder))
+                seconds, ended = fault(cluster, chance), time.monotonic()
+                cluster.recover()
+                recoveries[name].append(seconds or time.monotonic() - ended)
                 say(f"{number}. {name}: recovered in {recoveries[name][-1]:.1f} s")
         _finish(cluster, feeder, traffic.stopping)
     return Result(
-        _judge(connection, traffic, feeder.held_up),
+        _judge(connection, traffic, feeder.held_up, is_upgrade),
         recoveries,
         cluster.exits,
         traffic.sent,
         _cut_short(cluster.logs),
     )
-
-
-def _recover(cluster, feeder):
-    began, stale = time.monotonic(), feeder.ends
-    cluster.wait(lambda: feeder.ends is not stale, "the feeder", 0.05)
-    ends = feeder.ends
-    cluster.wait(lambda: cluster.is_working() and cluster.has_saved(ends), "recovery", 0.5)
-    return time.monotonic() - began
 
 
 def _finish(cluster, feeder, stopped):
@@ -84,11 +93,15 @@ def _finish(cluster, feeder, stopped):
         return {sample.labels["asset"] for series in alarms for sample in series}
 
     cluster.wait(lambda: stopped <= silent() or time.monotonic() > give_up_at, "the silences", 1)
+    # An action takes a turn through the windows topic.
+    cluster.idle(_ACTION_SECONDS)
+    ends = end_offsets(cluster.connection)
+    cluster.wait(lambda: cluster.has_saved(ends), "the last actions")
     for worker in cluster.workers:
         worker.stop()
 
 
-def _judge(connection, traffic, held_up):
+def _judge(connection, traffic, held_up, is_upgrade):
     names = ("events", "alarms", "estimates", "rejected")
     found = {
         n: [json.loads(r.value) for r in read_records(connection, getattr(connection.topics, n))]
@@ -103,8 +116,23 @@ def _judge(connection, traffic, held_up):
     found["alarms"] = [
         alarm for alarm in found["alarms"] if alarm["kind"] != "silent" or alarm["id"] in foreseen
     ]
+    # The clock also tells that data has stopped, which is right only for assets that were truly silent.
+    foreseen = {event["id"] for events in traffic.expected["events"].values() for event in events}
+    silent = traffic.stopping | held_up
+    found["events"] = [
+        e
+        for e in found["events"]
+        if e["id"] in foreseen or e.get("cause") != "no_data" or e["asset"] not in silent
+    ]
+    expected = traffic.expected
+    if is_upgrade:
+        found |= {topic: as_first_released(topic, found[topic]) for topic in expected}
+        expected = {
+            topic: {asset: as_first_released(topic, messages) for asset, messages in of_asset.items()}
+            for topic, of_asset in expected.items()
+        }
     return {
-        **{topic: compare(expected, found[topic]) for topic, expected in traffic.expected.items()},
+        **{topic: compare(expected[topic], found[topic]) for topic in expected},
         "silences": compare_silences(traffic.stopping, by_clock, held_up),
         "rejections": compare_rejections(traffic.bad, found["rejected"]),
     }

@@ -1,16 +1,19 @@
 """A simulated fleet's messages, good and bad, and what an undisturbed run makes of them."""
 
 import random
+import time
 from collections import defaultdict
 from dataclasses import replace
 
 import msgspec
+import numpy as np
 
 from modewatch.config.fleet_file import load_fleet
 from modewatch.core.monitor.monitor import Monitor
-from modewatch.online.worker.processing.pipeline import home_partition
+from modewatch.online.worker.processing.records import home_partition
 from modewatch.simulation.conditions import Conditions
 from modewatch.simulation.simulator import Simulator
+from modewatch_schemas.action import Shelve, Unshelve, encode_action
 from modewatch_schemas.window import Window, decode_window, encode_window
 from tests.support.models import machine
 from tests.support.workers import write_fleet
@@ -37,7 +40,17 @@ _KINDS = {
     "algebraic": [("converter", {})],
 }
 ESTIMATORS = tuple(_KINDS)
+UNCHANGED_ESTIMATORS = ("bank", "hybrid")
+"""They find in this traffic what they found in the first release, so an upgrade has one right answer."""
 _STOPPING = {"assets": "stops-*", "model": "fan", "rules": [{"when": "silent", "seconds": 5}]}
+# Its one alarm stands all the time, so what an action makes of it does not depend on when the action arrives.
+_SHELVED = {
+    "assets": "shelved-*",
+    "model": "fan",
+    "default_rules": False,
+    "rules": [{"name": "turns", "when": "limit", "state": "w", "above": -1e6}],
+}
+_BUFFERED_WINDOWS = 24
 
 
 class Source:
@@ -50,9 +63,21 @@ class Source:
         self._simulator = Simulator(watch.model, seed, Conditions(empty_cells=0.001))
         self._encoding = self._random.choice(["json", "float32", "float64"])
         self._taken, self._delayed = 0, []
+        self.can_backfill = not (watch.reorder or name.startswith(("stops-", "shelved-")))
+        self.loses_link = False
+        self.buffered = []
+        self._rounds_until_upload = 0
 
     def next_messages(self):
-        """Pairs of a value and whether it is a good window."""
+        """Pairs of a value and whether it is a good window. None is backfill: it changes nothing."""
+        if self.loses_link and not self._delayed:
+            self.buffered = [encode_window(self._next_window()) for _ in range(_BUFFERED_WINDOWS)]
+            self.loses_link, self._rounds_until_upload = False, 2
+        if self.buffered:
+            self._rounds_until_upload -= 1
+            count = _BUFFERED_WINDOWS // 3 if self._rounds_until_upload < 0 else 0
+            old, self.buffered = self.buffered[:count], self.buffered[count:]
+            return [(encode_window(self._next_window()), True), *((value, None) for value in old)]
         window, draw = self._next_window(), self._random.random()
         good = encode_window(window, self._encoding), True
         if draw < 0.04 and self._taken > 1:
@@ -68,6 +93,14 @@ class Source:
     def last_messages(self):
         flush = Window(self.name, 0.0, self.monitor.watch.period, {}, flush=True)
         return [*self._delayed, (encode_window(flush), True)]
+
+    def forgery(self, ahead):
+        """A window that the machine has yet to send, with other values."""
+        watch = self.monitor.watch
+        start = _START + (self._taken + ahead) * SAMPLES * watch.period
+        modes = [next(iter(watch.model.modes))] * SAMPLES
+        channels = dict.fromkeys(watch.channels, np.ones(SAMPLES))
+        return encode_window(Window(self.name, start, watch.period, channels, modes))
 
     def _next_window(self):
         watch, stretch = self.monitor.watch, self._simulator.take(SAMPLES)
@@ -100,15 +133,16 @@ class Traffic:
             for estimator in estimators
             for model, more in _KINDS[estimator]
         ]
-        self.fleet_file = write_fleet(folder, *groups, _STOPPING)
+        self.fleet_file = write_fleet(folder, *groups, _STOPPING, _SHELVED)
         fleet = load_fleet(self.fleet_file)
         self.sources = []
         for number in range(assets):
-            name = (_STOPPING if number % 20 == 9 else groups[number % len(groups)])["assets"][:-1] + str(
-                number
-            )
+            group = {9: _STOPPING, 12: _SHELVED}.get(number % 20, groups[number % len(groups)])
+            name = f"{group['assets'][:-1]}{number}"
             # Every seventh comes by a client that picks another partition, so the workers forward it.
-            partition = (home_partition(name, partitions) + (number % 7 == 3)) % partitions
+            partition = (
+                home_partition(name, partitions) + (number % 7 == 3 and group is not _SHELVED)
+            ) % partitions
             self.sources.append(Source(name, fleet.watch_for(name), 1000 * seed + number, partition))
         self.stopping = {source.name for source in self.sources if source.name.startswith("stops-")}
         self.expected = {topic: defaultdict(list) for topic in ("events", "alarms", "estimates")}
@@ -121,6 +155,29 @@ class Traffic:
             if number < 5 or source.name not in self.stopping:
                 yield from self._records(source, source.next_messages())
 
+    def actions(self, number):
+        """From the fifth round on, an operator shelves each standing alarm, or takes it off the shelf."""
+        for source in self.sources:
+            if number >= 4 and source.name.startswith("shelved-"):
+                now = time.time()
+                keys = {
+                    "format": 1,
+                    "id": f"{source.name}/{number}",
+                    "asset": source.name,
+                    "user": "ann",
+                    "time": now,
+                }
+                action = (
+                    Unshelve(**keys, rule="turns")
+                    if number % 2
+                    else Shelve(**keys, rule="turns", until=now + 86_400)
+                )
+                self._expect(source, source.monitor.act(action))
+                yield source.name.encode(), encode_action(action)
+
+    def forgeries(self):
+        return [(s.name.encode(), s.forgery(ahead), s.partition) for s in self.sources for ahead in (1, 2)]
+
     def last_round(self):
         for source in self.sources:
             if source.name not in self.stopping:
@@ -131,18 +188,17 @@ class Traffic:
         for value, is_good in messages:
             is_new = False
             if is_good:
-                outcome = source.monitor.process(decode_window(value))
+                outcome = source.monitor.process(decode_window(value), sent_at=time.time())
                 is_new = outcome.counts.samples > 0 or (
                     source.monitor.is_waiting and not outcome.counts.repeated
                 )
-                found = {
-                    "events": outcome.events,
-                    "alarms": outcome.alarms,
-                    "estimates": [*outcome.estimates()],
-                }
-                for topic, items in found.items():
-                    self.expected[topic][source.name] += msgspec.json.decode(msgspec.json.encode(items))
-            else:
+                self._expect(source, outcome)
+            elif is_good is not None:
                 self.bad.add(value[:256].decode(errors="backslashreplace"))
             self.sent += 1
             yield source.name.encode(), value, source.partition, is_new
+
+    def _expect(self, source, outcome):
+        found = {"events": outcome.events, "alarms": outcome.alarms, "estimates": [*outcome.estimates()]}
+        for topic, items in found.items():
+            self.expected[topic][source.name] += msgspec.json.decode(msgspec.json.encode(items))

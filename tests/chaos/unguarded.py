@@ -11,22 +11,21 @@ SAFEGUARDS = {
 def _ignore_failed_sends():
     from modewatch.online.worker.outbox import Outbox
 
-    Outbox._confirm = lambda outbox, topic, caused_at, sent: outbox._unconfirmed.discard(sent)
+    Outbox._on_failure = lambda outbox, lane, error: None
 
 
 def _share_one_key():
     from modewatch.online.worker import recovery
-    from modewatch.online.worker.processing.pipeline import Pipeline
+    from modewatch.online.worker.processing.roster import Roster
 
-    restore = Pipeline.restore
+    restore = Roster.restore
 
-    def restore_and_delete_nothing(pipeline, shard, changelog):
-        outgoing = restore(pipeline, shard, changelog)
+    def restore_and_delete_nothing(roster, shard, changelog):
+        restore(roster, shard, changelog)
         shard.inherited.clear()
-        return outgoing
 
     recovery.new_owner = lambda generation: "all"
-    Pipeline.restore = restore_and_delete_nothing
+    Roster.restore = restore_and_delete_nothing
 
 
 if __name__ == "__main__":
