@@ -72,6 +72,7 @@ nav:
   - Guide:
       - Work with recordings:
           - recordings.md
+          - times.md
           - fleets-in-a-file.md
           - label-ranges.md
           - fit.md

@@ -11,10 +11,10 @@ from modewatch.offline.recordings import limits as reader_limits
 from modewatch.offline.recordings.date_order import find_order
 from modewatch.offline.recordings.numbers import NumberReader
 from modewatch.offline.recordings.options import ReadOptions, TimeUnit
-from modewatch.offline.recordings.roles import MILLISECOND_NAMES, unit_in_name, unit_named
+from modewatch.offline.recordings.roles import MILLISECOND_NAMES, ZONE_NAMES, unit_in_name, unit_named
 from modewatch.offline.recordings.stamps import Stamps, kind_of_time
 from modewatch.offline.recordings.table import Batch, Table
-from modewatch.offline.recordings.written_zone import written_zone
+from modewatch.offline.recordings.written_zone import offsets, written_zone
 from modewatch.offline.recordings.zones import RepeatedHour, Zone
 from modewatch_estimators.base.arrays import Floats
 from modewatch_schemas import limits
@@ -53,6 +53,7 @@ class Clock:
             self._unit = options.time_unit or self._find_unit(
                 self._read_numbers(sample, table.sample), period
             )
+        self._zone_column: int | None = None
         if self._kind == "date" or self._unit == "excel":
             self._take_written_zone()
         if self._kind == "date" and sample.dtype == pl.String:
@@ -61,7 +62,7 @@ class Clock:
         self._milliseconds = (
             _milliseconds_column(table, sample) if self._kind not in ("row", "number") else None
         )
-        self.columns = [*columns, *([] if self._milliseconds is None else [self._milliseconds])]
+        self.columns = [*columns, *(i for i in (self._milliseconds, self._zone_column) if i is not None)]
 
     @property
     def plain_floats(self) -> bool:
@@ -118,6 +119,8 @@ class Clock:
 
     def _in_utc(self, times: pl.DataFrame, batch: Batch, series: Floats | None) -> Floats:
         local, offset = times["local"], times["offset"].cast(pl.Int64)
+        if self._zone_column is not None and offset.null_count():
+            offset = offset.fill_null(offsets(batch.cells[str(self._zone_column)]) * 10**6)
         instants = local - offset
         if offset.null_count():
             in_utc = self._zone.to_utc(local, series) if self._zone else local - self._east * 10**6
@@ -133,6 +136,12 @@ class Clock:
         """`--timezone` overrules the file, as for a logger that says CET and follows daylight saving."""
         table, given = self._table, self._options.timezone
         names = [text for i in self._stamps for text in (table.columns[i], *table.units[i : i + 1])]
+        column = next((i for i, name in enumerate(table.columns) if plain(name) in ZONE_NAMES), None)
+        if column is not None and (zones := table.sample[str(column)].drop_nulls()).dtype == pl.String:
+            if given is None and offsets(zones).count():
+                self._zone_column = column
+                return
+            names += zones.head(1).to_list()
         if (written := written_zone(names, table.titles, overruled=given is not None)) is None:
             return
         if given is not None:

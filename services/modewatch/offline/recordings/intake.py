@@ -196,7 +196,11 @@ class Intake:
             unusable = unusable[keep[unusable]]
         if len(unusable) and cells.dtype == pl.String:
             owners = np.broadcast_to(series, len(values))
-            values[unusable] = self.units.read(cells.gather(unusable), owners[unusable])
+            values[unusable] = self.units.read(
+                cells.gather(unusable),
+                owners[unusable],
+                lambda own: int(np.count_nonzero(np.abs(values[owners == own]) > 0)),
+            )
             for switch in set(switches).intersection(np.unique(owners[unusable]).tolist()):
                 words = unusable[(owners[unusable] == switch) & np.isnan(values[unusable])]
                 numbers = values[(owners == switch) & np.isfinite(values)]

@@ -84,8 +84,18 @@ def _array(source: Source) -> list[_Row]:
     if len(text) > limits.JSON_ARRAY_BYTES:
         raise InputError(f"a JSON array may have {limits.JSON_ARRAY_BYTES:,} bytes; write an object per line")
     if not isinstance(data := _decode(text), list) or not all(isinstance(row, dict) for row in data):
-        raise InputError("this is not a JSON array of objects; write an object per line")
+        raise InputError(f"this is not a JSON array of objects{_first_fault(text)}; write an object per line")
     return [_flatten(row, {}, _DEPTH) for row in data]
+
+
+def _first_fault(text: bytes) -> str:
+    try:
+        json.loads(text)
+    except json.JSONDecodeError as error:
+        return f" (line {error.lineno}: {quote(error.doc[error.pos : error.pos + 20])} is out of place)"
+    except (ValueError, RecursionError):
+        pass
+    return ""
 
 
 def _decode(text: bytes) -> Any:

@@ -84,37 +84,35 @@ class _Parser:
         """Read the file as a long one if the series are plainly channels, and otherwise refuse it."""
         names, options = self.table.columns, self.request.options
         title, values = names[series.column], [i for i in search.numeric if i != series.column]
-        usual = [i for i in values if plain(names[i]) in (*roles.VALUE_NAMES, *roles.LOOSE_VALUE_NAMES)]
+        usual = [i for i in values if plain(names[i]) in roles.LOOSE_VALUE_NAMES]
         value = long.value if long else next(iter(values if len(values) == 1 else usual), None)
-        fits_model = names_channels(series.names, self.request)
         if long:
-            only_tags = self.table.sample[str(long.tag)].drop_nulls().cast(str).unique()
-            likely = len(only_tags) == 1 and plain(only_tags[0]) in (
-                *roles.VALUE_NAMES,
-                *roles.LOOSE_VALUE_NAMES,
-            )
+            tags = self.table.sample[str(long.tag)].drop_nulls().cast(str).unique()
+            likely = len(tags) == 1 and plain(tags[0]) in roles.LOOSE_VALUE_NAMES
         else:
             likely = len(values) == 1 and (bool(usual) or plain(title) in roles.TAG_NAMES)
         likely = likely and not roles.is_machine_name(title) and not self.request.channels
-        if (
-            value is None
-            or options.tag_column is not None
-            or not (fits_model or likely or options.asset_pattern)
-        ):
-            raise _refusal(title, series, options, None if value is None else names[value])
+        paths = options.asset_pattern is not None and long is None
+        channels = likely or paths or names_channels(series.names, self.request)
+        if value is None or options.tag_column is not None or not channels:
+            raise _refusal(title, series, options, None if value is None else names[value], paths=paths)
         options = replace(options, tag_column=title, value_column=names[value])
         self.request = self.request._replace(options=options)
         return self.parse()
 
 
-def _refusal(title: str, series: Series, options: ReadOptions, value: str | None) -> InputError:
+def _refusal(
+    title: str, series: Series, options: ReadOptions, value: str | None, *, paths: bool
+) -> InputError:
     one = f"--where {_argument(f'{title}={series.names[0]}')}"
+    as_tags = (
+        f"--tag-column {_argument(title)} --value-column {'COLUMN' if value is None else _argument(value)}"
+    )
     cure = f"give --asset-column {_argument(title)} if they are machines, or {one} for one of them"
     if options.asset_column or options.asset_pattern:
         cure = f"pick one with {one}"
     if options.tag_column is None and not roles.is_machine_name(title):
-        cure += f"; if they are channels, give --tag-column {_argument(title)} --value-column "
-        cure += "COLUMN" if value is None else _argument(value)
+        cure = f"give {as_tags}" if paths else f"{cure}; if they are channels, give {as_tags}"
     return InputError(
         f"the column {quote(title)} holds {quoted(series.names, 4)}, whose rows cover the same times; {cure}"
     )

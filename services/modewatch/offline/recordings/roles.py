@@ -9,7 +9,7 @@ _STRONG = (
     "timestamp|timestring|datetime|dateandtime|datumzeit|datumuhrzeit|time|tstamp|zeitstempel|zeit|horodatage"
 )
 _WEAK = (
-    "date|datum|yyyymmdd|uhrzeit|fecha|hora|heure|temps|tiempo|tijd|tid"
+    "date|datum|yyyymmdd|hhmm|hhmmss|uhrzeit|fecha|hora|heure|temps|tiempo|tijd|tid"
     "|epoch|elapsed|seconds|unix|ts|t|xvalue"
 )
 _UNITS: dict[str, TimeUnit] = {
@@ -47,7 +47,19 @@ TAG_NAMES = (
     *("field", "metric", "parameter", "item", "messstelle", "varname", "entityid", "series", "key", "name"),
 )
 VALUE_NAMES = ("value", "floatvalue", "varvalue", "val", "reading", "wert", "messwert", "valeur", "valor")
-LOOSE_VALUE_NAMES = ("state", "val", "v", "y", "mean", "avg", "average", "last", "data", "result", "payload")
+LOOSE_VALUE_NAMES = (
+    *VALUE_NAMES,
+    "state",
+    "v",
+    "y",
+    "mean",
+    "avg",
+    "average",
+    "last",
+    "data",
+    "result",
+    "payload",
+)
 """They hold the values only where the rows themselves show that the file is long."""
 QUALITY_NAMES = ("quality", "qualität", "dataintegrity", "statuscode", "opcquality", "validity")
 MODE_NAMES = ("mode", "label", "state", "status", "truth", "modus", "zustand")
@@ -55,8 +67,8 @@ STATUS_NAMES = ("status",)
 MILLISECOND_NAMES = ("millitm", "millisecond", "milliseconds", "millis", "msec")
 MACHINE_NAMES = ("asset", "assetid", "machine", "machineid", "device", "deviceid", "equipment", "anlage")
 _MACHINE = re.compile(
-    r"(?:asset|machine|device|equipment|anlage|maschine|gerät|host|station|turbine|serial)(?:id|name|no|nr|number)?"
-    r"|(?:unit|node|site|line|pump|motor|meter|engine)(?:id|name|no|nr|number)"
+    r"(?:asset|machine|device|equipment|anlage|maschine|gerät|host|turbine)(?:id|name|no|nr|number)?"
+    r"|(?:unit|station|node|site|line|pump|motor|meter|engine)(?:id|name|no|nr|number)"
 )
 COUNTER_NAMES = ("index", "row", "unnamed0", "record", "#", "no", "nr")
 

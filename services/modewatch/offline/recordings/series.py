@@ -54,52 +54,72 @@ class SeriesSearch:
     @property
     def suspicious(self) -> bool:
         """Whether the columns alone give reason to look."""
-        return any(
-            self._long or _is_named(self._table.columns[i]) or _turns(self._table.sample[str(i)]) > 0.9
-            for i in self._plausible
-        )
+        names, sample = self._table.columns, self._table.sample
+        plausible = any(self._long or _is_named(names[i]) for i in self._plausible)
+        return plausible or any(_turns(sample[str(i)]) > 0.9 for i in self._candidates)
 
     def find(self) -> Series | None:
         """Series that run side by side, or else machines that follow one another."""
-        found = [self._judge(column, rows) for column, rows in self._first_rows().items() if rows.height]
+        found = [self._judge(column, rows) for column, rows in self._outer_rows().items() if rows.height]
         return max(filter(None, found), key=lambda series: series.simultaneous, default=None)
 
-    def _first_rows(self) -> dict[int, pl.DataFrame]:
-        """By candidate: the first rows of each of its values, for each tag and asset."""
+    def _outer_rows(self) -> dict[int, pl.DataFrame]:
+        """By candidate: the first and the last rows of each of its values, for each tag and asset."""
         kept = dict.fromkeys(self._candidates, pl.DataFrame())
         witness = [] if self._witness is None else [self._witness]
         wanted = sorted({*self._clock.columns, *self._keys, *self._candidates, *witness})
-        key = pl.concat_str(pl.lit(""), *map(str, self._keys), separator="\0").alias("key")
+        key = pl.concat_str(pl.lit(""), *map(str, self._keys), separator="\0")
+        value = _text(self._witness).str.replace(",", ".") if self._witness is not None else pl.lit(None)
+        place = pl.int_range(pl.len())
+        outer = ((place < _ROWS_OF_A_SERIES) | (place >= pl.len() - _ROWS_OF_A_SERIES)).over("key", "name")
         for batch in self._table.batches(wanted, ()) if kept else ():
-            cells = batch.cells.with_columns(
-                key, time=pl.Series(self._clock.seconds(batch), nan_to_null=True)
-            )
+            time = pl.Series(self._clock.seconds(batch), nan_to_null=True)
+            cells = batch.cells.with_columns(key=key, time=time, value=value.cast(pl.Float64, strict=False))
             # Blocks that fill different columns are parts of one machine.
             cells = cells.drop_nulls(["time", *map(str, witness)])
             for column, rows in kept.items():
                 if rows.height < _MOST_ROWS:
-                    new = cells.select(
-                        "key", "time", name=pl.col(str(column)).cast(pl.String).str.strip_chars()
+                    new = cells.select("key", "time", "value", name=_text(column)).filter(
+                        pl.col("name") != ""
                     )
-                    rows = pl.concat([rows, new.filter(pl.col("name") != "")], how="diagonal")
-                    kept[column] = rows.filter(pl.int_range(pl.len()).over("key", "name") < _ROWS_OF_A_SERIES)
+                    kept[column] = pl.concat([rows, new], how="diagonal").filter(outer)
         return kept
 
     def _judge(self, column: int, rows: pl.DataFrame) -> Series | None:
-        rows = rows.filter(pl.len().over("name") >= 5).unique(maintain_order=True)
-        names = rows["name"].unique(maintain_order=True).to_list()
+        rows = rows.filter(pl.len().over("name") >= 5).unique(["key", "time", "name"], maintain_order=True)
+        names, title = rows["name"].unique(maintain_order=True).to_list(), self._table.columns[column]
         if len(names) < 2:
             return None
-        title, in_file = self._table.columns[column], _turns_within_keys(rows)
-        in_order = rows.sort("key", "time", maintain_order=True)
-        in_time = _turns_within_keys(in_order)
-        named = _is_named(title) or names_channels(names, self._request)
-        shared_times = rows.select(pl.struct("key", "time").is_duplicated().mean()).item() > 0.2
-        # A state that flickers also takes turns, but unevenly, and in the order of the file.
-        unlike_a_state = named or shared_times or in_time > 3 * in_file or _evenness(in_order) > 0.85
-        if in_time > (0.05 if named else 0.3) and unlike_a_state:
+        if roles.is_machine_name(title):
+            return Series(column, names, _spans_overlap(rows))
+        tagged = plain(title) in roles.TAG_NAMES and len(self.numeric) == 1
+        if (tagged or names_channels(names, self._request)) and _spans_overlap(rows):
             return Series(column, names, True)
-        return Series(column, names, False) if roles.is_machine_name(title) else None
+        return Series(column, names, True) if _interleaved(rows, numbers=column in self.numeric) else None
+
+
+def _spans_overlap(rows: pl.DataFrame) -> bool:
+    spans = rows.group_by("key", "name").agg(start=pl.min("time"), end=pl.max("time")).sort("start", "end")
+    return bool(spans.select((pl.col("start") < pl.col("end").cum_max().shift()).over("key").any()).item())
+
+
+def _interleaved(rows: pl.DataFrame, *, numbers: bool) -> bool:
+    """Whether the names take turns as machines do, and not as a state that flickers or a counter does."""
+    in_order = rows.sort("key", "time", maintain_order=True)
+    if (turns := _turns_within_keys(in_order)) < 0.15:
+        return False
+    if rows.select(pl.struct("key", "time").is_duplicated().mean()).item() > 0.2:
+        return True
+    if turns > 3 * _turns_within_keys(rows):
+        return True
+    own, merged = ("key", "name"), ("key",)
+    if _evenness(in_order, own) < 0.85:
+        return False
+    return (
+        not numbers
+        or _evenness(in_order, merged) < 0.6
+        or _roughness(in_order, own) < _roughness(in_order, merged) / 2
+    )
 
 
 def names_channels(names: Sequence[str], request: Request) -> bool:
@@ -130,6 +150,14 @@ def _turns_within_keys(rows: pl.DataFrame) -> float:
     return float(rows.filter(pl.col("name").n_unique().over("key") > 1).select(turned.mean()).item() or 0)
 
 
-def _evenness(rows: pl.DataFrame) -> float:
-    step = pl.col("time").diff().over("key", "name")
+def _evenness(rows: pl.DataFrame, series: tuple[str, ...]) -> float:
+    step = pl.col("time").diff().over(series)
     return float(rows.select(((step / step.median() - 1).abs() < 0.2).mean()).item() or 0)
+
+
+def _roughness(rows: pl.DataFrame, series: tuple[str, ...]) -> float:
+    return float(rows.select(pl.col("value").diff().over(series).abs().mean()).item() or 0)
+
+
+def _text(column: int) -> pl.Expr:
+    return pl.col(str(column)).cast(pl.String).str.strip_chars()

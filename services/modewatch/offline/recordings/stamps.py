@@ -4,6 +4,7 @@ from collections.abc import Callable, Collection, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
+import numpy as np
 import polars as pl
 
 from modewatch.core.sampling.names import plain, split_unit
@@ -80,7 +81,7 @@ def find_stamps(table: Table, options: ReadOptions, taken: Collection[str], peri
     if options.time_column is not None:
         chosen = require(options.time_column, names, "--time-column")
         parts = None if chosen in moments else joined()
-        return parts if parts and chosen in parts.columns else _one_column(table, chosen, options)
+        return parts if parts and chosen in parts.columns else _one_column(table, chosen, options, period)
     sure = [i for i in named if roles.is_time_name(names[i], surely=True)]
     if not set(moments) & set(named) and (parts := joined()):
         # Beside a column of whole times, one for the year or the hour is only a help.
@@ -99,15 +100,18 @@ def find_stamps(table: Table, options: ReadOptions, taken: Collection[str], peri
             "or --period to count the rows"
         )
     _refuse_a_time_for_each_channel(table, sorted({*moments, *(i for i in sure if kinds.get(i))}))
-    return _one_column(table, candidates[0], options)
+    return _one_column(table, candidates[0], options, period)
 
 
-def _one_column(table: Table, column: int, options: ReadOptions) -> Stamps:
+def _one_column(table: Table, column: int, options: ReadOptions, period: float | None) -> Stamps:
     """2026031411 and 202603141140 are dates, although they could pass for Unix times."""
     if options.time_unit is None:
         for minutes, padding in (("", "0000"), (r"[0-5]\d", "00"), (r"([0-5]\d){2}", "")):
             if _all_like(table.sample[str(column)], _PACKED_HOUR + minutes):
                 return _stamps([column], _text(column) + padding)
+    if options.time_unit is None and _counts_to_sixty(table.sample[str(column)]):
+        with_seconds = _has_seconds(table, column, _Part([], pl.lit("")), options, period)
+        return _stamps([column], _unpacked(column, with_seconds=with_seconds))
     return Stamps.whole(column)
 
 
@@ -199,9 +203,30 @@ def _packed_time(
         packed_day = len(day.columns) > 1 or _all_like(table.sample[str(day.columns[0])], _PACKED_DAY)
         if packed_day or table.sample.select(_text(column).str.len_bytes().max() > 2).item():
             with_seconds = _has_seconds(table, column, day, options, period)
-            digits = _text(column).str.zfill(6) if with_seconds else _text(column).str.zfill(4) + "00"
-            return _Part([column], digits.str.replace(r"^(\d\d)(\d\d)(\d\d)$", "${1}:${2}:${3}"))
+            return _Part([column], _unpacked(column, with_seconds=with_seconds))
     return None
+
+
+def _unpacked(column: int, *, with_seconds: bool) -> pl.Expr:
+    digits = _text(column).str.zfill(6) if with_seconds else _text(column).str.zfill(4) + "00"
+    return digits.str.replace(r"^(\d\d)(\d\d)(\d\d)$", "${1}:${2}:${3}")
+
+
+def _counts_to_sixty(cells: pl.Series) -> bool:
+    """Whether whole numbers go on from 2259 to 2300, as no count of seconds does."""
+    if not _all_like(cells, _PACKED_TIME):
+        return False
+    numbers = (
+        cells.cast(pl.String).str.strip_chars().cast(pl.Float64, strict=False).drop_nulls().unique().sort()
+    )
+    steps = numbers.diff().drop_nulls().to_numpy()
+    usual = float(np.median(steps)) if len(steps) else 60
+    return (
+        usual <= 30
+        and np.count_nonzero(steps == usual + 40) > 0
+        and len(steps) >= 10
+        and bool((numbers % 100 < 60).all())
+    )
 
 
 def _has_seconds(table: Table, column: int, day: _Part, options: ReadOptions, period: float | None) -> bool:
@@ -213,12 +238,16 @@ def _has_seconds(table: Table, column: int, day: _Part, options: ReadOptions, pe
         numbers = batch.cells.select(digits.cast(pl.Int64, strict=False)).to_series().drop_nulls()
         if (numbers > 2400).any() or batch.cells.select((digits.str.len_bytes() > 4).any()).item():
             return True
-        days.update(batch.cells.select(day.text.filter(digits.is_not_null()).unique().head(2)).to_series())
+        days.update(
+            batch.cells.with_columns(day=day.text).filter(digits.is_not_null())["day"].unique().head(2)
+        )
         earliest = min([earliest, *numbers.bottom_k(1)])
     if len(days) > 1 or "hhmm" in (key := plain(table.columns[column])):
         return len(days) == 1 and "hhmmss" in key
     if period is not None:
         return period < 60
+    if not day.columns:
+        return False
     table.notes.append(
         f"read times such as {earliest:04} as hours and minutes; if they are minutes and seconds, "
         "give --time-unit s"

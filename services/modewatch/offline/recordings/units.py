@@ -1,7 +1,7 @@
 """Numbers that carry their unit, as in `16 W` and `1.447 kW`, and switches written as words."""
 
 from collections import Counter, defaultdict
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 import numpy as np
 import polars as pl
@@ -9,7 +9,7 @@ import polars as pl
 from modewatch.core.wording import quoted
 from modewatch.offline.recordings.numbers import NumberReader
 from modewatch_estimators.base.arrays import Floats
-from modewatch_schemas.errors import InputError
+from modewatch_schemas.errors import InputError, quote
 
 _POWERS = {"": 0, "n": -9, "m": -3, "c": -2, "h": 2, "k": 3, "K": 3, "M": 6, "G": 9}
 _POWERS |= dict.fromkeys("u\xb5\u03bc", -6)
@@ -47,25 +47,36 @@ class Units:
             self.of[series] = unit
             self._fixed.add(series)
 
-    def read(self, cells: pl.Series, series: Floats) -> Floats:
-        """NaN for a cell that is no number with a unit."""
+    def read(self, cells: pl.Series, series: Floats, bare: Callable[[float], int]) -> Floats:
+        """NaN for a cell that is no number with a unit. `bare` counts a series' other numbers, but for 0."""
         values = np.full(len(cells), np.nan)
         if not cells.str.contains(r"\d").any():
             return values
-        parts = (
-            cells.str.extract_groups(_WITH_UNIT).struct.unnest().with_columns(series=series).with_row_index()
-        )
-        parts = parts.filter(pl.col("unit").is_in(list(_UNITS)))
+        parts = cells.str.extract_groups(_WITH_UNIT).struct.unnest().with_columns(series=series)
+        parts = parts.with_row_index().filter(pl.col("unit").is_in(list(_UNITS)))
         self._numbers.settle([parts["number"]])
-        for (own, unit), rows in parts.group_by("series", "unit", maintain_order=True):
-            self._seen[int(own)][unit] += rows.height
-            (base, power), (usual, usual_power) = _UNITS[unit], _UNITS[self.of.setdefault(int(own), unit)]
-            if base == usual:
-                # In decimal, since 1.447 times 1000 is not quite 1447 in binary.
-                values[rows["index"].to_numpy()] = self._numbers.read(
-                    rows["number"] + f"e{power - usual_power}"
-                ).values
+        for (own,), rows in parts.group_by("series", maintain_order=True):
+            if int(own) in self.of or self._has_unit(rows["unit"], bare(own)):
+                for (unit,), alike in rows.group_by("unit", maintain_order=True):
+                    values[alike["index"].to_numpy()] = self._converted(alike["number"], unit, int(own))
         return values
+
+    def _has_unit(self, units: pl.Series, bare: int) -> bool:
+        """Beside 16, the cell 1.4 kW may be 1.4 or 1400, and 1.4 K may be kelvins or thousands."""
+        if bare > 20 * len(units):
+            return False
+        if bare > len(units) / 20 and all(_UNITS[unit][1] or unit == "K" for unit in units.unique()):
+            raise InputError(
+                f"a channel has numbers both in {quote(units[0])} and without a unit; "
+                "put their unit in its name, as in 'power [W]', or export plain numbers"
+            )
+        return True
+
+    def _converted(self, numbers: pl.Series, unit: str, series: int) -> Floats | float:
+        self._seen[series][unit] += len(numbers)
+        (base, power), (usual, usual_power) = _UNITS[unit], _UNITS[self.of.setdefault(series, unit)]
+        # In decimal, since 1.447 times 1000 is not quite 1447 in binary.
+        return self._numbers.read(numbers + f"e{power - usual_power}").values if base == usual else np.nan
 
     def resettled(self) -> dict[int, str]:
         """The unit of each series, if any began in another: the one without a prefix, or the smallest."""

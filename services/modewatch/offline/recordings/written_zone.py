@@ -6,6 +6,8 @@ from functools import cache
 from typing import NamedTuple
 from zoneinfo import available_timezones
 
+import polars as pl
+
 from modewatch.offline.recordings.dates import UNCLEAR_ZONES, ZONE_HOURS
 from modewatch_schemas.errors import InputError, quote
 
@@ -51,6 +53,14 @@ def written_zone(names: Sequence[str], titles: Sequence[str], *, overruled: bool
         if (zone := _zone_in(text[:200], overruled=overruled)) is not None:
             return WrittenZone(text, zone)
     return None
+
+
+def offsets(cells: pl.Series) -> pl.Series:
+    """Seconds east of UTC for a column of zones such as +02:00 or CEST, and null for any other cell."""
+    text = cells.cast(pl.String).str.strip_chars()
+    zones = {cell: _zone_in(cell[:200], overruled=True) for cell in text.drop_nulls().unique().head(100)}
+    fixed = {cell: zone for cell, zone in zones.items() if isinstance(zone, int)}
+    return text.replace_strict(fixed, default=None, return_dtype=pl.Int64)
 
 
 def _zone_in(text: str, *, overruled: bool) -> str | int | None:

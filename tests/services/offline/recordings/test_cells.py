@@ -73,3 +73,10 @@ def test_the_label_can_be_mapped(tmp_path):
     content = export("time,power,flow,Zustand")
     assert_reads_right(tmp_path, content, map={"mode": "Zustand"})
     assert opened(tmp_path, content, label="mode", map={"mode": "Zustand"}).channels == ["power", "flow"]
+
+
+def test_a_prefix_beside_bare_numbers_is_never_guessed(tmp_path):
+    for cells in (["16", "1.25 kW"], ["16", "1.25 K"]):
+        assert "put their unit in its name" in refusal(tmp_path, column(cells))
+    assert samples(opened(tmp_path, column(["16", "1.25 kW"], name="x [W]")))["x [W]"] == [16, 1250]
+    assert samples(opened(tmp_path, column([*["16"] * 30, "1.25 kW"])))["x"][-2:] == [16, None]

@@ -92,3 +92,21 @@ def test_where_picks_a_folder_of_tags(tmp_path, value):
 def test_where_prefers_a_whole_cell_to_a_part(tmp_path):
     content = "time,unit,x\n" + "".join(f"{t},pump.2,0\n{t},pump,1\n" for t in range(9))
     assert samples(opened(tmp_path, content, where={"unit": "pump"}))["x"] == [1] * 9
+
+
+def test_counters_and_products_are_no_machines(tmp_path):
+    rows = [f"{row},{row % 2},{row % 60},{'abc'[row // 8 % 3]},{row / 7},1.5\n" for row in range(900)]
+    assert opened(tmp_path, "time,watchdog,tick,item,x,y\n" + "".join(rows[::-1])).quality.samples == 900
+
+
+@pytest.mark.parametrize("column", ["id", "host"])
+def test_numbered_machines_that_take_even_turns_show_by_their_values(tmp_path, column):
+    rows = [f"{30 * row},{row % 2},{row % 2 * 50 + row / 99}\n" for row in range(200)]
+    assert f"--asset-column {column}" in refusal(tmp_path, f"time,{column},x\n" + "".join(rows))
+
+
+@pytest.mark.parametrize("column", ["Halle", "host"])
+def test_a_machine_that_joins_late_is_found(tmp_path, column):
+    rows = sorted([*((60 * k, "a") for k in range(4000)), *((60 * k + 7, "b") for k in range(3000, 4000))])
+    content = f"time,{column},x,y\n" + "".join(f"{time},{name},1.5,2.5\n" for time, name in rows)
+    assert f"--asset-column {column}" in refusal(tmp_path, content)

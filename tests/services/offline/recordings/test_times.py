@@ -255,3 +255,16 @@ def test_short_packed_times_of_one_day_are_settled_by_the_model_or_a_flag(tmp_pa
     assert (guessed.period, "--time-unit s" in guessed.quality.notes[0]) == (60, True)
     for settled in (opened(tmp_path, content, time_unit="s"), opened(tmp_path, content, model_period=1.0)):
         assert (settled.period, settled.start % 86400) == (1, 60)
+
+
+def test_a_column_of_zones_follows_daylight_saving(tmp_path):
+    content = "time,tz,x\n2025-10-26 02:59,+02:00,1\n2025-10-26 02:00,CET,2\n"
+    assert samples(opened(tmp_path, content))["time"] == [1761440340, 1761440400]
+    assert opened(tmp_path, "time,Time Zone,x\n2026-01-01 09:00,Asia/Tokyo,1\n", period=1).start == 1767225600
+
+
+@pytest.mark.parametrize(("form", "step"), [("%H%M", 60), ("%H%M", 600), ("%H%M%S", 1)])
+def test_packed_times_without_a_date_show_by_their_leaps(tmp_path, form, step):
+    moments = [datetime(2026, 1, 1, 22, 30) + timedelta(seconds=step * row) for row in range(140)]
+    read = samples(opened(tmp_path, counting(int(moment.strftime(form)) for moment in moments)))
+    assert read["time"] == [81_000 + step * row for row in range(140)]
