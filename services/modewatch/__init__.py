@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from modewatch.core.monitor.monitor import Monitor
     from modewatch.core.monitor.watch import Watch
     from modewatch.offline.fitting.fit import fit
+    from modewatch.offline.fitting.model_text import save_model
     from modewatch.offline.recordings.options import ReadOptions
     from modewatch.offline.replay import replay
     from modewatch.simulation.recording import simulate
@@ -27,6 +28,7 @@ __all__ = [
     "fit",
     "load_model",
     "replay",
+    "save_model",
     "simulate",
 ]
 
