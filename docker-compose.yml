@@ -65,6 +65,31 @@ services:
       <<: *check
       test: [CMD, python, -c, "from urllib.request import urlopen; urlopen('http://127.0.0.1:6066/health')"]
 
+  mosquitto:
+    <<: *service
+    image: eclipse-mosquitto:2.0.20
+    command: mosquitto -c /mosquitto/config/mosquitto.conf
+    ports: ["127.0.0.1:1883:1883"]
+    volumes: ["./deploy/mosquitto:/mosquitto/config:ro", "mosquitto:/mosquitto/data"]
+    healthcheck:
+      <<: *check
+      test: [CMD, mosquitto_pub, -L, "mqtt://127.0.0.1:1883/health", -n]
+
+  bridge:
+    <<: *modewatch
+    command: bridge /fleet/fleet.yaml --mqtt mqtt://mosquitto:1883 --name plant
+      --topic 'plant/{asset}/sample' --topic 'plant/{asset}/{channel}' --topic 'spBv1.0/#'
+      --broker kafka:19092 --bind 0.0.0.0 --port 6067 --log-format json
+    volumes:
+      - ${FLEET_FOLDER:-./services/modewatch/simulation/machines}:/fleet:ro
+      - kernels:/var/cache/modewatch
+    depends_on:
+      kafka: {condition: service_healthy}
+      mosquitto: {condition: service_healthy}
+    healthcheck:
+      <<: *check
+      test: [CMD, python, -c, "from urllib.request import urlopen; urlopen('http://127.0.0.1:6067/health')"]
+
   simulator:
     <<: *modewatch
     command: demo --feed-only --seconds inf --broker kafka:19092
@@ -126,6 +151,7 @@ services:
 volumes:
   kafka:
   kernels:
+  mosquitto:
   prometheus:
   alertmanager:
   grafana:

@@ -92,6 +92,8 @@ nav:
           - live-page.md
           - dashboards.md
       - Connect:
+          - bridge.md
+          - sparkplug.md
           - telegraf.md
           - timing.md
   - Estimators:

@@ -5,8 +5,7 @@ COPY pyproject.toml constraints.txt README.md ./
 COPY schemas schemas
 COPY estimators estimators
 COPY services services
-RUN --mount=type=cache,target=/root/.cache/pip \
-    python -m venv /opt/modewatch && /opt/modewatch/bin/pip install --constraint constraints.txt .
+RUN python -m venv /opt/modewatch && /opt/modewatch/bin/pip install --no-cache-dir --constraint constraints.txt .
 
 FROM python:3.11.13-slim-bookworm
 COPY --from=build /opt/modewatch /opt/modewatch

@@ -82,8 +82,10 @@ def cpu_when_done(processes: Sequence[Process], windows: int) -> float:
 
 
 @contextmanager
-def running(arguments: Sequence[object], port: int, folder: Path) -> Iterator[Process]:
-    """Run Python with these arguments, and scrape it as Prometheus would. Enter once it has partitions."""
+def running(
+    arguments: Sequence[object], port: int, folder: Path, ready: str = "partitions"
+) -> Iterator[Process]:
+    """Run Python with these arguments, and scrape it as Prometheus would. Enter once `ready` is not 0."""
     log, ended = folder / f"{port}.log", threading.Event()
     environment = {key: value for key, value in os.environ.items() if not key.startswith("MODEWATCH_")}
     with log.open("wb") as output:
@@ -96,7 +98,7 @@ def running(arguments: Sequence[object], port: int, folder: Path) -> Iterator[Pr
             process.scrape()
 
     try:
-        process.wait_until(lambda: process.metric("partitions"))
+        process.wait_until(lambda: process.metric(ready))
         threading.Thread(target=keep_scraping, daemon=True).start()
         yield process
     finally:

@@ -14,3 +14,7 @@ scrape_configs:
     # Compose answers for `worker` with the address of every replica.
     dns_sd_configs:
       - {names: [worker], type: A, port: 6066, refresh_interval: 10s}
+
+  - job_name: modewatch-bridge
+    static_configs:
+      - targets: [bridge:6067]

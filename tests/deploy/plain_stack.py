@@ -4,6 +4,7 @@ Commands, health checks, Kafka's settings and the mounted files are the compose 
 paths are changed, and Prometheus is told the workers in place of asking DNS.
 """
 
+import getpass
 import json
 import re
 import shlex
@@ -53,6 +54,15 @@ class PlainStack:
             self._workers.append(f"127.0.0.1:{self.port(6066)}")
             self.start("worker")
 
+    def start_mosquitto(self):
+        mounts = self._mounts("mosquitto")
+        config = mounts["/mosquitto/config"] / "mosquitto.conf"
+        text = config.read_text().replace("/mosquitto/data", str(mounts["/mosquitto/data"]))
+        text = text.replace("1883 0.0.0.0", f"{self.port(1883)} 127.0.0.1")
+        config.write_text(f"user {getpass.getuser()}\n{text}")
+        program("mosquitto")
+        self.start("mosquitto", [])
+
     def start(self, name, executable=MODEWATCH):
         mounts = self._mounts(name)
         words = shlex.split(self._moved(SERVICES[name]["command"]))
@@ -101,7 +111,7 @@ class PlainStack:
 
     def _move_targets(self, file):
         config = yaml.safe_load(self._moved(file.read_text()))
-        (job,) = config["scrape_configs"]
+        job = config["scrape_configs"][0]
         (search,) = job.pop("dns_sd_configs")
         assert search["names"] == ["worker"]
         assert f"--port {search['port']}" in SERVICES["worker"]["command"]
@@ -131,6 +141,8 @@ def plain_stack(folder, workers):
         stack.start_kafka()
         stack.start("alertmanager", [alertmanager])
         stack.start_workers(workers)
+        stack.start_mosquitto()
+        stack.start("bridge")
         stack.start("view")
         stack.start("prometheus", [prometheus])
         stack.wait_healthy()

@@ -54,6 +54,10 @@ def test_workers_can_be_scaled_and_do_not_run_as_root():
     assert int(re.findall(r"^USER (\d+)$", DOCKERFILE.rpartition("FROM ")[2], re.MULTILINE)[-1]) > 0
 
 
+def test_the_image_builds_without_buildkit():
+    assert not re.search(r"^RUN --|<<", DOCKERFILE, re.MULTILINE)
+
+
 def test_the_alert_rules_pass_their_tests_and_each_has_one():
     promtool = program("promtool")
     run(promtool, "check", "config", "deploy/prometheus/prometheus.yml")

@@ -3,6 +3,7 @@
 import json
 import math
 import re
+import subprocess
 import time
 import urllib.parse
 import urllib.request
@@ -11,7 +12,7 @@ import pytest
 
 from deploy.grafana.boards import FOLDER
 from tests.deploy.plain_stack import plain_stack
-from tests.support.outside import ROOT
+from tests.support.outside import ROOT, program
 
 BOARDS = {file.stem: json.loads(file.read_text()) for file in sorted(FOLDER.glob("*.json"))}
 VARIABLES = {"$__rate_interval": "20s", "$__range": "1800s", "$asset": "compressor-3", "$state": "flow"}
@@ -74,6 +75,14 @@ def test_the_alert_rules_are_loaded_and_name_metrics_that_exist(stack):
 def test_the_workers_share_the_fleet(stack):
     shared = "sum(modewatch_assets) == 12 and count(modewatch_assets > 0) == 2"
     stack.wait_for(lambda: ask(stack, shared), shared)
+
+
+def test_the_bridge_takes_a_sample_from_mosquitto(stack):
+    """An asset of its own would change the size of the fleet, so the sample is of none that is watched."""
+    topic = f"mqtt://127.0.0.1:{stack.port(1883)}/plant/lift-1/sample"
+    subprocess.run([program("mosquitto_pub"), "-L", topic, "-q", "1", "-m", "{}"], check=True)
+    rejected = 'modewatch_bridge_rejections_total{cause="unknown_asset"} == 1'
+    stack.wait_for(lambda: ask(stack, rejected), rejected)
 
 
 def test_a_fault_reaches_alertmanager_and_the_live_page(stack):

@@ -6,6 +6,7 @@ import tomllib
 from modewatch.online.broker.connection import DEFAULT_PREFIX
 from modewatch_schemas.telegraf import TelegrafSettings
 from tests.support.models import machine
+from tests.support.mqtt import CONFIG as MOSQUITTO
 from tests.support.outside import ROOT
 
 TEXT = (ROOT / "deploy" / "telegraf" / "telegraf.conf").read_text()
@@ -35,3 +36,16 @@ def test_every_input_tags_its_asset_and_the_polled_ones_are_joined():
     model = machine("compressor")
     for fields in opcua["nodes"], request["fields"]:
         assert [field["name"] for field in fields] == model.inputs + model.outputs
+
+
+def test_the_config_avoids_the_defaults_that_lose_samples():
+    [mqtt], [opcua], [modbus] = (CONFIG["inputs"][name] for name in ("mqtt_consumer", "opcua", "modbus"))
+    flush = int(CONFIG["agent"]["flush_interval"].removesuffix("ms")) / 1000
+    broker = dict(line.split(" ", 1) for line in MOSQUITTO.read_text().splitlines() if line[:1].isalpha())
+    assert min(int(broker["max_inflight_messages"]), mqtt["max_undelivered_messages"]) / flush >= 5000
+    assert mqtt["json_string_fields"] == ["*"]
+    assert (
+        mqtt["startup_error_behavior"] == CONFIG["outputs"]["kafka"][0]["startup_error_behavior"] == "retry"
+    )
+    assert opcua["time_source"] == modbus["time_source"] == "collection_start"
+    assert all(opcua[key].startswith("/var/lib/telegraf/") for key in ("certificate", "private_key"))

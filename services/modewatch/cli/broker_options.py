@@ -34,18 +34,21 @@ def _connect(
     **rest: Any,
 ) -> Connection | None:
     set_up_logs(log_format, log_level)
-    return None if broker is None else Connection(broker, sasl_password=_password(sasl_password_file), **rest)
+    if broker is None:
+        return None
+    password = read_password(sasl_password_file, "--sasl-password-file", "MODEWATCH_SASL_PASSWORD")
+    return Connection(broker, sasl_password=password, **rest)
 
 
-def _password(path: Path | None) -> str | None:
+def read_password(path: Path | None, flag: str, variable: str) -> str | None:
     """Never a flag, since any user of the machine can read a command line."""
     if path is None:
-        return os.environ.get("MODEWATCH_SASL_PASSWORD")
+        return os.environ.get(variable)
     try:
         with path.open(encoding="utf-8") as file:
             return file.readline(_PASSWORD_BYTES).rstrip("\r\n")
     except UnicodeError:
-        raise InputError(f"--sasl-password-file: {path}: expected one line of UTF-8 text") from None
+        raise InputError(f"{flag}: {path}: expected one line of UTF-8 text") from None
 
 
 with_broker_flags = flag_group("connection", [_BROKER, *_OTHERS], _connect)

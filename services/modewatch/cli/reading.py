@@ -35,7 +35,7 @@ def print_quality(recording: "Recording") -> None:
     print("\n".join(recording.quality.lines()), file=sys.stderr)
 
 
-def _parse_pairs(flag: str, pairs: list[str]) -> dict[str, str]:
+def parse_pairs(flag: str, pairs: list[str]) -> dict[str, str]:
     parsed: dict[str, str] = {}
     for pair in pairs:
         left, _, right = (part.strip() for part in pair.partition("="))
@@ -48,7 +48,7 @@ def _parse_pairs(flag: str, pairs: list[str]) -> dict[str, str]:
 
 def _options(**flags: Any) -> ReadOptions:
     given = {name: value for name, value in flags.items() if value is not None}
-    given |= {name: _parse_pairs(name, given.get(name, [])) for name in ("map", "where")}
+    given |= {name: parse_pairs(name, given.get(name, [])) for name in ("map", "where")}
     return ReadOptions(**given)
 
 

@@ -67,6 +67,10 @@ class Connection:
     def topics(self) -> Topics:
         return Topics(*(f"{self.prefix}.{name}" for name in Topics._fields))
 
+    def journal(self, bridge: str) -> str:
+        """The topic in which the bridge of this name keeps what it has acknowledged."""
+        return f"{self.prefix}.bridge.{bridge}"
+
     @property
     def group(self) -> str:
         """The consumer group of the workers."""

@@ -27,6 +27,7 @@ _WAIT_MS = 60_000
 _COMPACTION = {"cleanup.policy": "compact"}
 # Only closed segments are compacted, so small ones keep recovery short.
 _SMALL_SEGMENTS = {"segment.bytes": str(16 * 2**20), "segment.ms": "600000", "delete.retention.ms": "600000"}
+_JOURNAL = {"retention.bytes": str(256 * 2**20), "segment.bytes": str(64 * 2**20)}
 _HOUR_MS = 3_600_000
 
 
@@ -120,6 +121,8 @@ def _create(admin: Any, topics: Topics, topic: str, partitions: int, *, is_compa
     wished = {"min.insync.replicas": str(max(1, replicas - 1))} | (_SMALL_SEGMENTS if is_compacted else {})
     if retention:
         partitions, wished = 1, wished | {"retention.ms": str(retention), "segment.ms": str(retention)}
+    elif topic.startswith(topics.windows.removesuffix("windows") + "bridge."):
+        partitions, required, wished = 1, {"cleanup.policy": "delete"}, wished | _JOURNAL
     # Hosted services refuse some settings: Confluent Cloud any segment under 50 MiB.
     for configs in (required | wished, required):
         layout = {"num_partitions": partitions, "replication_factor": replicas, "configs": configs}

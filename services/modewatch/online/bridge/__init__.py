@@ -1,0 +1,1 @@
+"""The bridge: from MQTT messages to windows on Kafka."""
