@@ -1,6 +1,7 @@
 """Seeded random systems with bounded noise and every feature of a model file, and checks of a guarantee."""
 
 import numpy as np
+from msgspec.structs import replace
 from scipy.linalg import expm
 
 from modewatch import simulate
@@ -91,6 +92,11 @@ def plain_model(modes, *, noise=0.01, time="continuous", **keys):
     return parse_model({key: value for key, value in (described | keys).items() if value is not None})
 
 
+def without_jumps(model):
+    modes = {name: replace(mode, jump=None, jump_input=None) for name, mode in model.modes.items()}
+    return replace(model, modes=modes)
+
+
 def hard_run(model, samples, seed=0, **conditions):
     """Noise on its bounds, and a continuous plant that is disturbed and switches at a tenth of the period."""
     conditions = Conditions(**{"noise": "extreme", "substeps": 10, **conditions})
@@ -127,7 +133,8 @@ def proven_switches(findings, estimates, data, share=1.0):
     starts, proven = np.r_[0, np.flatnonzero(np.diff(data.modes)) + 1], set()
     for finding in findings:
         assert isinstance(finding, Switch)
-        assert finding.guaranteed
+        assert finding.guaranteed == (estimates.possible[finding.index].sum() == 1)
+        assert finding.guaranteed or finding is findings[0]
         assert finding.mode == data.modes[finding.index]
         start = starts[starts <= finding.index][-1]
         assert start not in proven

@@ -133,6 +133,16 @@ def test_a_first_mode_that_shows_late_is_still_named():
     assert 300 < first.index < 310
 
 
+@pytest.mark.parametrize("lead", [1, 3, 6, 10, 20])
+def test_a_first_mode_that_may_have_ended_is_not_guaranteed(lead):
+    model = machine("fan")
+    data = hard_run(model, 9000, noise="uniform")
+    for switch in switches(data):
+        part = Stretch(*(array[switch - lead :][:200] for array in data))
+        findings, _ = observe(model, NAME, part, use_initial=False)
+        assert all(each.mode == part.modes[each.index] for each in findings if each.guaranteed)
+
+
 def test_next_and_the_initial_mode_prove_what_the_measurements_cannot():
     quiet, loud = {"A": [[-1]], "C": [[1]]}, {"A": [[-1]], "C": [[1]], "state_offset": [5]}
     modes = {"a": quiet | {"next": ["b"]}, "b": loud | {"next": ["c"]}, "c": quiet | {"next": []}}
@@ -152,6 +162,7 @@ def test_an_event_brackets_its_switch():
         event for window in simulation.windows("fan-1") for event in monitor.process(window).events
     )
     assert (first.previous, first.mode, first.switched_at) == (None, "normal", 100.0)
+    assert first.guaranteed is False
     assert len(changes) >= 3
     for event, start in zip(changes, simulation.times[switches(simulation.stretch)], strict=True):
         earliest, latest = event.switched_between

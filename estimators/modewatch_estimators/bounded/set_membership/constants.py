@@ -26,3 +26,6 @@ record."""
 
 BRIEF_PARTS = 10
 """A late first mode is named only while no history left it over `min_dwell` / this ago. A judgement."""
+
+PROOF_WAIT_PARTS = 8
+"""The fallback's mode is held back for `min_dwell` / this, in case a proof follows."""

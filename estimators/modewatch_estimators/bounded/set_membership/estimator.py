@@ -1,6 +1,6 @@
 """The estimator `set-membership`."""
 
-from typing import Annotated
+from typing import Annotated, Any, Literal
 
 import msgspec
 import numpy as np
@@ -8,6 +8,7 @@ import numpy as np
 from modewatch_estimators.base.findings import UNDECIDED, UNKNOWN, Contradiction, Finding, Switch
 from modewatch_estimators.base.interface import AssumptionError, Block, Estimates, Estimator
 from modewatch_estimators.base.memory import Layout
+from modewatch_estimators.base.registry import create_estimator
 from modewatch_estimators.base.system import allowed_switches, dwell_samples
 from modewatch_estimators.bounded.set_membership.constants import (
     ENOUGH_GENERATORS,
@@ -20,6 +21,7 @@ from modewatch_estimators.bounded.set_membership.constants import (
     SPAN,
     USUAL_HYPOTHESES,
 )
+from modewatch_estimators.bounded.set_membership.fallback import WithFallback
 from modewatch_estimators.bounded.set_membership.kernel import CONTRADICTED, NAMED, take_samples
 from modewatch_estimators.bounded.set_membership.memory import HYPOTHESIS, SETTLED, STATUS, Design, Memory
 from modewatch_estimators.bounded.set_membership.scouts import start_afresh
@@ -31,6 +33,8 @@ from modewatch_schemas.state_space import StateSpaceModel
 
 
 class SetMembershipSettings(Section, frozen=True, kw_only=True):
+    fallback: Literal["bank"] | None = None
+    """Who names the modes that cannot be proven."""
     order: Annotated[int, msgspec.Meta(ge=1, le=MOST_GENERATORS)] | None = None
     """The most generators in a zonotope."""
     hypotheses: Annotated[int, msgspec.Meta(ge=FEWEST_HYPOTHESES, le=MOST_HYPOTHESES)] | None = None
@@ -57,6 +61,10 @@ class SetMembership(Estimator[Memory]):
     interval = "guaranteed"
     proves_modes = True
     reports = frozenset({"mode_change", "unknown", "out_of_bounds"})
+
+    @classmethod
+    def variant(cls, settings: SetMembershipSettings) -> type[Estimator[Any]]:
+        return SetMembershipWithFallback if settings.fallback else cls
 
     def __init__(self, model: StateSpaceModel, settings: SetMembershipSettings) -> None:
         super().__init__(model, settings)
@@ -109,7 +117,7 @@ class SetMembership(Estimator[Memory]):
             row, found = take_samples(self._design, memory, block, row, estimates, outside, scratch)
             index = block.first + row - 1
             if found == NAMED:
-                findings.append(_proven_switch(memory, index))
+                findings.append(_named_switch(memory, index, is_alone=estimates.possible[row - 1].sum() == 1))
             elif found == CONTRADICTED:
                 outputs = tuple(np.flatnonzero(outside).tolist())
                 findings += [
@@ -119,12 +127,22 @@ class SetMembership(Estimator[Memory]):
         return findings
 
 
-def _proven_switch(memory: Memory, index: int) -> Switch:
+class SetMembershipWithFallback(WithFallback):
+    name = SetMembership.name
+    settings_type = SetMembershipSettings
+
+    def __init__(self, model: StateSpaceModel, settings: SetMembershipSettings) -> None:
+        assert settings.fallback is not None
+        super().__init__(SetMembership(model, settings), create_estimator(model, settings.fallback))
+
+
+def _named_switch(memory: Memory, index: int, *, is_alone: bool) -> Switch:
+    """While other modes are possible too, the one that is named may have ended just now."""
     status = memory.status[0]
     earliest, latest = float(status["switch_from"]), float(status["switch_to"])
     mode, detected = int(status["named"]), int(status["detected"])
     if latest < 0:
-        return Switch(index, mode, earliest, detected, guaranteed=True)
+        return Switch(index, mode, earliest, detected, guaranteed=bool(is_alone))
     return Switch(index, mode, (earliest + latest) / 2, detected, guaranteed=True, between=(earliest, latest))
 
 
