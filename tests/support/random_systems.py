@@ -71,6 +71,16 @@ def random_model(seed, states, outputs, inputs, modes, time, *, noise=1e-4, boun
     )
 
 
+def measured_model(seed, states, modes=3):
+    """No inputs, one C that shows the whole state, and matrices A whose differences have full rank."""
+    rng = np.random.default_rng([seed, states])
+    C = rng.normal(size=(states + seed % 2, states)).tolist()
+    growths = 0.05 * (np.arange(modes) - (modes - 1) / 2)
+    matrices = [_dynamics(rng, states, damped=False) + growth * np.eye(states) for growth in growths]
+    described = ({"A": A.tolist(), "C": C} for A in matrices)
+    return small_model(*described, noise=1e-4, initial={"state": [5.0] * states}, min_dwell=DWELL * PERIOD)
+
+
 def _dynamics(rng, states, *, damped):
     """Rotations at distinct speeds in a random basis. A + A^T <= 0, so any switching is stable."""
     speeds = 3 * (np.arange(states // 2) + 1 + rng.uniform(-0.4, 0.4, states // 2))

@@ -1,6 +1,6 @@
 """Combine what consecutive intervals have each seen of the state into the whole of it."""
 
-from collections.abc import Iterable
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -25,18 +25,19 @@ class Fused(NamedTuple):
     """By how much an error in a part can grow in `state`. It is huge where they do not determine it."""
 
 
-def fuse(parts: Iterable[PartialEstimate], n: int) -> Fused:
+def fuse(parts: Sequence[PartialEstimate], n: int) -> Fused:
     """Solve all the equations by least squares, one interval after the other.
 
     This does the job of the paper's (21). It follows the recursion (7), so it also holds for singular jumps.
+    Shifts and values may be matrices, with a column for each problem.
     """
-    state, spread = np.zeros(n), NOTHING_KNOWN * np.eye(n)
+    state, spread = np.zeros_like(parts[0].shift), NOTHING_KNOWN * np.eye(n)
     with np.errstate(all="ignore"):
         for transport, shift, seen, value in parts:
             state, spread, r = transport @ state + shift, np.c_[transport @ spread, np.eye(n)], len(seen)
             joint = np.block([[np.eye(r), seen @ spread], [np.zeros((n, r)), spread]])
             if not (np.abs(joint) < 1e150).all():
-                return Fused(np.zeros(n), np.inf)
+                return Fused(np.zeros_like(shift), np.inf)
             root = np.linalg.qr(joint.T).R.T
             state = state + root[r:, :r] @ np.linalg.lstsq(root[:r, :r], value - seen @ state, rcond=0)[0]
             spread = root[r:, r:]

@@ -32,3 +32,7 @@ def follow_schedule(
     state, u = np.array(first_state, np.float64), np.ascontiguousarray(u, np.float64)
     step_through(machine, state, int(modes[0, 0]), modes, u, process.reshape(count, 1, -1), sensor, x, y)
     return Stretch(u, y, modes[:, 0], x)
+
+
+def first_samples(run: Stretch, count: int) -> Stretch:
+    return Stretch(run.u[:count], run.y[:count], run.modes[:count], run.x[:count])

@@ -8,11 +8,11 @@ from modewatch.simulation.conditions import Conditions
 from modewatch.simulation.simulator import Simulator
 from modewatch_estimators.base.interface import AssumptionError
 from modewatch_estimators.base.registry import create_estimator
-from modewatch_estimators.papers.algebraic.instant import switching_instant
+from modewatch_estimators.papers.algebraic.instant import PairIntegrals, switching_instant
 from modewatch_estimators.papers.lookback.affine import powers
 from tests.support.conformance import feed
 from tests.support.models import changed, machine
-from tests.support.random_systems import PERIOD, SHAPES, random_model, watch_simulation
+from tests.support.random_systems import PERIOD, SHAPES, measured_model, random_model, watch_simulation
 
 NAME = "algebraic"
 MODEL = load_example(example.MODEL_PATH)
@@ -150,3 +150,55 @@ def test_a_model_whose_integrals_would_exhaust_the_memory_is_refused():
 def test_the_rerun_names_the_papers_modes():
     modes = example.rerun()[0]
     assert modes.paper == modes.ours
+
+
+class TestAsPublished:
+    @pytest.mark.parametrize("model", [FULL, changed(FULL, estimators=None)], ids=["settings", "defaults"])
+    @pytest.mark.parametrize(("noise", "tolerance"), [(0, 1e-5), (1e-4, 1e-3)])
+    def test_the_pairs_detect_name_and_date_the_switches(self, model, noise, tolerance):
+        true = example.trajectory(model)
+        found = observe(model, NAME, with_noise(true, noise, 1), method="paper")
+        assert found.modes == MODES
+        assert found.switched == pytest.approx(STARTS, abs=tolerance)
+        assert found.detected == pytest.approx(STARTS, abs=0.006)
+        right = found.estimates.valid & (found.estimates.mode == true.modes)
+        assert np.abs(found.estimates.state - true.x)[right].max() < 1e-7 + 10 * noise
+
+    def test_without_d_no_switch_is_found(self):
+        estimator = create_estimator(FULL, NAME, {"method": "paper"})
+        estimator.filters.residuals[:] = 0
+        assert len(feed(estimator.start(), example.trajectory(FULL))[0]) == 1
+
+    def test_the_wrong_pair_fires_too_but_not_with_its_own_gamma(self):
+        A, x = [np.array(mode.A) * 0.001 for mode in FULL.modes.values()], example.trajectory(FULL).x[350:451]
+        for other, is_right in ((1, False), (2, True)):
+            pair = PairIntegrals(A[0], A[other], len(x), 1)
+            D = np.tensordot(pair.D, x)
+            assert switching_instant(A[0], A[other], x, 1) == pytest.approx(50, abs=2)
+            assert (np.linalg.norm(D - pair.impulse(50, x[50])) < 0.01 * np.linalg.norm(D)) == is_right
+
+    def test_remark_2_lessens_the_noise(self):
+        true = example.trajectory(FULL)
+
+        def error(integrations):
+            estimator = create_estimator(FULL, NAME, {"method": "paper", "integrations": integrations})
+            runs = (feed(estimator.start(), with_noise(true, 1e-4, seed), 0, 500)[0] for seed in range(40))
+            return np.std([findings[1].switched for findings in runs])
+
+        assert error(1) < 0.7 * error(0)
+
+    def test_a_spike_is_no_switch_and_a_switch_in_a_gap_is_found_after_it(self):
+        measured = with_noise(example.trajectory(FULL), 1e-4, 0)
+        measured.y[200, 0] += 0.1
+        measured.y[900:1050] = np.nan
+        assert observe(FULL, NAME, measured, method="paper").modes == MODES
+
+    @pytest.mark.parametrize("integrations", [0, 1, 2])
+    @pytest.mark.parametrize("seed", range(6))
+    def test_random_systems_are_followed(self, seed, integrations):
+        model, settings = measured_model(seed, 1 + seed), {"method": "paper", "integrations": integrations}
+        score, _ = watch_simulation(model, NAME, 7000, seed, settings, substeps=4)
+        assert (score.missed, score.false) == (0, 0)
+        assert score.found >= 4
+        # One state has only its growth to tell the modes apart.
+        assert max(score.time_errors) <= (1.1 if seed else 5) * PERIOD

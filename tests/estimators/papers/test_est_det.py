@@ -3,10 +3,12 @@ import math
 import numpy as np
 import pytest
 
+from modewatch import Watch
 from modewatch.offline.papers import est_det as example
 from modewatch.offline.papers.examples import load_example, observe
 from modewatch.simulation.conditions import Conditions
 from modewatch.simulation.simulator import Simulator
+from modewatch_estimators.base.interface import AssumptionError
 from modewatch_estimators.base.registry import create_estimator
 from modewatch_estimators.papers.est_det.estimation import MinimumDistance
 from modewatch_estimators.papers.lookback.affine import powers
@@ -15,6 +17,7 @@ from tests.support.models import changed, machine
 from tests.support.random_systems import SHAPES, random_model, small_model
 
 MODEL = load_example(example.MODEL_PATH)
+PAPER = {"method": "paper"}
 AUTONOMOUS = [
     (2, 1, 0, 3, "continuous"),
     (2, 2, 0, 3, "continuous"),
@@ -81,12 +84,25 @@ def test_the_rerun_prints_the_papers_bound():
 
 
 @pytest.mark.parametrize("noise", ["uniform", "extreme"])
-@pytest.mark.parametrize(("seed", "shape"), list(enumerate([*AUTONOMOUS, *AUTONOMOUS])), ids=str)
-def test_the_theorem_holds_on_random_switching(seed, shape, noise):
+@pytest.mark.parametrize(
+    ("seed", "shape", "settings"),
+    [
+        *((seed, shape, {}) for seed, shape in enumerate([*AUTONOMOUS, *AUTONOMOUS])),
+        *(
+            (seed, shape, PAPER | {"computing_time": 0.3 * (seed % 2)})
+            for seed, shape in enumerate([*AUTONOMOUS, *AUTONOMOUS], 10)
+            if shape[-1] == "continuous"
+        ),
+    ],
+    ids=str,
+)
+def test_the_theorem_holds_on_random_switching(seed, shape, settings, noise):
     """The state is barely larger than the theorem asks, and modes barely last longer."""
-    needed = create_estimator(random_model(seed, *shape, bounded=True), "est-det").guarantee.state_size
+    needed = create_estimator(
+        random_model(seed, *shape, bounded=True), "est-det", settings
+    ).guarantee.state_size
     model = random_model(seed, *shape, bounded=True, noise=1e-4 * 8 / needed)
-    estimator = create_estimator(model, "est-det")
+    estimator = create_estimator(model, "est-det", settings)
     promise, window = estimator.guarantee, round(estimator.theorem.Delta / model.sample_period)
     shortest = round(promise.delay / model.sample_period) + 1
     conditions = Conditions(noise=noise, substeps=4, dwell=(shortest, 2 * shortest))
@@ -99,6 +115,8 @@ def test_the_theorem_holds_on_random_switching(seed, shape, noise):
     for start, switch in zip(starts, findings[1:], strict=False):
         assert start <= switch.detected <= start + window
         assert switch.mode == data.modes[start]
+        assert switch.index < start + shortest
+        assert switch.decided_by == "paper"
         # The flag rests on the estimated state, so it needs room for that estimate's error.
         assert switch.guaranteed or margin < 2 * promise.error_bound
         assert not switch.guaranteed or switch.between[0] <= start <= switch.between[1]
@@ -106,8 +124,9 @@ def test_the_theorem_holds_on_random_switching(seed, shape, noise):
     assert np.linalg.norm(estimates.state - data.x, axis=1)[right].max() <= promise.error_bound
 
 
-def test_condition_18_alone_raises_an_alarm():
-    estimator = create_estimator(MODEL, "est-det")
+@pytest.mark.parametrize("settings", [{}, PAPER], ids=str)
+def test_condition_18_alone_raises_an_alarm(settings):
+    estimator = create_estimator(MODEL, "est-det", settings)
     data, observer = example.trajectory(), estimator.start()
     observer.process(data.u[:1000], data.y[:1000])
     observer.memory.x_hat[1] += 1.1 * estimator.theorem.state_limit
@@ -128,15 +147,32 @@ def test_est_is_plain_least_squares_even_for_a_fast_mode(pole):
 
 
 def test_norms_come_from_the_bounds_unless_a_setting_gives_them():
-    theorem = create_estimator(changed(MODEL, estimators=None), "est-det").theorem
-    assert theorem.norms[:3] == pytest.approx((1, math.sqrt(2) * 1e-3, 1e-3))
-    assert example.theorem().norms.disturbance == 1e-3
-    strict = create_estimator(MODEL, "est-det", {"disturbance_norm": math.sqrt(2) * 1e-3})
+    both = example.disturbed_in_both_states(MODEL)
+    strict = create_estimator(both, "est-det")
+    assert strict.theorem.norms[:3] == pytest.approx((1, math.sqrt(2) * 1e-3, 1e-3))
     assert strict.guarantee.state_size == pytest.approx(13.925, rel=1e-3)
+    assert create_estimator(both, "est-det", {"disturbance_norm": 1e-3}).theorem.norms.disturbance == 1e-3
+
+
+def test_the_example_states_the_disturbance_that_it_has():
+    norms, true = example.theorem().norms, example.trajectory()
+    F, G = (getattr(create_estimator(MODEL, "est-det").system, name)[true.modes[:-1]] for name in "FG")
+    pushed = true.x[1:] - np.einsum("kab,kb->ka", F, true.x[:-1]) - G[:, :, 0]
+    assert np.linalg.norm(pushed, axis=1).max() / MODEL.sample_period == pytest.approx(
+        norms.disturbance, rel=1e-3
+    )
+
+
+def test_the_paper_gets_the_credit_only_where_det_and_est_did_the_work(large):
+    assert {switch.decided_by for switch in large[1].switches} == {"paper"}
+    model = machine("fan")
+    findings, _ = feed(create_estimator(model, "est-det").start(), Simulator(model).take(8000))
+    assert len(findings) > 3
+    assert {switch.decided_by for switch in findings} == {"look-back"}
 
 
 def test_nothing_is_guaranteed_from_a_standard_deviation():
-    model = changed(MODEL, noise={"process_std": [1e-5, 1e-5], "sensor_std": [1e-5]}, estimators=None)
+    model = changed(MODEL, noise={"process_std": [1e-5], "sensor_std": [1e-5]}, estimators=None)
     estimator = create_estimator(model, "est-det")
     assert estimator.guarantee.state_size == estimator.guarantee.error_bound == math.inf
     findings, _ = feed(estimator.start(), Simulator(model).take(20_000))
@@ -156,3 +192,46 @@ def test_switches_too_faint_for_det_are_still_found():
     findings, _ = feed(create_estimator(model, "est-det").start(), data)
     assert len(findings) - 1 >= 0.85 * np.count_nonzero(np.diff(data.modes))
     assert all(data.modes[switch.index] == switch.mode and not switch.guaranteed for switch in findings)
+
+
+class TestAsPublished:
+    @pytest.mark.parametrize(
+        ("scale", "printed", "tolerance"),
+        [(1, [2.058, 10.013, 12.026], 0.003), (example.SMALL, [2.209, 10.117, 12.230], 0.015)],
+    )
+    def test_the_alarm_is_the_time_of_the_switch(self, scale, printed, tolerance):
+        found = observe(MODEL, "est-det", example.trajectory(scale), **PAPER)
+        assert found.modes == ["2", "1", "2", "1"]
+        assert found.switched == pytest.approx(printed, abs=tolerance)
+        assert [switch.guaranteed for switch in found.switches] == [scale == 1] * 4
+
+    def test_without_det_no_switch_is_found(self):
+        estimator = create_estimator(MODEL, "est-det", PAPER)
+        estimator.detector = estimator.detector._replace(state_limit=math.inf, energy_limit=math.inf)
+        assert len(feed(estimator.start(), example.trajectory())[0]) == 1
+
+    def test_the_computing_time_delays_the_mode_and_the_observer_catches_up(self):
+        true = example.trajectory()
+        found = observe(MODEL, "est-det", true, **PAPER, computing_time=0.2)
+        assert [switch.index - switch.detected for switch in found.switches] == [500] * 4
+        for switch in found.switches:
+            assert not found.estimates.valid[switch.detected : switch.index].any()
+            assert np.linalg.norm(found.estimates.state[switch.index] - true.x[switch.index]) < 0.005
+
+    def test_the_computing_time_counts_towards_the_delay_and_the_dwell(self):
+        assert create_estimator(MODEL, "est-det", PAPER | {"computing_time": 0.2}).guarantee.delay == 0.75
+        with pytest.raises(AssumptionError, match=r"at least 2.05 s, for its computing_time"):
+            create_estimator(MODEL, "est-det", PAPER | {"computing_time": 1.5})
+
+    def test_the_other_reading_of_the_disturbance_is_not_guaranteed(self):
+        model = example.disturbed_in_both_states(MODEL)
+        found = observe(model, "est-det", example.trajectory(1, model), **PAPER)
+        assert found.modes == ["2", "1", "2", "1"]
+        assert not found.switches[1].guaranteed
+
+    def test_it_warns_where_it_is_blind(self, caplog):
+        model = machine("fan")
+        watch = Watch(model, "est-det", settings=PAPER)
+        assert "may miss every switch of fan" in caplog.text
+        assert len(feed(watch.estimator.start(), Simulator(model).take(8000))[0]) == 1
+        assert create_estimator(MODEL, "est-det", PAPER).warnings == ()

@@ -4,13 +4,17 @@ import numpy as np
 import pytest
 from filterpy.kalman import KalmanFilter
 
+from modewatch.offline.papers import hybrid as example
 from modewatch.offline.papers.hybrid import closed_form_errors, example_model, observer_errors
 from modewatch.simulation.conditions import Conditions
+from modewatch.simulation.scripted import follow_schedule
 from modewatch.simulation.simulator import Simulator
+from modewatch_estimators.analysis.structure import Structure
 from modewatch_estimators.base.findings import UNDECIDED
 from modewatch_estimators.base.interface import AssumptionError
 from modewatch_estimators.base.registry import create_estimator
 from modewatch_estimators.base.system import sample_system
+from modewatch_estimators.papers.hybrid.constants import GAIN_LADDER
 from modewatch_schemas.errors import InputError
 from tests.support.conformance import Case, Conformance, feed
 from tests.support.hidden_systems import hidden_system, in_other_units, model_of
@@ -96,6 +100,50 @@ class TestThePapersObserver:
     def test_switches_need_a_gain(self):
         with pytest.raises(InputError, match="switches: needs a gain"):
             create_estimator(hidden_system(0), "hybrid", {"switches": 2})
+
+
+class TestTheGainsOf23:
+    def errors_at_switches(self, model, data, **settings):
+        estimator = create_estimator(model, "hybrid", {"method": "paper"} | settings)
+        estimates = feed(estimator.start(use_initial=False), data)[1]
+        starts = np.r_[0, np.flatnonzero(np.diff(data.modes)) + 1]
+        errors = np.linalg.norm((estimates.state - data.x) / Structure(model).units.state, axis=1)
+        return errors[starts], estimates.valid[starts]
+
+    @pytest.mark.parametrize("contraction", [0.1, 0.9])
+    @pytest.mark.parametrize("seed", range(10))
+    def test_the_error_obeys_33_on_random_systems_with_jumps(self, seed, contraction):
+        model = changed(hidden_system(seed), initial={"state": [100.0] * (2 + seed % 5)})
+        kept = len(model.states) + 2
+        errors, valid = self.errors_at_switches(
+            model, simulated(model, 5000, noise_factor=0), contraction=contraction
+        )
+        assert valid.sum() > 0.7 * (len(valid) - kept)
+        for q in np.flatnonzero(valid):
+            assert errors[q] <= contraction / kept * errors[q - kept : q].sum() + 1e-8
+
+    def test_near_a_singular_time_it_converges_far_faster_than_the_gain_of_example_2(self):
+        model = changed(example_model(), sample_period=0.01, estimators=None)
+        schedule = {start: "12"[q % 2] for q, start in enumerate(np.cumsum([0, *[0.3, 3.1] * 10]))}
+        data = follow_schedule(model, schedule, [1, -1], np.empty((3410, 0)))
+        chosen, fixed = (self.errors_at_switches(model, data, gain=gain)[0][-1] for gain in (None, 2.0))
+        assert chosen < 1e-3 * fixed
+
+    @pytest.mark.parametrize("duration", [0.3, 1.0, 3.1])
+    def test_the_gain_is_that_of_36_within_a_rung(self, duration):
+        model, samples = example_model(), round(1000 * duration)
+        estimator = create_estimator(model, "hybrid", {"method": "paper", "gain": None, "contraction": 0.999})
+        schedule = {q * duration: "12"[q % 2] for q in range(5)}
+        observer = estimator.start()
+        feed(observer, follow_schedule(model, schedule, [1, -1], np.empty((5 * samples, 0))))
+        gain = GAIN_LADDER[estimator._method.chosen_gains(observer.memory)[-1]] / model.sample_period
+        assert 1 < gain / (math.log(4 / abs(math.sin(duration))) / duration) < 2.01
+
+    def test_an_interval_without_outputs_meets_23_with_no_gain(self):
+        model, data = changed(example_model(), estimators={"hybrid": {"switches": 3}}), example.trajectory()
+        data.y[6000:7000] = np.nan
+        valid = self.errors_at_switches(model, data)[1]
+        assert valid[4:13].tolist() == [True] * 3 + [False] * 4 + [True] * 2
 
 
 class TestLeastSquares:

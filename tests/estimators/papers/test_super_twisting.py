@@ -12,8 +12,9 @@ from modewatch_estimators.base.interface import AssumptionError
 from modewatch_estimators.base.registry import create_estimator
 from modewatch_estimators.papers.super_twisting.injection import twist
 from modewatch_schemas.errors import FieldError
+from tests.support.conformance import feed
 from tests.support.models import changed, machine
-from tests.support.random_systems import random_model, watch_simulation
+from tests.support.random_systems import SHAPES, random_model, watch_simulation
 
 NAME = "super-twisting"
 MODEL = load_example(example.MODEL_PATH)
@@ -87,7 +88,7 @@ def test_the_zeroed_residual_is_the_faster_one(clean):
 
 
 @with_and_without_settings
-def test_the_time_to_converge_stops_growing_with_the_initial_error(model, clean):
+def test_the_clamp_stops_the_time_to_converge_from_growing_with_the_initial_error(model, clean):
     measured = with_noise(clean, example.NOISE, 0)
     small, large, huge = (example.convergence_time(model, measured, error) for error in (1, 1e6, 1e12))
     assert small < large < 2.5
@@ -152,3 +153,59 @@ def test_an_absurd_gain_is_refused(gain):
 def test_the_rerun_names_the_papers_modes():
     modes = [figure for figure in example.rerun() if figure.what.startswith("Modes")]
     assert [figure.ours for figure in modes] == ["1, 3, 2, 1, 2, 3, 1"] * 2
+
+
+class TestAsPublished:
+    @pytest.mark.parametrize("residual", ["zeroed", "vanishing"])
+    @pytest.mark.parametrize("model", [MODEL, PLAIN], ids=["settings", "defaults"])
+    def test_the_example_is_followed(self, model, clean, residual):
+        found = observe(model, NAME, clean, **example.AS_PUBLISHED, residual=residual)
+        assert found.modes == [*example.SCHEDULE.values()]
+        assert (found.switched >= STARTS).all()
+        assert (found.identified <= STARTS + (0.7 if residual == "zeroed" else 2.2)).all()
+        assert np.mean(found.estimates.mode == clean.modes) > 0.94
+
+    def test_every_observer_slides_exactly_and_only_the_right_one_needs_no_injection(self, clean):
+        """(22), (39) and Lemma 1. Without the sign term the wrong observers would keep an error."""
+        trace = example.trace_stack(MODEL, clean)
+        stays = np.searchsorted(STARTS, trace.times, "right")
+        late = trace.times - np.r_[0, STARTS][stays] > 0.4
+        assert np.abs(trace.output_errors[late]).max() < 1e-12
+        right = np.eye(3, dtype=bool)[clean.modes[np.rint(trace.times * 1000).astype(int)]]
+        assert trace.signals[late][right[late]].max() < 1e-6 * np.median(trace.signals[late][~right[late]])
+
+    def test_the_injection_is_not_the_linear_one_that_ends_an_error_in_one_step(self, clean):
+        assert example.sliding_time(MODEL, clean, 1.0) > 0.03
+
+    def test_the_uniform_terms_bound_the_time_to_slide(self, clean):
+        first, *later = (example.sliding_time(MODEL, clean, error) for error in (1e2, 1e6, 1e12))
+        assert first <= min(later) <= max(later) < 0.3
+        assert example.sliding_time(MODEL, clean, 1e4, mu=1e-20) > 3
+
+    def test_no_clamp_pulls_the_start_in(self, clean):
+        times = [
+            example.convergence_time(MODEL, clean, error, **example.AS_PUBLISHED) for error in (1e2, 1e4)
+        ]
+        assert times[1] - times[0] == pytest.approx(np.log(100) / 5, rel=0.1)
+
+    def test_the_gains_meet_20_for_a_bound_that_holds(self, clean):
+        tables = create_estimator(MODEL, NAME, example.AS_PUBLISHED).tables
+        Phi = tables.a2 / 2.2
+        assert (tables.a1 > 2 * np.sqrt(Phi)).all()
+        # From a corner of the domain, observer 1 in mode 2: how much its integral moves in one step.
+        run = follow_schedule(MODEL, {0.0: "2"}, [12, -12, 12], np.empty((600, 0)))
+        observer, integrals = create_estimator(MODEL, NAME, example.AS_PUBLISHED).start(), []
+        for k in range(len(run.y)):
+            feed(observer, run, k, k + 1)
+            integrals.append(observer.memory.integrals.copy())
+        moved = np.abs(np.diff(integrals[300:], axis=0)).max(axis=(0, 1))
+        assert (moved < Phi).all()
+        assert (moved > Phi / 100).all()
+
+    @pytest.mark.parametrize("seed", range(4, 7))
+    @pytest.mark.parametrize("shape", [shape for shape in SHAPES if shape[-1] == "continuous"], ids=str)
+    def test_random_systems_are_followed(self, shape, seed):
+        model = changed(random_model(seed, *shape, noise=1e-6), state_bound=[40] * shape[0])
+        score, _ = watch_simulation(model, NAME, 7000, seed, {"method": "paper"}, substeps=4)
+        assert (score.missed, score.false) == (0, 0)
+        assert score.found >= 4

@@ -10,6 +10,9 @@ from modewatch.simulation.conditions import Conditions
 from modewatch_estimators.base.findings import UNDECIDED, Contradiction
 from modewatch_estimators.base.interface import AssumptionError
 from modewatch_estimators.base.registry import create_estimator
+from modewatch_estimators.base.system import sample_system
+from modewatch_estimators.bounded.sets.bounded import BoundedModel
+from modewatch_estimators.papers.zonotope.feedback import design_gains
 from modewatch_schemas.errors import FieldError
 from modewatch_schemas.event import OutOfBounds
 from tests.support.bounded_systems import (
@@ -21,6 +24,7 @@ from tests.support.bounded_systems import (
     observe,
     plain_model,
     with_holes,
+    without_jumps,
 )
 from tests.support.conformance import Case, Conformance
 from tests.support.exact_sets import exact_hull, plain_intervals
@@ -53,7 +57,7 @@ class TestPaper:
 
     @pytest.mark.parametrize(("gain", "widest"), [("lmi", (0.85, 0.325)), ("kalman", (0.64, 0.31))])
     def test_mean_widths(self, gain, widest):
-        estimates = paper.intervals(gain)
+        estimates = paper.intervals(gain=gain)
         assert_holds_the_state(estimates, paper.trajectory().x)
         assert (np.mean(estimates.hi - estimates.lo, axis=0) <= widest).all()
 
@@ -240,3 +244,39 @@ class TestRefusals:
     def test_settings_that_cannot_work(self, settings, cure):
         with pytest.raises(FieldError, match=cure):
             create_estimator(machine("fan"), "zonotope", settings)
+
+
+class TestAsPublished:
+    def test_it_is_the_recursion_30_with_the_reduction_of_remark_1(self):
+        model, true, order = paper.load_example(paper.MODEL_PATH), paper.trajectory(), 4
+        system, gains = sample_system(model), design_gains(BoundedModel(model, "zonotope"), 0.5).gains
+        estimates, centre, H = paper.intervals(**paper.AS_PUBLISHED, order=order), np.ones(2), np.eye(2)
+        for k, mode in enumerate(true.modes):
+            np.testing.assert_allclose(estimates.hi[k], centre + np.abs(H).sum(axis=1), atol=1e-8)
+            if H.shape[1] > order:
+                H = H[:, np.argsort(-np.linalg.norm(H, axis=0), kind="stable")]
+                H = np.c_[H[:, : order - 2], np.diag(np.abs(H[:, order - 2 :]).sum(axis=1))]
+            F, C, L = system.F[mode], system.C[mode], gains[mode]
+            centre = F @ centre + system.G[mode] @ true.u[k] + L @ (true.y[k] - C @ centre)
+            H = np.c_[(F - L @ C) @ H, 0.1 * np.eye(2), -0.1 * L]
+
+    def test_its_widths_are_those_of_the_printed_gains(self):
+        estimates = paper.intervals(**paper.AS_PUBLISHED)
+        assert np.mean(estimates.hi - estimates.lo, axis=0) == pytest.approx([0.8350, 0.3153], rel=0.02)
+
+    def test_its_gain_holds_an_unstable_machine_that_the_sets_alone_would_lose(self):
+        model = plain_model(
+            {"a": {"A": [[1.05]], "C": [[1]]}, "b": {"A": [[-1.1]], "C": [[1]]}}, time="discrete"
+        )
+        data = hard_run(model, 150, dwell=(10, 20))
+        _, estimates = observe(model, "zonotope", data, method="paper")
+        assert_holds_the_state(estimates, data.x)
+        assert (estimates.hi - estimates.lo)[-1] < (estimates.hi - estimates.lo)[0]
+
+    @pytest.mark.parametrize("seed", range(5))
+    def test_no_state_leaves_its_interval_on_random_systems(self, seed):
+        model = without_jumps(bounded_model(seed, 1 + seed, 1 + seed % 2, 1, 3, "discrete"))
+        data = with_holes(hard_run(model, 1000, seed))
+        findings, estimates = observe(model, "zonotope", data, method="paper")
+        assert findings == []
+        assert_holds_the_state(estimates, data.x)

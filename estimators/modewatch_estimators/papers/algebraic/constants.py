@@ -35,3 +35,15 @@ other."""
 
 FEWEST_EACH_SIDE = 4
 """Samples that N / D needs on each side of a switch: two panels of Simpson's rule."""
+
+# With `method: paper`
+
+USUAL_INTEGRATIONS = 1
+"""Remark 2's own choice. It takes the last sample's noise, which nothing averages, out of N and D."""
+
+MOST_INTEGRATIONS = 4
+"""Each further one moves the test function's peak towards the window's start, so alarms come later."""
+
+LARGEST_MISFIT = 0.5
+"""The share of D that a pair's gamma_c may leave unexplained. It is halfway between a switch and a spike,
+which leaves all of it. In the same way a first mode must leave at most this share of what the next does."""

@@ -1,43 +1,32 @@
 """algebraic: integrals over a sliding window notice a switch and give the state, with no observer."""
 
 import math
-from typing import Literal
+from typing import Any
 
 import numpy as np
 
-from modewatch_estimators.base.arrays import Floats, Records
+from modewatch_estimators.base.arrays import Records
 from modewatch_estimators.base.findings import UNDECIDED, Switch
-from modewatch_estimators.base.interface import AssumptionError, Block, Estimates
-from modewatch_estimators.base.memory import Layout
+from modewatch_estimators.base.interface import Estimates, Estimator
+from modewatch_estimators.papers.algebraic.common import AlgebraicCore, AlgebraicSettings
 from modewatch_estimators.papers.algebraic.constants import (
     FASTEST_RISE,
     LIMIT_OVER_PEAK,
-    LONGEST_DEFAULT_WINDOW,
-    MOST_WEIGHTS,
     RESIDUAL_LIMIT,
-    RESIDUAL_ROUNDING,
     WINDOWS_KEPT,
-    WINDOWS_PER_DWELL,
 )
-from modewatch_estimators.papers.algebraic.filters import STATUS, Filters, Memory, refill, report, watch
+from modewatch_estimators.papers.algebraic.filters import Memory
 from modewatch_estimators.papers.algebraic.instant import ExplicitInstant
-from modewatch_estimators.papers.algebraic.weights import IntegralWeights
+from modewatch_estimators.papers.algebraic.published import PublishedAlgebraic
 from modewatch_estimators.papers.lookback.assumptions import mode_pairs, require_distinct_modes, require_pairs
 from modewatch_estimators.papers.lookback.confirmation import Candidate, Confirmation
-from modewatch_estimators.papers.lookback.estimator import LookbackEstimator, recall
+from modewatch_estimators.papers.lookback.estimator import recall
 from modewatch_estimators.papers.lookback.fit import ModeFit
-from modewatch_schemas.fields import Positive, Section
+from modewatch_estimators.papers.published import refuse_settings_of_the_paper
 from modewatch_schemas.state_space import StateSpaceModel
 
 
-class AlgebraicSettings(Section, frozen=True, kw_only=True):
-    """The window is in seconds."""
-
-    window: Positive | None = None
-    instant: Literal["explicit", "fitted"] | None = None
-
-
-class Algebraic(LookbackEstimator[Memory]):
+class Algebraic(AlgebraicCore):
     """Integrals over a window of T seconds, which need no first state: the method of modulating functions.
 
     Y. Tian, C. Song and W. Perruquetti, "Algebraic state estimation for a class of switched linear systems".
@@ -54,18 +43,19 @@ class Algebraic(LookbackEstimator[Memory]):
     Otherwise one state is fitted across the switch, a window after a residual has raised the alarm.
     """
 
-    name = "algebraic"
-    settings_type = AlgebraicSettings
-    tuning = ("instant",)
     calibration = ("status.limit",)
+
+    @classmethod
+    def variant(cls, settings: AlgebraicSettings) -> type[Estimator[Any]]:
+        return PublishedAlgebraic if settings.method == "paper" else cls
 
     def design(self, model: StateSpaceModel) -> None:
         system, n = self.system, len(model.states)
+        refuse_settings_of_the_paper(self.name, self.settings, "integrations")
         require_distinct_modes(self.name, model, self.structure, system)
-        default = min(self.dwell // WINDOWS_PER_DWELL, self.longest_default, LONGEST_DEFAULT_WINDOW)
-        self.window = count = self.samples_of("window", default, 2 * n + 4)
+        self.window = count = self.samples_of("window", self.default_window, 2 * n + 4)
         self.require_dwell(count + n, "window")
-        self._require_room(count)
+        weights = self.integral_weights(len(model.outputs))
         self._explicit = ExplicitInstant(system, self.structure, model.sample_period)
         if self.settings.instant == "explicit":
             require_pairs(
@@ -76,34 +66,10 @@ class Algebraic(LookbackEstimator[Memory]):
                 [pair for pair in mode_pairs(model) if not self._explicit.applies(*pair)],
                 "leave out the setting instant, or use bank",
             )
-        windows = [
-            IntegralWeights(system, mode, self.structure.units.state, count) for mode in range(len(system.F))
-        ]
-        residuals = np.array([window.residual_taps() for window in windows])
-        states = np.array([window.state_taps() for window in windows])
-        self.filters = Filters(
-            _flat(residuals), _flat(states), _flat(RESIDUAL_ROUNDING * np.abs(residuals).sum(axis=2))
-        )
-        self._confirmation = Confirmation(
-            ModeFit(system, count, continuous=model.time == "continuous"), max(count // 4, n)
-        )
-        self.layout = Layout(
-            Memory,
-            status=(STATUS, (1,)),
-            history=self.history_shape(WINDOWS_KEPT * count),
-            filled=self.history_shape(2 * count),
-            predicted=(n,),
-        )
-
-    def reset(self, memory: Memory, *, use_initial: bool) -> None:
-        self._confirmation.reset(memory.status[0], self.window - 1)
-        memory.status[0]["limit"] = RESIDUAL_LIMIT
-        memory.filled[:, len(self.model.inputs)] = 1.0
-
-    def follow(self, memory: Memory, block: Block, row: int, estimates: Estimates) -> int:
-        return watch(
-            self.system, self.filters, memory, block, row, estimates, np.empty(len(memory.predicted))
-        )
+        residuals = np.array([each.residual_taps() for each in weights])
+        self.design_filters(weights, residuals, count - 1, WINDOWS_KEPT * count)
+        fit = ModeFit(system, count, continuous=model.time == "continuous")
+        self._confirmation = Confirmation(fit, max(count // 4, n))
 
     def decide(self, memory: Memory, index: int, row: int, estimates: Estimates) -> Switch | None:
         status, switch = memory.status[0], None
@@ -116,24 +82,12 @@ class Algebraic(LookbackEstimator[Memory]):
             status["ready"], status["due"] = status["switched"] + self.window - 1, index + len(memory.history)
         status["peak"] = 0.0
         if status["mode"] != UNDECIDED and (switch or alarmed):
-            # The holes were filled from a state that may have been wrong.
             first = max(index + 1 - self.window, int(status["switched"]))
-            work, mode = np.empty(len(memory.predicted)), int(status["mode"])
-            memory.predicted[:] = self._confirmation.fit.first_state(
-                recall(memory.history, first, index), mode
+            state = self._confirmation.fit.first_state(
+                recall(memory.history, first, index), int(status["mode"])
             )
-            refill(self.system, memory, first, index, work)
-            report(self.system, self.filters, memory, index, estimates, row, work)
+            self.fill_anew(memory, first, state, index, row, estimates)
         return switch
-
-    def _require_room(self, count: int) -> None:
-        (modes, n, drives), p = self.system.G.shape, len(self.model.outputs)
-        weights = count * (n + p) * max(modes * (drives + p), n * p)
-        if weights > MOST_WEIGHTS:
-            raise AssumptionError(
-                f"{self.name} would need {weights:,} weights for the integrals of {self.model.name}, "
-                f"and keeps at most {MOST_WEIGHTS:,}; set a shorter window, or use bank"
-            )
 
     def _carry_on(self, status: Records, index: int, *, confirmed: bool) -> None:
         """Stay in the mode. The fit is repeated without an alarm too, for switches too faint for one."""
@@ -156,7 +110,3 @@ class Algebraic(LookbackEstimator[Memory]):
         )
         usable = candidate.first <= instant <= index and (setting or abs(instant - candidate.switched) <= 1)
         return candidate._replace(switched=instant) if usable else candidate
-
-
-def _flat(taps: Floats) -> Floats:
-    return np.ascontiguousarray(taps.reshape(*taps.shape[:2], -1))

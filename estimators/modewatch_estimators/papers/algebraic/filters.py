@@ -39,6 +39,8 @@ class Filters(NamedTuple):
     states: Floats
     rounding: Floats
     """How much rounding can add to each residual, per unit of each column."""
+    wait: int
+    """The samples from an alarm to its decision."""
 
 
 @lean_kernel
@@ -51,7 +53,7 @@ def watch(
     out: Estimates,
     work: Floats,
 ) -> int:
-    """Run from `row` until a fit is due, and return that row. `work` is as long as the state."""
+    """Run from `row` until a decision is due, and return that row. `work` is as long as the state."""
     status, count = memory.status[0], len(memory.filled) // 2
     while row < len(block.y):
         index = block.first + row
@@ -62,7 +64,7 @@ def watch(
             largest = _largest_residual(filters, memory, index)
             status.peak = max(status.peak, largest)
             if status.detected < 0 and not largest <= status.limit:
-                status.detected, status.due = index, index + count - 1
+                status.detected, status.due = index, index + filters.wait
         report(system, filters, memory, index, out, row, work)
         if index >= status.due:
             break

@@ -39,10 +39,23 @@ class IntegralWeights:
             shape += coefficient * (difference * count**order / max(bump)).astype(np.float64)
             difference = np.r_[0, difference[:-1]] - difference
         kernels = np.asarray(np.kron(shape / np.linalg.norm(shape), np.eye(p)), np.float64)
-        for _ in range(2):
-            kernels -= kernels @ self._rotation @ self._rotation.T
-        taps, noise = self._taps(kernels, np.zeros((p, n)))
+        taps, noise = self.vanishing(kernels)
         return np.asarray(taps / np.linalg.norm(noise, axis=1)[:, None, None])
+
+    def vanishing(self, kernels: Floats) -> tuple[Floats, Floats]:
+        """Taps and noise for kernels that give zero in this mode, once rid of their quadrature error."""
+        for _ in range(2):
+            kernels = kernels - kernels @ self._rotation @ self._rotation.T
+        return self._taps(kernels, np.zeros((len(kernels), len(self._F))))
+
+    @property
+    def to_state(self) -> Floats:
+        """Takes the outputs of one sample to the state in natural units, if they show all of it."""
+        return np.asarray(np.linalg.pinv(self._C) / self._sigma)
+
+    def on_state(self, weights: Floats) -> tuple[Floats, Floats]:
+        """`vanishing` for weights on such states, of the shape (rows, count, n)."""
+        return self.vanishing((weights @ np.linalg.pinv(self._C)).reshape(len(weights), -1))
 
     def state_taps(self) -> Floats:
         """The state at the last sample, from the kernels p(-d/dt)[t^n g(T - t)] of section 5.1.

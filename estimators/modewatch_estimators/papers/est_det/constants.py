@@ -8,6 +8,10 @@ less of the state the longer they are. EST gets more, since it has to find the s
 RETRIES_PER_WINDOW = 4
 """How often EST is tried again while no mode has a lead. A judgement between delay and cost."""
 
+MOST_MISSING = 0.5
+"""With `method: paper`, EST waits while a larger share of its samples has no output. A judgement: with none
+left every mode would fit."""
+
 DECAYS_PER_WINDOW = (0.1, 0.5, 2.0, 8.0)
 """The rates at which Kalman gains are tried. They span two decades, and the least error bound wins."""
 

@@ -53,7 +53,8 @@ class Detector(NamedTuple):
     """The square of the right side of (18)."""
     energy_limit: float
     """S_Delta over the period."""
-    estimation: int
+    blackout: int
+    """The samples from an alarm until EST has its result: delta and T_comp."""
 
 
 def new_scratch(states: int) -> Floats:
@@ -77,10 +78,10 @@ def detect(
         slot = index % len(history)
         if not store_sample(history, slot, block.u, block.y, row):
             status.watching = status.covered = 0
-            status.due = index + 1 + detector.estimation
+            status.due = index + 1 + detector.blackout
         _note_input(status, block.u, row)
         if status.watching and _is_alarm(system, detector, memory, slot, index):
-            status.watching, status.detected, status.due = 0, index, index + detector.estimation
+            status.watching, status.detected, status.due = 0, index, index + detector.blackout
         trusted = status.watching == 1 and status.detected < 0
         out.mode[row], out.valid[row] = status.mode, trusted and is_measured(history, slot, system.G.shape[2])
         for a in range(len(memory.x_hat)):

@@ -1,38 +1,33 @@
 """est-det: DET notices a switch within one window, and EST names the new mode after another."""
 
 import math
+from functools import partial
+from typing import Any
 
 import numpy as np
 
 from modewatch_estimators.base.arrays import Floats, Records
 from modewatch_estimators.base.findings import UNDECIDED, Switch
-from modewatch_estimators.base.interface import Block, Estimates
-from modewatch_estimators.base.memory import Layout
+from modewatch_estimators.base.interface import Estimates, Estimator
 from modewatch_estimators.base.state import State, renamed
+from modewatch_estimators.papers.est_det.common import EstDetCore
 from modewatch_estimators.papers.est_det.constants import (
-    DETECTIONS_PER_DWELL,
-    ESTIMATIONS_PER_DWELL,
     RETRIES_PER_WINDOW,
 )
 from modewatch_estimators.papers.est_det.detection import (
-    STATUS,
-    Detector,
     Memory,
-    detect,
-    new_scratch,
-    rerun_observer,
 )
-from modewatch_estimators.papers.est_det.estimation import Distances, MinimumDistance
-from modewatch_estimators.papers.est_det.norms import EstDetSettings, find_norms
-from modewatch_estimators.papers.est_det.theorem import Guarantee, Theorem
-from modewatch_estimators.papers.lookback.assumptions import mode_pairs, require_pairs
+from modewatch_estimators.papers.est_det.estimation import Distances
+from modewatch_estimators.papers.est_det.norms import EstDetSettings
+from modewatch_estimators.papers.est_det.published import PublishedEstDet
 from modewatch_estimators.papers.lookback.constants import DECISIVE
-from modewatch_estimators.papers.lookback.estimator import LookbackEstimator, recall
+from modewatch_estimators.papers.lookback.estimator import recall
 from modewatch_estimators.papers.lookback.fit import Likelihoods, ModeFit
+from modewatch_estimators.papers.published import refuse_settings_of_the_paper
 from modewatch_schemas.state_space import StateSpaceModel
 
 
-class EstDet(LookbackEstimator[Memory]):
+class EstDet(EstDetCore):
     """A Luenberger observer in the named mode, a test for its end (DET), and a fit for the next (EST).
 
     Z. Ping, C. Lee and H. Shim, "Robust estimation algorithm for both switching signal and state of switched
@@ -50,52 +45,24 @@ class EstDet(LookbackEstimator[Memory]):
     So EST also runs while DET watches, and names a mode only on proof or on clear evidence.
     """
 
-    name = "est-det"
-    settings_type = EstDetSettings
-    tuning = ("input_norm",)
-    state_version = 2
-    guarantee: Guarantee
+    @classmethod
+    def variant(cls, settings: EstDetSettings) -> type[Estimator[Any]]:
+        return PublishedEstDet if settings.method == "paper" else cls
 
     def design(self, model: StateSpaceModel) -> None:
-        failing = [pair for pair in mode_pairs(model) if not self.structure.jointly_observable(*pair)]
-        require_pairs(self.name, "that each pair of modes is jointly observable", model, failing)
-        system, period, n = self.system, model.sample_period, len(model.states)
-        estimation, detection = self._windows(n)
-        norms = find_norms(model, self.settings, system)
-        self.theorem = theorem = Theorem(model, system, norms, estimation, detection)
-        self.guarantee = theorem.guarantee()
-        L = theorem.gains.L * norms.weights
-        self._detector = Detector(
-            L, norms.weights, theorem.state_limit**2, theorem.S_Delta / period, estimation
-        )
-        self._fit = ModeFit(system, estimation, continuous=model.time == "continuous")
-        self._distance = MinimumDistance(system, norms.weights, self._fit.prior, period)
-        self._detection, self._interval = detection, max(estimation, detection)
+        refuse_settings_of_the_paper(self.name, self.settings, "computing_time")
+        self.design_observer(model)
+        self._fit = ModeFit(self.system, self.estimation, continuous=model.time == "continuous")
+        self._interval = max(self.estimation, self.detection)
         # Noise that is only bounded need not average out, so then statistics prove nothing.
         self._only_bounded = all(model.noise_of(mode).sensor_std is None for mode in model.modes)
-        self.layout = Layout(
-            Memory,
-            status=(STATUS, (1,)),
-            history=self.history_shape(2 * estimation + self._interval + 1),
-            x_hat=(n,),
-            x_check=(n,),
-            squares=(detection,),
-        )
-
-    def reset(self, memory: Memory, *, use_initial: bool) -> None:
-        status = memory.status[0]
-        status["mode"], status["due"] = UNDECIDED, self._detector.estimation
-        status["detected"], status["covered"] = -1, 1
+        self.layout = self.layout_with(2 * self.estimation + self._interval + 1)
 
     def migrate(self, version: int, state: State) -> State:
         return renamed(state, {"observed": "x_hat", "coasting": "x_check"})
 
-    def follow(self, memory: Memory, block: Block, row: int, estimates: Estimates) -> int:
-        work = new_scratch(len(memory.x_hat))
-        return detect(self.system, self._detector, memory, block, row, estimates, work)
-
     def decide(self, memory: Memory, index: int, row: int, estimates: Estimates) -> Switch | None:
-        status, estimation = memory.status[0], self._detector.estimation
+        status, estimation = memory.status[0], self.estimation
         window = recall(memory.history, index - estimation, index)
         likelihoods = self._compare(memory, index, window)
         if status["watching"]:
@@ -110,7 +77,7 @@ class EstDet(LookbackEstimator[Memory]):
                 status["detected"] = index
                 return None
             status["covered"] = 0
-        distances = self._distance.measure(window)
+        distances = self.distance.measure(window)
         mode, proven = self._choose(distances, likelihoods, float(status["level"]))
         sound, status["level"] = likelihoods.is_sound(float(status["level"])), likelihoods.level
         if mode == UNDECIDED:
@@ -118,22 +85,12 @@ class EstDet(LookbackEstimator[Memory]):
             status["due"] = index + (max(estimation // RETRIES_PER_WINDOW, 1) if sound else estimation)
             return None
         state = distances.first_state(mode)
-        covered = proven and self._is_large(status, state) and not np.isnan(window).any()
-        switch = None if mode == status["mode"] else self._report(memory, index, mode, covered)
-        self._watch(memory, index, mode, state, window, estimates.state[row])
+        covered = proven and self.is_large(status, state) and not np.isnan(window).any()
+        switch = None if mode == status["mode"] else self._report(memory, index, mode, proven, covered)
+        self.start_detection(memory, index, mode, state, window, estimates.state[row])
+        status["due"] = index + self._interval
         status["covered"], estimates.mode[row], estimates.valid[row] = covered, mode, True
         return switch
-
-    def _windows(self, n: int) -> tuple[int, int]:
-        dwell, longest = self.dwell, self.longest_default
-        estimation = self.samples_of(
-            "estimation_window", min(dwell // ESTIMATIONS_PER_DWELL, longest), 2 * n + 3
-        )
-        detection = self.samples_of(
-            "detection_window", min(dwell // DETECTIONS_PER_DWELL, dwell - estimation, longest), n + 2
-        )
-        self.require_dwell(estimation + detection, "estimation_window and detection_window")
-        return estimation, detection
 
     def _compare(self, memory: Memory, index: int, window: Floats) -> Likelihoods:
         """The modes' likelihoods. If the window alone leaves them open, the state before it helps."""
@@ -156,7 +113,7 @@ class EstDet(LookbackEstimator[Memory]):
             return False
         if not (self._only_bounded or status["covered"]):
             return True
-        return bool(self._distance.measure(window).residuals[status["mode"]] > self.theorem.residual_limit)
+        return bool(self.distance.measure(window).residuals[status["mode"]] > self.theorem.residual_limit)
 
     def _choose(self, distances: Distances, likelihoods: Likelihoods, level: float) -> tuple[int, bool]:
         """The mode, and whether it alone keeps to (11). Under (4) that is the paper's minimum."""
@@ -167,37 +124,17 @@ class EstDet(LookbackEstimator[Memory]):
             return likelihoods.best, False
         return UNDECIDED, False
 
-    def _is_large(self, status: Records, state: Floats) -> bool:
-        """Whether a state is surely as large as (4) and (5) ask. Without a bound, for the inputs seen."""
-        theorem, seen = self.theorem, math.sqrt(status["largest_input"])
-        bound = theorem.norms.input
-        needed = theorem.state_size(seen if math.isinf(bound) else max(bound, seen))
-        return math.hypot(*state) - theorem.error_bound > needed
-
-    def _report(self, memory: Memory, index: int, mode: int, covered: bool) -> Switch:
-        status, old = memory.status[0], int(memory.status[0]["mode"])
-        guaranteed = bool(covered and status["covered"])
-        if old == UNDECIDED:
-            status["switched"] = began = index - self._detector.estimation
-            return Switch(index, mode, float(began), began, guaranteed=guaranteed)
-        detected = int(status["detected"]) if status["detected"] >= 0 else index - self._detector.estimation
+    def _report(self, memory: Memory, index: int, mode: int, proven: bool, covered: bool) -> Switch:
+        status, began = memory.status[0], index - self.estimation
+        detected = int(status["detected"]) if status["detected"] >= 0 else began
+        # A doubt of the fit's leaves `watching` on, or lies more than one window back.
+        is_papers = proven and not status["watching"] and detected == began
+        found = partial(Switch, index, mode, decided_by="paper" if is_papers else "look-back")
+        if status["mode"] == UNDECIDED:
+            status["switched"] = began
+            return found(float(began), began, guaranteed=bool(covered and status["covered"]))
         switched = min(float(self._locate(memory, index, detected).times[mode]), detected)
-        between = None
-        if guaranteed := guaranteed and self._is_large(status, memory.x_hat):
-            between = float(max(detected - self._detection, 0)), float(detected)
+        if between := self.bracket(memory, detected, covered=covered):
             switched = max(switched, between[0])
         status["switched"] = math.ceil(switched)
-        return Switch(index, mode, float(switched), detected, guaranteed=guaranteed, between=between)
-
-    def _watch(
-        self, memory: Memory, index: int, mode: int, state: Floats, window: Floats, out: Floats
-    ) -> None:
-        """Lines 10 and 11 of EST, and the start of DET."""
-        status, work = memory.status[0], new_scratch(len(state))
-        rerun_observer(self.system, self._detector, mode, state, window[:-1], work)
-        out[:] = state
-        rerun_observer(self.system, self._detector, mode, state, window[-1:], work)
-        memory.x_hat[:] = memory.x_check[:] = state
-        memory.squares[:] = 0.0
-        status["mode"], status["watching"], status["detected"] = mode, 1, -1
-        status["since"], status["due"], status["largest_input"] = index + 1, index + self._interval, 0.0
+        return found(float(switched), detected, guaranteed=between is not None, between=between)

@@ -1,7 +1,7 @@
 """The sizes of input, disturbance and noise that the theorem rests on."""
 
 import math
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -15,6 +15,8 @@ from modewatch_schemas.state_space import StateSpaceModel
 class EstDetSettings(Section, frozen=True, kw_only=True):
     """Windows are in seconds. A norm bounds the Euclidean length of the whole vector."""
 
+    method: Literal["paper", "look-back"] | None = None
+    computing_time: NonNegative | None = None
     estimation_window: Positive | None = None
     detection_window: Positive | None = None
     input_norm: NonNegative | None = None

@@ -26,11 +26,13 @@ class Guarantee:
     """What Theorem 1 promises while each mode lasts at least `delay`. Infinity means no promise."""
 
     delay: float
-    """Seconds from a switch until its mode is named. It is noticed within the detection window."""
+    """Seconds from a switch until its mode is named."""
+    detection_delay: float
+    """Seconds until it is noticed. For so long, estimates are still marked valid in the old mode."""
     state_size: float
     """The Euclidean length that the state has to exceed."""
     error_bound: float
-    """On the Euclidean length of the error of a valid state."""
+    """On the Euclidean length of the state's error, from when a mode is named until the next switch."""
 
 
 class Separation(NamedTuple):
@@ -106,10 +108,11 @@ class Theorem:
     def state_size(self, input_norm: float) -> float:
         return max(self.size_for_est(input_norm), self.size_for_det(input_norm))
 
-    def guarantee(self) -> Guarantee:
+    def guarantee(self, T_comp: float = 0.0) -> Guarantee:
+        delay = self.delta + self.Delta + T_comp
         if not self.norms.are_bounds:
-            return Guarantee(self.delta + self.Delta, math.inf, math.inf)
-        return Guarantee(self.delta + self.Delta, self.state_size(self.norms.input), self.error_bound)
+            return Guarantee(delay, self.Delta, math.inf, math.inf)
+        return Guarantee(delay, self.Delta, self.state_size(self.norms.input), self.error_bound)
 
     def _separation(self, pairs: list[tuple[int, int]], weights: Floats, *, same_state: bool) -> Separation:
         omega, N_u, N_offset, count = math.inf, 0.0, 0.0, len(weights)

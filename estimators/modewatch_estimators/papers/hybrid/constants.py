@@ -12,6 +12,14 @@ MOST_AMPLIFICATION = 1e4
 """A correction that would amplify an error by more is left out: it would turn a noise of 1e-4 into the
 state."""
 
+GAIN_LADDER = tuple(2.0**power for power in range(-14, 4))
+"""The rates, per sample, from which (23) chooses. Each is at most twice what is needed, for intervals from a
+few samples to 100,000. A longer one gets more than it needs."""
+
+USUAL_CONTRACTION = 0.1
+"""c (N + 1). (24) allows up to 1, at which the error would hardly fall. A judgement: a decade for each N + 1
+switches costs under twice the gain, in the paper's example."""
+
 # Least squares
 
 START_SPREAD = 1e4

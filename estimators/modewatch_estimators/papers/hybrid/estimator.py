@@ -1,6 +1,6 @@
 """The estimator `hybrid`."""
 
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 import msgspec
 import numpy as np
@@ -10,9 +10,12 @@ from modewatch_estimators.analysis.subspaces import involved
 from modewatch_estimators.base.findings import UNDECIDED, Finding
 from modewatch_estimators.base.interface import AssumptionError, Block, Estimates, Estimator
 from modewatch_estimators.base.state import State, renamed
-from modewatch_estimators.papers.hybrid.constants import MOST_SWITCHES
+from modewatch_estimators.papers.hybrid.constants import MOST_SWITCHES, USUAL_CONTRACTION
 from modewatch_estimators.papers.hybrid.fixed_gain import FixedGain
+from modewatch_estimators.papers.hybrid.interval_gains import IntervalGains
 from modewatch_estimators.papers.hybrid.least_squares import LeastSquares
+from modewatch_estimators.papers.hybrid.observer import HybridObserver
+from modewatch_estimators.papers.published import refuse_settings_of_the_paper, require_time
 from modewatch_schemas.errors import FieldError
 from modewatch_schemas.fields import Positive, Section
 from modewatch_schemas.state_space import StateSpaceModel
@@ -26,6 +29,9 @@ _RENAMED_IN_VERSION_2 = {
 
 
 class HybridSettings(Section, frozen=True, kw_only=True):
+    method: Literal["paper"] | None = None
+    contraction: Annotated[float, msgspec.Meta(gt=0, lt=1)] | None = None
+    """With `method: paper` and no gain: the paper's c, times N + 1."""
     gain: Positive | None = None
     """The gain of the paper's partial observers, per second. Without one, least squares takes their place."""
     switches: Annotated[int, msgspec.Meta(ge=0, le=MOST_SWITCHES)] | None = None
@@ -42,9 +48,10 @@ class Hybrid(Estimator[Any]):
         zh' = S zh + L (yh - y - R zh),  zh = 0 at first   (17)
         xh <- E (xh - xi) + F u,  at a switch              (14b)
 
-    xi is the error that agrees with the last N + 1 values of zh, as in (21). Without a gain, a square-root
-    Kalman filter with a diffuse start does the same job. For n states, m inputs and p outputs, u is
-    (samples, m), y (samples, p), the modes (samples,), and the state and its interval (samples, n).
+    xi is the error that agrees with the last N + 1 values of zh, as in (21). With `method: paper` each
+    interval's L meets (23). Without that or a gain, a square-root Kalman filter with a diffuse start does the
+    same job. For n states, m inputs and p outputs, u is (samples, m), y (samples, p), the modes (samples,),
+    and the state and its interval (samples, n).
     """
 
     name = "hybrid"
@@ -58,14 +65,27 @@ class Hybrid(Estimator[Any]):
         super().__init__(model, settings)
         structure = Structure(model)
         _require_determinable(model, structure)
-        self._method: LeastSquares | FixedGain
+        self._method: LeastSquares | HybridObserver
+        if settings.method:
+            require_time(self.name, model, "continuous")
+        else:
+            refuse_settings_of_the_paper(self.name, settings, "contraction")
         if settings.gain is not None:
+            if settings.contraction:
+                raise FieldError(("estimators", "hybrid", "contraction"), "chooses the gains; leave out gain")
             self._method = FixedGain(model, structure, settings.gain, settings.switches)
-            self.interval = "none"  # type: ignore[misc, assignment]
+        elif settings.method:
+            contraction = settings.contraction or USUAL_CONTRACTION
+            self._method = IntervalGains(model, structure, contraction, settings.switches)
         elif settings.switches is not None:
-            raise FieldError(("estimators", "hybrid", "switches"), "needs a gain; set one, or leave this out")
+            raise FieldError(
+                ("estimators", "hybrid", "switches"),
+                "needs a gain or method: paper; set one, or leave this out",
+            )
         else:
             self._method = LeastSquares(model, structure.units)
+        if isinstance(self._method, HybridObserver):
+            self.interval = "none"  # type: ignore[misc, assignment]
         self.layout = self._method.layout
 
     def reset(self, memory: Any, *, use_initial: bool) -> None:

@@ -60,10 +60,12 @@ def longest_window(system: AffineSystem) -> int:
     return int(max(min(np.log(LARGEST_GROWTH) / rate, LONGEST_WINDOW), 4 * system.F.shape[1]))
 
 
-def state_scales(system: AffineSystem, mode: int, samples: int) -> Floats:
-    """How large each state has to be to show above the sensor noise within so many samples."""
-    seen = system.C[mode] / system.sigma[mode, :, None] @ powers(system.F[mode], samples)
-    return np.asarray(1 / np.linalg.norm(seen, axis=(0, 1)))
+def smallest_scales(system: AffineSystem, samples: int) -> Floats:
+    """How large each state has to be to show above the sensor noise within so many samples, in any mode."""
+    count = max(samples, system.F.shape[1])
+    modes = zip(system.F, system.C, system.sigma, strict=True)
+    seen = [np.linalg.norm(C / sigma[:, None] @ powers(F, count), axis=(0, 1)) for F, C, sigma in modes]
+    return np.asarray(1 / np.max(seen, axis=0))
 
 
 @inline_kernel

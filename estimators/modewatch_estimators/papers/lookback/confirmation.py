@@ -71,4 +71,10 @@ class Confirmation:
             detected = index
         status["mode"], status["detected"] = candidate.mode, -1
         status["switched"] = math.ceil(candidate.switched)
-        return Switch(index, candidate.mode, candidate.switched, max(detected, int(status["switched"])))
+        return Switch(
+            index,
+            candidate.mode,
+            candidate.switched,
+            max(detected, int(status["switched"])),
+            decided_by="look-back",
+        )

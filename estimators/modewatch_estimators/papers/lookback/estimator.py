@@ -23,7 +23,7 @@ from modewatch_schemas.model import Model
 from modewatch_schemas.state_space import StateSpaceModel
 
 
-class LookbackEstimator(Estimator[Arrays]):
+class InferringEstimator(Estimator[Arrays]):
     """Its memory has a `history`: a ring of the latest samples, with sample k in row k modulo its length."""
 
     reports = frozenset({"mode_change"})

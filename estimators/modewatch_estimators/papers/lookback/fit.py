@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from modewatch_estimators.base.arrays import Floats
-from modewatch_estimators.papers.lookback.affine import AffineSystem, state_scales
+from modewatch_estimators.papers.lookback.affine import AffineSystem, smallest_scales
 from modewatch_estimators.papers.lookback.constants import (
     DECISIVE,
     DIFFUSE_PRIOR,
@@ -69,8 +69,8 @@ class ModeFit:
 
     def __init__(self, system: AffineSystem, horizon: int, *, continuous: bool) -> None:
         self._system, self._continuous = system, continuous
-        modes, n = system.F.shape[:2]
-        scale = np.min([state_scales(system, mode, max(horizon, n)) for mode in range(modes)], axis=0)
+        n = system.F.shape[1]
+        scale = smallest_scales(system, horizon)
         # A trace of disturbance in every direction lets a singular F be passed forwards too.
         floor = np.broadcast_to(LEAST_DISTURBANCE * np.eye(n), system.W.shape)
         W = np.linalg.qr(np.concatenate([system.W / scale[:, None], floor], axis=2).mT)[1].mT

@@ -40,3 +40,19 @@ MARGIN = 1.3
 
 CONVERGED = 6.0
 """The largest residual of a converged observer, in standard deviations. Noise all but never passes it."""
+
+# With `method: paper`
+
+EVALUATIONS_PER_DWELL = 12
+"""The default epsilon is at most `min_dwell` over this. With T* below, an event takes a quarter of a mode."""
+
+SETTLING_WINDOWS = 2
+"""The default T*, in windows. The paper proves that there is one, and gives no value. On its example and on
+32 random systems, 0 gave false events in the transient, 1 a few, and 2 none."""
+
+VANISHING_DECAYS = 4.0
+"""With the vanishing residual T* is at least this over gamma, so that e_xi has fallen to 2%, as Remark 5
+asks."""
+
+LEAST_PERTURBATION = 1e-12
+"""The least h^2 Phi, as a share of a typical output. (20) needs some, also where nothing bends."""

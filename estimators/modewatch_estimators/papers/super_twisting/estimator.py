@@ -1,54 +1,36 @@
 """super-twisting: one sliding-mode observer per mode, and the mode is the one that needs no injection."""
 
-from itertools import permutations
-from typing import Literal
+from typing import Any
 
 import numpy as np
 
 from modewatch_estimators.base.arrays import Floats
 from modewatch_estimators.base.findings import Switch
-from modewatch_estimators.base.interface import AssumptionError, Block, Estimates
+from modewatch_estimators.base.interface import Block, Estimates, Estimator
 from modewatch_estimators.base.memory import Layout
 from modewatch_estimators.papers.lookback.assumptions import (
-    listed,
     mode_pairs,
     require_distinct_modes,
-    require_pairs,
 )
 from modewatch_estimators.papers.lookback.confirmation import Confirmation
-from modewatch_estimators.papers.lookback.estimator import LookbackEstimator
 from modewatch_estimators.papers.lookback.fit import ModeFit
+from modewatch_estimators.papers.published import refuse_settings_of_the_paper
+from modewatch_estimators.papers.super_twisting.common import SuperTwistingCore, SuperTwistingSettings
 from modewatch_estimators.papers.super_twisting.constants import (
     CLEAR_DRIFT,
-    DECAYS_PER_DWELL,
-    K1_OVER_ROOT_K2,
-    K2_OVER_PHI,
     LONGEST_DEFAULT_WINDOW,
     NO_BOUND,
     NOISE_COVERED,
     USUAL_WINDOW,
     WINDOWS_PER_DWELL,
 )
+from modewatch_estimators.papers.super_twisting.published import PublishedSuperTwisting
 from modewatch_estimators.papers.super_twisting.sliding import SlidingObserver
 from modewatch_estimators.papers.super_twisting.stack import STATUS, Memory, Stack, observe
-from modewatch_schemas.errors import FieldError
-from modewatch_schemas.fields import Positive, Section
 from modewatch_schemas.state_space import StateSpaceModel
 
 
-class SuperTwistingSettings(Section, frozen=True, kw_only=True):
-    """The gains are the paper's, in seconds and the outputs' own units. Windows are in seconds."""
-
-    residual: Literal["zeroed", "vanishing"] | None = None
-    k1: Positive | None = None
-    k2: Positive | None = None
-    mu: Positive | None = None
-    decay_rate: Positive | None = None
-    averaging_window: Positive | None = None
-    evaluation_window: Positive | None = None
-
-
-class SuperTwisting(LookbackEstimator[Memory]):
+class SuperTwisting(SuperTwistingCore[Memory]):
     """A stack of observers with the generalised super-twisting injection, one for each mode.
 
     D. Mincarelli, A. Pisano, T. Floquet and E. Usai, "Uniformly convergent sliding mode-based observation for
@@ -67,12 +49,13 @@ class SuperTwisting(LookbackEstimator[Memory]):
     agree before it becomes an event, and supplies the time of the switch, which the paper lacks.
     """
 
-    name = "super-twisting"
-    settings_type = SuperTwistingSettings
-    tuning = ("k1", "k2", "mu", "decay_rate")
+    @classmethod
+    def variant(cls, settings: SuperTwistingSettings) -> type[Estimator[Any]]:
+        return PublishedSuperTwisting if settings.method == "paper" else cls
 
     def design(self, model: StateSpaceModel) -> None:
         system, (modes, n, drives), p = self.system, self.system.G.shape, len(model.outputs)
+        refuse_settings_of_the_paper(self.name, self.settings, "settling_time")
         require_distinct_modes(self.name, model, self.structure, system)
         default = min(self.dwell // WINDOWS_PER_DWELL, self._window_needed(model))
         averaging = self.samples_of("averaging_window", default, 1)
@@ -81,9 +64,7 @@ class SuperTwisting(LookbackEstimator[Memory]):
         self.require_dwell(
             max(averaging + evaluation, 2 * self._fewest), "averaging_window and evaluation_window"
         )
-        rate = self._rate()
-        observers = [SlidingObserver(system, mode, self.structure.units.state, rate) for mode in range(modes)]
-        self.zeroed = self._can_zero(model, observers)
+        observers = self.design_observers(model)
         looked_back = max(
             min(self.dwell, self.longest_default), 2 * (averaging + evaluation), 4 * self._fewest
         )
@@ -149,52 +130,11 @@ class SuperTwisting(LookbackEstimator[Memory]):
         drift = min((np.abs(slopes[i] - slopes[j]).max() for i, j in mode_pairs(model)), default=np.inf)
         return max(USUAL_WINDOW, int(CLEAR_DRIFT / max(drift, CLEAR_DRIFT / LONGEST_DEFAULT_WINDOW)))
 
-    def _rate(self) -> float:
-        """The paper's gamma, per sample."""
-        if self.settings.decay_rate is None:
-            return min(DECAYS_PER_DWELL / min(self.dwell, 3 * self.longest_default), 1.0)
-        period = self.model.sample_period
-        if not 1e-6 <= self.settings.decay_rate * period <= 2:
-            problem = f"must be from {1e-6 / period:g} to {2 / period:g} per second for this model"
-            raise FieldError(("estimators", self.name, "decay_rate"), problem)
-        return float(self.settings.decay_rate * period)
-
-    def _can_zero(self, model: StateSpaceModel, observers: list[SlidingObserver]) -> bool:
-        """Whether to use the zeroed residual. It needs Assumption 4 and the condition of Lemma 1."""
-        if self.settings.residual == "vanishing":
-            return False
-        cure = "set residual to vanishing, or use bank"
-        full_rank = [
-            name for name, observer in zip(model.modes, observers, strict=True) if not len(observer.U)
-        ]
-        if self.settings.residual and full_rank:
-            raise AssumptionError(
-                f"{self.name} assumes for its zeroed residual that the unmeasured states leave some "
-                f"combination of the outputs alone, which fails for {listed(full_rank)}; {cure}"
-            )
-        pairs = permutations(range(len(observers)), 2)
-        hidden = [] if full_rank else [(i, j) for i, j in pairs if observers[i].zeroed_hides(observers[j])]
-        if self.settings.residual:
-            assumption = "that the zeroed residual of each observer shows every motion of the other modes"
-            require_pairs(self.name, assumption, model, hidden, cure)
-        return not (full_rank or hidden)
-
     def _twisting(self, model: StateSpaceModel, observers: list[SlidingObserver]) -> Floats:
         """Gains in the second set of (20), for a Phi that covers a wrong mode's motion and the noise."""
-        system, settings, h, units = self.system, self.settings, model.sample_period, self.structure.units
+        system, units = self.system, self.structure.units
         steps = system.F - np.eye(len(units.state))
         slopes = system.C @ steps
         bending = [np.abs((slope - slopes) @ steps) @ (model.state_bound or units.state) for slope in slopes]
         noise = NOISE_COVERED * np.max([observer.injection_std() for observer in observers], axis=0)
-        ones = np.ones(len(noise))
-        a2 = (
-            h * h * settings.k2 * ones
-            if settings.k2
-            else K2_OVER_PHI * np.maximum(np.max(bending, axis=(0, 1)), noise)
-        )
-        a1 = h * settings.k1 * ones if settings.k1 else K1_OVER_ROOT_K2 * np.sqrt(a2)
-        twisting = np.array([a1, a2, settings.mu * ones if settings.mu else 1 / units.output])
-        for name, gain in zip(("k1", "k2", "mu"), twisting, strict=True):
-            if getattr(settings, name) and not 1e-30 < gain[0] < 1e30:
-                raise FieldError(("estimators", self.name, name), "is too far from 1 to compute with")
-        return twisting
+        return self.gains_for(np.maximum(np.max(bending, axis=(0, 1)), noise))

@@ -27,6 +27,8 @@ class SlidingObserver:
         self.slides = np.isin(np.arange(len(C)), qr(C.T, pivoting=True)[2][:rank])
         # The paper's A_11 and A_21, sampled.
         F11, F21 = unmeasured.T @ F @ unmeasured, C @ F @ unmeasured
+        self.to_xi, self.from_xi = unmeasured.T / units, units[:, None] * unmeasured
+        """Between the model's state and the part of it that the outputs do not show."""
         self._K = np.zeros(C.T.shape)
         self._K[:, self.slides] = -np.linalg.pinv(C[self.slides]) - unmeasured @ _gain(
             F11, F21[self.slides], rate
@@ -38,6 +40,18 @@ class SlidingObserver:
     @property
     def K(self) -> Floats:
         return np.asarray(self._units[:, None] * self._K / self._sigma)
+
+    @property
+    def from_outputs(self) -> Floats:
+        """The part of the state that the outputs show."""
+        inverse = np.zeros(self._C.T.shape)
+        inverse[:, self.slides] = np.linalg.pinv(self._C[self.slides])
+        return np.asarray(self._units[:, None] * inverse / self._sigma)
+
+    def residual_map(self, *, zeroed: bool) -> Floats:
+        """A square matrix from an injection to the residual (38) or (35), in deviations of the sensors."""
+        U = self.U if zeroed else np.eye(len(self._C))
+        return np.pad(U / self._sigma, ((0, len(self._C) - len(U)), (0, 0)))
 
     def whitening(self, count: int, *, zeroed: bool) -> Floats:
         """A square matrix that takes a sum of `count` injections to a residual of mean square 1."""

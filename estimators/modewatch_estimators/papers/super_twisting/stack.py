@@ -72,7 +72,7 @@ def observe(
         averaged, integrated = index % (len(memory.injections) - 1), index % (len(memory.sizes) - 1)
         for mode in range(len(states)):
             _correct(system, stack, memory, mode, slot, averaged, work)
-            _push(memory.sizes, integrated, mode, _length(stack.to_residual, memory.injections, mode))
+            push(memory.sizes, integrated, mode, _length(stack.to_residual, memory.injections, mode))
         best = _choose(memory, index)
         proposing = best != status.mode and index >= status.due
         _report(stack, memory, index, best if proposing else status.mode, out, row)
@@ -99,7 +99,7 @@ def _correct(
             injected, integral = twist(injected, memory.integrals[mode, output], a1, a2, mu)
             memory.integrals[mode, output] = integral
         work[output] = injected
-        _push(memory.injections, averaged, mode * outputs + output, injected)
+        push(memory.injections, averaged, mode * outputs + output, injected)
     for a in range(len(state)):
         total = state[a]
         for output in range(outputs):
@@ -112,7 +112,7 @@ def _correct(
 
 
 @inline_kernel
-def _push(ring: Floats, slot: int, column: int, value: float) -> None:
+def push(ring: Floats, slot: int, column: int, value: float) -> None:
     last = len(ring) - 1
     total = ring[last, column] + value - ring[slot, column]
     ring[slot, column] = value

@@ -8,11 +8,13 @@ import numpy as np
 from modewatch_estimators.base.findings import Contradiction, Finding
 from modewatch_estimators.base.interface import AssumptionError, Block, Estimates, Estimator
 from modewatch_estimators.base.memory import Layout
-from modewatch_estimators.base.system import allowed_switches
+from modewatch_estimators.base.system import allowed_switches, mode_arrays
 from modewatch_estimators.bounded.sets.bounded import BoundedModel, stack_steps
 from modewatch_estimators.bounded.sets.constants import SHORTEST_PROBATION
 from modewatch_estimators.bounded.sets.tables import new_scratch
 from modewatch_estimators.bounded.sets.zonotopes import FIRST, release_box
+from modewatch_estimators.papers.lookback.assumptions import listed
+from modewatch_estimators.papers.published import refusal
 from modewatch_estimators.papers.zonotope.constants import FADING_ORDER, GENERATORS_PER_STATE, MOST_GENERATORS
 from modewatch_estimators.papers.zonotope.feedback import design_gains, steps_with_feedback
 from modewatch_estimators.papers.zonotope.kernel import STATUS, Design, Memory, start_afresh, take_samples
@@ -22,6 +24,8 @@ from modewatch_schemas.state_space import StateSpaceModel
 
 
 class ZonotopeSettings(Section, frozen=True, kw_only=True):
+    method: Literal["paper"] | None = None
+    """The paper's gain and its reduction, whatever `gain` says."""
     gain: Literal["kalman", "lmi"] = "kalman"
     order: Annotated[int, msgspec.Meta(ge=1, le=MOST_GENERATORS)] | None = None
     """The most generators in the zonotope."""
@@ -54,7 +58,9 @@ class Zonotope(Estimator[Memory]):
 
     def __init__(self, model: StateSpaceModel, settings: ZonotopeSettings) -> None:
         super().__init__(model, settings)
-        fixed_gain, n = settings.gain == "lmi", len(model.states)
+        fixed_gain, n = settings.gain == "lmi" or bool(settings.method), len(model.states)
+        if settings.method:
+            _require_the_papers_class(model)
         if settings.decay is not None and not fixed_gain:
             raise FieldError(
                 ("estimators", self.name, "decay"), "needs gain: lmi; set that, or leave this out"
@@ -69,7 +75,11 @@ class Zonotope(Estimator[Memory]):
             # A fixed gain cannot answer a reduction, so what one adds must fade before it is reduced again.
             per_step = max(step.noise.shape[1] for step in steps)
             order = max(order, int(FADING_ORDER * (n * per_step / solution.decay) ** 0.5))
-        self._columns = bounded.columns(settings.order or min(order, MOST_GENERATORS))
+        order = settings.order or min(order, MOST_GENERATORS)
+        self._columns = bounded.columns(order)
+        if settings.method:
+            # The paper reduces before a step, so there must be room for all that one can add.
+            self._columns += max(step.noise.shape[1] for step in steps) + 2 * len(model.inputs) + n + 1
         self._design = Design(
             steps=stack_steps(steps),
             sensors=bounded.sensors,
@@ -77,6 +87,7 @@ class Zonotope(Estimator[Memory]):
             limits=bounded.limits,
             allowed=allowed_switches(model),
             fixed_gain=fixed_gain,
+            boxed_order=order if settings.method else 0,
             same_sensors=bounded.same_sensors,
             probation=bounded.probation,
             recovery=SHORTEST_PROBATION,
@@ -106,6 +117,13 @@ class Zonotope(Estimator[Memory]):
             if contradicted:
                 findings.append(Contradiction(block.first + row - 1, tuple(np.flatnonzero(outside).tolist())))
         return findings
+
+
+def _require_the_papers_class(model: StateSpaceModel) -> None:
+    if model.time != "discrete":
+        raise refusal("zonotope", "discrete time", f"{model.name} is continuous", "give a discrete model")
+    if jumping := [mode.name for mode in mode_arrays(model) if mode.jumps]:
+        raise refusal("zonotope", "that the state does not jump", f"it does on leaving {listed(jumping)}")
 
 
 def _require_a_start(model: StateSpaceModel, bounded: BoundedModel) -> None:

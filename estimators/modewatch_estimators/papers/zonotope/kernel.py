@@ -16,6 +16,7 @@ from modewatch_estimators.bounded.sets.reduction import store_reduced
 from modewatch_estimators.bounded.sets.tables import START, Limits, Scratch, Sensors, Steps
 from modewatch_estimators.bounded.sets.zonotopes import GONE, fill_box
 from modewatch_estimators.jit.compiled import lean_kernel, vector_kernel
+from modewatch_estimators.papers.zonotope.boxing import box_shortest
 
 STATUS = np.dtype(
     [
@@ -45,6 +46,8 @@ class Design(NamedTuple):
     limits: Limits
     allowed: Flags
     fixed_gain: bool
+    boxed_order: int
+    """With `method: paper`, the order that Remark 1 reduces to before each step. Otherwise 0."""
     same_sensors: bool
     probation: int
     recovery: int
@@ -68,6 +71,8 @@ def take_samples(
         sensing = max(mode, 0)
         load_inputs(memory.last_u, block.u[row], design.limits, scratch)
         if sample > 0:
+            if design.boxed_order:
+                status.end = box_shortest(zonotope, status.end, design.boxed_order, scratch)
             end = _predict(design, memory, mode, scratch)
             if end == GONE:
                 start_afresh(memory, state_bound)
@@ -78,7 +83,7 @@ def take_samples(
 
         # The paper's observer takes the outputs in its next step, so for now they are only tested.
         used = len(y) if mode >= 0 or design.same_sensors else 0
-        free = ONLY_TEST if status.feedback else status.free
+        free = ONLY_TEST if status.feedback or (design.boxed_order and not status.free) else status.free
         status.end, free = correct(
             zonotope, status.end, memory.lines, free, design.sensors, sensing, y[:used], outside, scratch
         )

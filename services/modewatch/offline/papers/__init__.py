@@ -1,1 +1,1 @@
-"""The worked examples of the papers behind the estimators. Each module has a `rerun` that returns figures."""
+"""The papers' worked examples. Each module has `rerun` for their numbers, and `plots` for their drawings."""

@@ -1,12 +1,22 @@
 """The example of Tian, Song and Perruquetti, "Algebraic state estimation for a class of switched ..."."""
 
+from itertools import pairwise
 from pathlib import Path
 
 import msgspec
 import numpy as np
 
-from modewatch.offline.papers.examples import listed, load_example, observe, with_noise
+from modewatch.offline.papers.examples import (
+    listed,
+    load_example,
+    mode_panel,
+    observe,
+    state_panels,
+    times_of,
+    with_noise,
+)
 from modewatch.offline.papers.figure import Figure
+from modewatch.offline.papers.plots import Panel, Plot
 from modewatch.simulation.scripted import follow_schedule
 from modewatch.simulation.simulator import Stretch
 from modewatch_schemas.state_space import Noise, StateSpaceModel
@@ -17,6 +27,7 @@ SCHEDULE = {0.0: "1", 0.4: "3", 1.0: "2", 1.2: "1", 1.4: "3", 1.5: "2"}
 NOISE = 1e-4
 _FIRST_STATE = (1.0, 1.0)  # the paper gives none
 _SECONDS = 2
+_ESTIMATOR_OF = {frozenset((1, 2)): 1, frozenset((2, 3)): 2, frozenset((1, 3)): 3}
 
 
 def with_state_measured(model: StateSpaceModel) -> StateSpaceModel:
@@ -35,14 +46,43 @@ def trajectory(model: StateSpaceModel) -> Stretch:
 
 def rerun() -> list[Figure]:
     model = load_example(MODEL_PATH)
-    measured, full = with_noise(trajectory(model), NOISE, seed=0), with_state_measured(model)
-    fitted = observe(model, "algebraic", measured)
-    explicit = observe(full, "algebraic", with_noise(trajectory(full), NOISE, seed=0), instant="explicit")
-    errors = (fitted.estimates.state - measured.x)[fitted.estimates.valid]
-    starts = listed([*SCHEDULE][1:], 1)
+    full, starts = with_state_measured(model), [*SCHEDULE][1:]
+    true, modes = trajectory(full), ", ".join(SCHEDULE.values())
+    exact = observe(full, "algebraic", true, method="paper")
+    noisy = [
+        observe(full, "algebraic", with_noise(true, NOISE, 0), method="paper", integrations=k) for k in (0, 1)
+    ]
+    fitted = observe(model, "algebraic", with_noise(trajectory(model), NOISE, seed=0))
+    errors = (noisy[1].estimates.state - true.x)[noisy[1].estimates.valid]
     return [
-        Figure("Modes", ", ".join(SCHEDULE.values()), ", ".join(fitted.modes)),
-        Figure("Switches (s), from the output", starts, listed(fitted.switched, 5)),
-        Figure("Switches (s), N / D on the measured state", starts, listed(explicit.switched, 5)),
-        Figure("RMS error of x1, x2 at a noise of 1e-4", "plotted only", listed(np.std(errors, axis=0), 5)),
+        Figure("Modes, with the state measured", modes, ", ".join(exact.modes)),
+        Figure("Switches (s), from N / D", listed(starts, 1), listed(exact.switched, 5)),
+        Figure("The same at a noise of 1e-4, by (3.12)", "not given", listed(noisy[0].switched, 5)),
+        Figure("The same with Remark 2's integration", "not given", listed(noisy[1].switched, 5)),
+        Figure(
+            "RMS error of x1, x2 at that noise", "plotted only", listed(np.mean(errors**2, axis=0) ** 0.5, 5)
+        ),
+        Figure(
+            "Switches (s) from the output: our look-back fit, not the paper",
+            listed(starts, 1),
+            listed(fitted.switched, 5),
+        ),
+    ]
+
+
+def plots() -> list[Plot]:
+    model = with_state_measured(load_example(MODEL_PATH))
+    true = trajectory(model)
+    found, times = observe(model, "algebraic", true, method="paper"), times_of(model, true)
+    first, second = state_panels(true, found.estimates)
+    used = np.zeros(len(times))
+    for before, switch in pairwise(found.switches):
+        used[switch.detected : switch.index] = _ESTIMATOR_OF[frozenset((before.mode + 1, switch.mode + 1))]
+    return [
+        Plot(1, "x1, with the state measured", times, [first]),
+        Plot(2, "x2, with the state measured", times, [second]),
+        Plot(3, "the active mode", times, [mode_panel(true, found.estimates)]),
+        Plot(
+            4, "the estimator that explains each alarm", times, [Panel("estimator", {"": used}, steps=True)]
+        ),
     ]

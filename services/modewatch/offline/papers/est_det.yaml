@@ -7,14 +7,14 @@ inputs: [u]
 outputs: [y]
 states: [x1, x2]
 modes:
-  "1": {A: [[0, 1], [-1, 0]], B: [[0], [1]], C: [[1, 0]]}
-  "2": {A: [[0, 2], [-2, 0]], B: [[0], [0.5]], C: [[1, 0]]}
+  # The disturbance is a scalar of at most 0.001. As a force, its length is the paper's d_max.
+  "1": {A: [[0, 1], [-1, 0]], B: [[0], [1]], C: [[1, 0]], process_map: [[0], [1]]}
+  "2": {A: [[0, 2], [-2, 0]], B: [[0], [0.5]], C: [[1, 0]], process_map: [[0], [1]]}
 noise:
-  process_bound: [0.001, 0.001]
+  process_bound: [0.001]
   sensor_bound: [0.001]
 initial: {state: [10, 10], mode: "2"}
 min_dwell: 2
 input_bound: [1]
 estimators:
-  # The paper takes 0.001 for the length of the disturbance. The bounds above would give 0.0014.
-  est-det: {estimation_window: 0.3, detection_window: 0.25, disturbance_norm: 0.001}
+  est-det: {estimation_window: 0.3, detection_window: 0.25}

@@ -5,13 +5,14 @@ from pathlib import Path
 
 import numpy as np
 
-from modewatch.offline.papers.examples import load_example
+from modewatch.offline.papers.examples import load_example, numbered, observe, state_panels, times_of
 from modewatch.offline.papers.figure import Figure
+from modewatch.offline.papers.plots import Panel, Plot
 from modewatch.simulation.scripted import follow_schedule
+from modewatch.simulation.simulator import Stretch
 from modewatch_estimators.analysis.sequence import unobservable
 from modewatch_estimators.analysis.structure import Structure
 from modewatch_estimators.base.arrays import Floats
-from modewatch_estimators.base.registry import create_estimator
 from modewatch_schemas.state_space import StateSpaceModel
 
 MODEL_PATH = Path(__file__).with_name("hybrid.yaml")
@@ -26,16 +27,20 @@ def example_model() -> StateSpaceModel:
     return load_example(MODEL_PATH)
 
 
+def trajectory() -> Stretch:
+    """Example 2."""
+    model, schedule = example_model(), {q * _DURATION: str(q % 2 + 1) for q in range(_SWITCHES + 1)}
+    samples = round(_SWITCHES * _DURATION / model.sample_period) + 1
+    return follow_schedule(model, schedule, _FIRST_STATE, np.empty((samples, 0)))
+
+
 def observer_errors(gain: float | None = _GAIN) -> Floats:
-    """Example 2: entry q is the size of the error just after switch q. No gain means least squares."""
-    model = example_model()
-    dwell = round(_DURATION / model.sample_period)
-    schedule = {q * _DURATION: str(q % 2 + 1) for q in range(_SWITCHES + 1)}
-    u, y, modes, states = follow_schedule(model, schedule, _FIRST_STATE, np.empty((_SWITCHES * dwell + 1, 0)))
-    settings = {"gain": gain} if gain else {"gain": None, "switches": None}
-    observer = create_estimator(model, "hybrid", settings).start()
-    _, estimates = observer.process(u, y, modes)
-    return np.asarray(np.linalg.norm(estimates.state - states, axis=1)[::dwell])
+    """Entry q is the size of the error just after switch q. Without a gain, (23) chooses each interval's."""
+    model, true = example_model(), trajectory()
+    estimates = observe(model, "hybrid", true, method="paper", gain=gain).estimates
+    return np.asarray(
+        np.linalg.norm(estimates.state - true.x, axis=1)[:: round(_DURATION / model.sample_period)]
+    )
 
 
 def closed_form_errors() -> Floats:
@@ -62,7 +67,7 @@ def rerun() -> list[Figure]:
         modes = [shows, turns, shows][: len(durations)]
         return "unobservable" if unobservable(modes, durations).size else "observable"
 
-    paper, ours = closed_form_errors(), observer_errors()
+    paper, ours, chosen = closed_form_errors(), observer_errors(), observer_errors(None)
     return [
         Figure("Modes 1, 2", "unobservable", verdict(1, 1)),
         Figure("Modes 1, 2, 1, with mode 2 lasting 1 s", "observable", verdict(1, 1, 1)),
@@ -71,4 +76,22 @@ def rerun() -> list[Figure]:
             Figure(f"Error after switch {q} (paper: from its matrices)", f"{paper[q]:.6g}", f"{ours[q]:.6g}")
             for q in (3, 4, 5, 7, 9, 11, 19)
         ),
+        Figure("Error after switch 19, with the gains of (23)", "not given", f"{chosen[19]:.3g}"),
+    ]
+
+
+def plots() -> list[Plot]:
+    model, true = example_model(), trajectory()
+    fixed, chosen = (
+        observe(model, "hybrid", true, method="paper", gain=gain).estimates for gain in (_GAIN, None)
+    )
+    runs, times = {f"l = {_GAIN:g}": fixed, "gains of (23)": chosen}, times_of(model, true)
+    errors = {label: np.linalg.norm(estimates.state - true.x, axis=1) for label, estimates in runs.items()}
+    panels = [
+        Panel("size of the error", errors, logarithmic=True),
+        Panel("mode", {"": numbered(true.modes)}, steps=True),
+    ]
+    return [
+        Plot(1, "the error and the switching signal", times, panels),
+        Plot(2, f"the states, with l = {_GAIN:g}", times, state_panels(true, fixed)),
     ]
