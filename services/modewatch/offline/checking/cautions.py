@@ -40,8 +40,8 @@ def _about_switches(switches: list[SwitchReport], min_dwell: float | None) -> It
     texts: dict[WarningCode, str] = {
         "indistinguishable": "Never named, since another mode gives the same readings: {}. "
         "Merge those modes, add a sensor, or supply the mode.",
-        "slow_switch": f"Slower to name than min_dwell ({duration(min_dwell)}), so a short stay is missed: "
-        "{}. Add a sensor, or move the inputs more.",
+        "slow_switch": f"Slower to name than min_dwell ({duration(min_dwell)}), so a short stay can be "
+        "missed: {}. Add a sensor, or move the inputs more.",
         "needs_moving_inputs": "Named much later, or never, while the inputs are steady: {}. "
         "Expect these switches to show when the inputs next move.",
     }
@@ -78,5 +78,8 @@ def _about_sequence(sequence: SequenceReport) -> Iterator[Caution]:
         yield Caution(code="singular_timing", modes=[mode], text=text)
     never = sequence.determinable is None and sequence.determinable_for_any_durations == "never"
     if never or sequence.determinable is False:
-        text = "The sequence does not determine the state, so hybrid gives no valid estimate from it alone."
+        text = (
+            "The sequence does not determine the state, so hybrid gives no valid estimate from it alone, "
+            "unless initial has a radius."
+        )
         yield Caution(code="state_not_determined", modes=sequence.modes, text=text)

@@ -9,6 +9,7 @@ from modewatch.offline.checking.cautions import find_cautions
 from modewatch.offline.checking.estimators import try_estimators
 from modewatch.offline.checking.inputs import assume_inputs
 from modewatch.offline.checking.learned import learned_inputs, learned_modes, learned_switches
+from modewatch.offline.checking.proofs import try_proofs
 from modewatch.offline.checking.report import REPORT_FORMAT, ModeReport, Report
 from modewatch.offline.checking.sequences import report_sequence
 from modewatch.offline.checking.switches import report_switches
@@ -51,6 +52,10 @@ def check_model(
         modes = [_report_mode(model, structure, evidence, j) for j in range(len(model.modes))]
         switches = report_switches(model, structure, evidence, assumed)
     estimators, guarantee = try_estimators(model)
+    if any(each.name == "set-membership" and each.applies for each in estimators):
+        assert isinstance(model, StateSpaceModel)
+        trials = try_proofs(model, assumed)
+        switches = [replace(each, proof=trials.get((each.previous, each.mode))) for each in switches]
     report = Report(
         format=REPORT_FORMAT,
         model=model.name,

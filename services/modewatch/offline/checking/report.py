@@ -51,12 +51,21 @@ class Outlook(Struct, frozen=True, kw_only=True):
     """The mode that is ruled out last."""
 
 
+class ProofTrial(Struct, frozen=True, kw_only=True):
+    """How often set-membership proved a switch on a simulated machine."""
+
+    tried: int
+    proven: int
+
+
 class SwitchReport(Struct, frozen=True, kw_only=True):
     previous: str
     mode: str
     jointly_observable: bool | None
     steady: Outlook | None
     moving: Outlook | None
+    proof: ProofTrial | None = None
+    """Null if set-membership does not apply, or the trial did not get to this switch."""
 
     @property
     def usual(self) -> Outlook:
@@ -66,21 +75,36 @@ class SwitchReport(Struct, frozen=True, kw_only=True):
         return outlook
 
 
+class PaperReport(Struct, frozen=True, kw_only=True):
+    """The same estimator with `method: paper`."""
+
+    applies: bool
+    reason: str | None = None
+    warnings: tuple[str, ...] = ()
+
+
 class EstimatorReport(Struct, frozen=True, kw_only=True):
     name: str
     applies: bool
     reason: str | None = None
     needs_mode: bool | None = None
     interval: Interval | None = None
+    paper: PaperReport | None = None
 
 
 class GuaranteeReport(Struct, frozen=True, kw_only=True):
     """est-det names a new mode within `delay` while the state's length is above `state_size`."""
 
     delay: float
+    detection_delay: float
     state_size: float | None
     """Null where the model's bounds allow no promise."""
     error_bound: float | None
+    """It holds from when a mode is named until the next switch, and so not for every valid estimate."""
+    input_norm: float | None
+    disturbance_norm: float
+    noise_norm: float | None
+    """The lengths that the promise rests on. The noise's is null where it is each sensor's own bound."""
     largest_state: float | None
     """The greatest length that `state_bound` allows."""
 

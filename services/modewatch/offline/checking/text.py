@@ -3,8 +3,16 @@
 import textwrap
 from collections.abc import Iterator
 
-from modewatch.core.wording import duration, number, table
-from modewatch.offline.checking.report import Answer, AssumedInput, Report, SequenceReport
+from modewatch.core.wording import duration, listed, number, table
+from modewatch.offline.checking.report import (
+    Answer,
+    AssumedInput,
+    EstimatorReport,
+    ProofTrial,
+    Report,
+    SequenceReport,
+    SwitchReport,
+)
 from modewatch_estimators.analysis.constants import SAMPLES_PER_INPUT_STEP
 from modewatch_estimators.base.registry import DEFAULT_ESTIMATOR
 from modewatch_schemas.errors import escape
@@ -24,6 +32,8 @@ _INTERVALS = {
     "statistical": "statistical intervals",
     "none": "no intervals",
 }
+_HOPE, _UNTRIED = "Likely to be proven", "Not tried"
+_LESS_HOPE = "Proven at times", "Unlikely to be proven"
 _FOR_ANY_DURATIONS: dict[Answer, str] = {
     "always": "is {}, whatever the durations",
     "never": "is un{}, whatever the durations",
@@ -125,23 +135,65 @@ def _estimators(report: Report) -> Iterator[str]:
             job = "needs the mode" if estimator.needs_mode else "infers the mode"
             text = f"yes: {job}, {_INTERVALS[estimator.interval]}"
         yield from _prose(text, estimator.name.ljust(width))
+        for remark in _remarks(estimator, report.switches):
+            yield from _prose(remark, " " * width)
     if learned:
         yield from _prose("no: they need a state-space model", "the others".ljust(width))
+
+
+def _remarks(estimator: EstimatorReport, switches: list[SwitchReport]) -> Iterator[str]:
+    if estimator.name == "set-membership" and estimator.applies and switches:
+        yield from _proofs(switches)
+    if paper := estimator.paper:
+        for text in paper.warnings if paper.applies else [str(paper.reason)]:
+            yield text.removeprefix(f"{estimator.name} with ").partition(";")[0]
+
+
+def _proofs(switches: list[SwitchReport]) -> Iterator[str]:
+    if trials := [switch.proof for switch in switches if switch.proof]:
+        proven, tried = sum(trial.proven for trial in trials), sum(trial.tried for trial in trials)
+        yield f"It proved {proven} of {tried} switches in a trial, with noise uniform within its bounds."
+    for hope in (_HOPE, *_LESS_HOPE, _UNTRIED):
+        pairs = [f"{each.previous} to {each.mode}" for each in switches if _hope(each.proof) == hope]
+        if pairs:
+            yield f"{hope}: {listed(pairs) if len(pairs) < len(switches) else 'every switch'}."
+    if any(_hope(switch.proof) in _LESS_HOPE for switch in switches):
+        yield "With the setting fallback: bank, those are named too, as not guaranteed."
+
+
+def _hope(trial: ProofTrial | None) -> str:
+    if trial is None:
+        return _UNTRIED
+    return _HOPE if trial.proven == trial.tried else _LESS_HOPE[trial.proven == 0]
 
 
 def _guarantee(report: Report) -> Iterator[str]:
     if not (promise := report.est_det):
         return
+    delay = duration(promise.delay)
     if promise.state_size is None or promise.error_bound is None:
         yield from _prose(
             "Nothing. A guarantee needs process_bound and sensor_bound, and input_bound if there are inputs. "
-            f"With them the delay would be at most {duration(promise.delay)}."
+            f"With them, and a state that is large enough, the delay would be at most {delay}."
         )
         return
+    lengths = {
+        "the input": promise.input_norm,
+        "the disturbance": promise.disturbance_norm,
+        "the noise": promise.noise_norm,
+    }
+    limits = [f"{what} is no longer than {number(length)}" for what, length in lengths.items() if length]
+    limits += ["each sensor keeps to its bound"] * (promise.noise_norm is None)
     yield from _prose(
-        f"While the noise keeps to its bounds and the state vector is longer than "
-        f"{number(promise.state_size, 5)}, a new mode is named within {duration(promise.delay)}, "
-        f"and a valid estimate is off by at most {number(promise.error_bound)}."
+        f"Suppose that the state vector stays longer than {number(promise.state_size, 5)}, "
+        f"{', '.join(limits)}, no sample is missing, and each mode lasts at least {delay}, the first one "
+        f"too. Then there is no false event, and a switch is noticed within "
+        f"{duration(promise.detection_delay)} and its mode named within {delay}. From then until the next "
+        f"switch, the estimate is off by at most {number(promise.error_bound)}."
+    )
+    yield from _prose(
+        "Between a switch and when it is noticed, estimates are still marked valid in the old mode, and no "
+        "bound holds for them."
     )
     if promise.largest_state is not None and promise.largest_state < promise.state_size:
         yield from _prose(
