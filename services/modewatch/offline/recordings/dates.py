@@ -8,16 +8,24 @@ from modewatch.offline.recordings.options import DateOrder
 from modewatch_schemas.errors import InputError, quote
 
 _ZONES = {
-    -8: "PST",
+    -10: "HST",
+    -9: "AKST",
+    -8: "PST AKDT",
     -7: "PDT MST",
     -6: "MDT",
     -5: "EST",
     -4: "EDT",
+    -3: "BRT",
     0: "Z UTC GMT WET",
     1: "WEST CET MEZ",
-    2: "CEST MESZ EET",
-    3: "EEST",
-    9: "JST",
+    2: "CEST MESZ EET SAST",
+    3: "EEST MSK",
+    8: "AWST HKT SGT",
+    9: "JST KST",
+    10: "AEST",
+    11: "AEDT",
+    12: "NZST",
+    13: "NZDT",
 }
 UNCLEAR_ZONES = "CST|CDT|IST|BST"
 """Each names several zones in wide use."""
@@ -38,7 +46,7 @@ _DATE = (
 )
 _RESPELLINGS = (
     (r"^((?:19|20)\d\d)(\d\d)(\d\d)[T_ ]?(\d\d):?(\d\d):?(\d\d)", "${1}-${2}-${3} ${4}:${5}:${6}"),
-    (r"^\p{L}{3} (\p{L}{3}) +(\d\d?) ([\d:.]+(?: [A-Z]{3,4})?) (\d{4})$", "${1} ${2} ${4} ${3}"),
+    (r"^\p{L}{3} (\p{L}{3}) +(\d\d?) ([\d:.]+(?: [A-Z]{3,4}[-+:\d]*)?) (\d{4})\b", "${1} ${2} ${4} ${3}"),
     (r"(:\d\d:\d\d):(\d{3})$", "${1}.${2}"),
     (r"(\d ?[-+]\d\d:?\d\d|Z)(?: [A-Z]{3,5}|\[[\w/+-]+\])$", "${1}"),
     (r"(\d) ?\([^()]+\)$", "${1}"),

@@ -137,26 +137,18 @@ def _has_row_names(names: Sequence[str], rows: Sequence[Sequence[str]]) -> bool:
     rows = [row for row in rows[:HEAD_ROWS] if any(row)]
     if len(rows) < 2 or any(len(row) != len(names) + 1 for row in rows) or not any(row[-1] for row in rows):
         return False
-    if len({row[0] for row in rows}) < len(rows):
+    if len(set(firsts := [row[0] for row in rows])) < len(rows):
         return False
-    if (
-        time := next(
-            (i for i, name in enumerate(names) if is_time_name(name, surely=True) or plain(name) == "date"),
-            None,
-        )
-    ) is None:
-        return not any(re.fullmatch(r"[-+\d.]*", row[0]) for row in rows) or [row[0] for row in rows] == [
-            str(i + 1) for i in range(len(rows))
-        ]
-    stamps = [row[time + 1] for row in rows]
-    if all(re.search(r"\d[-/:]\d|\d\.\d+\.\d", stamp) for stamp in stamps):
+    timed = [i for i, name in enumerate(names) if is_time_name(name, surely=True) or plain(name) == "date"]
+    if not timed:
+        counted = firsts == [str(i + 1) for i in range(len(rows))]
+        return counted or not any(re.fullmatch(r"[-+\d.]*", cell) for cell in firsts)
+    stamps = pl.Series([row[timed[0] + 1] for row in rows])
+    if stamps.str.contains(r"\d[-/:]\d|\d\.\d+\.\d").all():
         return True
-    numbers = pl.Series(stamps).str.replace(",", ".").cast(pl.Float64, strict=False)
-    return (
-        all(row[0].isdigit() for row in rows)
-        and not numbers.null_count()
-        and bool((numbers.diff() > 0).all())
-    )
+    numbers = stamps.str.replace(",", ".").cast(pl.Float64, strict=False)
+    rising = not numbers.null_count() and bool((numbers.diff() > 0).all())
+    return rising and all(cell.isdigit() or not is_value(cell) for cell in firsts)
 
 
 def _split(line: str, separator: str) -> list[str]:

@@ -1,5 +1,6 @@
 """An open recording: its windows, and its quality report."""
 
+import unicodedata
 from collections import deque
 from collections.abc import Collection, Iterator, Sequence
 
@@ -30,7 +31,7 @@ class Recording:
         self.channels = list(parsed.channels)
         self.period = sampling.period
         self.start, self.end = sampling.first, sampling.last
-        self.labels = [_in_one_case(names) for names in parsed.labels]
+        self.labels = [_in_one_spelling(names) for names in parsed.labels]
         """The names in the label column and then in the truth column, if that is another."""
         self._parsed, self._sampling, self._labelled = parsed, sampling, labelled
         self._spelt = [list(names) for names in parsed.labels]
@@ -89,7 +90,7 @@ class Recording:
             self._spelt.insert(0, [])
         names, self._labelled = self._spelt[0], True
         names += [mode for mode in ranges.modes if mode not in names]
-        self.labels = [_in_one_case(each) for each in self._spelt]
+        self.labels = [_in_one_spelling(each) for each in self._spelt]
         codes = {name: code for code, name in enumerate(names)}
         own = ranges.within(self.asset, aliases, self.start, self.end)
         self._ranges = np.array(
@@ -174,7 +175,10 @@ def label_codes(values: Floats) -> Ints:
     return np.where(np.isfinite(values), values, -1).astype(np.int64)
 
 
-def _in_one_case(labels: list[str]) -> list[str]:
-    """`Off` and `OFF` are one label, spelt as it first was."""
+def _in_one_spelling(labels: list[str]) -> list[str]:
+    """`Off`, `OFF` and `off.` are one label, spelt as it first was."""
     first: dict[str, str] = {}
-    return [first.setdefault(label.casefold(), label) for label in labels]
+    return [
+        first.setdefault(unicodedata.normalize("NFKC", label).casefold().rstrip("."), label)
+        for label in labels
+    ]

@@ -3,6 +3,7 @@
 import re
 
 from modewatch.core.sampling.names import plain, split_unit
+from modewatch.offline.recordings.dates import UNCLEAR_ZONES, ZONE_HOURS
 from modewatch.offline.recordings.options import TimeUnit
 
 _STRONG = (
@@ -10,7 +11,7 @@ _STRONG = (
 )
 _WEAK = (
     "date|datum|yyyymmdd|hhmm|hhmmss|uhrzeit|fecha|hora|heure|temps|tiempo|tijd|tid"
-    "|epoch|elapsed|seconds|unix|ts|t|xvalue"
+    "|epoch|elapsed|seconds|unix|ts|t|xvalue|clock"
 )
 _UNITS: dict[str, TimeUnit] = {
     **dict.fromkeys(("s", "sec", "secs", "seconds"), "s"),
@@ -24,11 +25,14 @@ _TIME = re.compile(
     rf"(?:unix|epoch|utc|local|elapsed|sample)?(?:(?P<strong>{_STRONG})|{_WEAK})"
     rf"(?:utc|gmt|local|(?P<unit>{'|'.join(_UNITS)}))?"
 )
+_ZONE_LETTERS = "|".join([*sorted(ZONE_HOURS.keys() - {"Z", "WET", "WEST"}), UNCLEAR_ZONES])
+"""T_WET and T_WEST are temperatures."""
 _ZONE_FORMS = (
     r"(?i:utc|gmt)(?: ?[-+\u2212] ?[\d:]+)?",
     r"(?:Africa|America|Asia|Atlantic|Australia|Etc|Europe|Pacific|US)/[\w/+-]+",
-    r"(?<![A-Z])(?:[A-Z]{1,2}[ESD]T|MES?Z)(?:/[A-Z]{3,4})?",
-    r"(?<=[(\[])(?:[-+][\d:]+|[\w. ]+ [Tt]ime|[ECMP]T)",
+    rf"(?<![A-Z])(?:{_ZONE_LETTERS})(?:/[A-Z]{{3,4}})?",
+    r"[-+]\d\d:?\d\d",
+    r"(?<=[(\[])(?:[-+][\d:]+|[\w. ]+ [Tt]ime|[A-Z]{1,3}T)",
 )
 _ZONE = re.compile(rf"[ ,_]*[(\[]? ?(?:{'|'.join(_ZONE_FORMS)})[)\]]?$")
 
@@ -40,6 +44,7 @@ CALENDAR_NAMES = {
     "minute": ("minute", "minutes", "min", "mn", "mi", "mm", "minuto", "minuut"),
     "second": ("second", "seconds", "sec", "ss", "sekunde", "seconde", "segundo", "secondo"),
 }
+DATE_NAMES = ("date", "datum", "fecha", "day", "yymmdd", "ddmmyy", "ddmmyyyy")
 PACKED_TIME_NAMES = ("hhmm", "hhmmss", "hrmn", "hourminute", "hour", "timehhmm", "timehhmmss")
 ZONE_NAMES = ("timezone", "tz", "utcoffset", "gmtoffset", "zeitzone")
 TAG_NAMES = (

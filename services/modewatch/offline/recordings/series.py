@@ -61,7 +61,12 @@ class SeriesSearch:
     def find(self) -> Series | None:
         """Series that run side by side, or else machines that follow one another."""
         found = [self._judge(column, rows) for column, rows in self._outer_rows().items() if rows.height]
-        return max(filter(None, found), key=lambda series: series.simultaneous, default=None)
+        return max(filter(None, found), key=self._likelihood, default=None)
+
+    def _likelihood(self, series: Series) -> tuple[bool, bool, bool, int]:
+        """Names of tags come before their numbers, and before their units."""
+        text = series.column not in self.numeric
+        return series.simultaneous, names_channels(series.names, self._request), text, len(series.names)
 
     def _outer_rows(self) -> dict[int, pl.DataFrame]:
         """By candidate: the first and the last rows of each of its values, for each tag and asset."""
@@ -86,9 +91,11 @@ class SeriesSearch:
         return kept
 
     def _judge(self, column: int, rows: pl.DataFrame) -> Series | None:
-        rows = rows.filter(pl.len().over("name") >= 5).unique(["key", "time", "name"], maintain_order=True)
+        all_rows = rows.filter(pl.len().over("name") >= 5)
+        rows = all_rows.unique(["key", "time", "name"], maintain_order=True)
         names, title = rows["name"].unique(maintain_order=True).to_list(), self._table.columns[column]
-        if len(names) < 2:
+        # A measurement with few values differs between rows of one time too, but does not tell them apart.
+        if len(names) < 2 or (column in self.numeric and rows.height < 0.9 * all_rows.height):
             return None
         if roles.is_machine_name(title):
             return Series(column, names, _spans_overlap(rows))

@@ -125,16 +125,20 @@ def _joined(
 ) -> Stamps | None:
     """A date and a time of day, each in one column or in several."""
     parts = _calendar_columns(table, free)
-    day = _day_column(days[0]) if days else _day_in_parts(parts)
+    day = _day_column(days[0]) if days else _day_in_parts(parts) or _other_packed_day(table, free)
     if day is None:
         return None
     free = [i for i in free if i not in day.columns]
     if clocks:
         time = _Part(clocks[:1], _text(clocks[0]).str.replace("^1899-12-3[01] ", ""))
-    elif found := _time_in_parts(parts) or _packed_time(table, free, day, options, period):
+    elif (
+        found := _time_in_parts(parts)
+        or _dotted_time(table, free)
+        or _packed_time(table, free, day, options, period)
+    ):
         time = found
     else:
-        return None if days else _stamps(day.columns, day.text)
+        return None if len(day.columns) == 1 else _stamps(day.columns, day.text)
     return _stamps([*day.columns, *time.columns], day.text + " " + time.text)
 
 
@@ -178,6 +182,29 @@ def _day_in_parts(parts: dict[str, int]) -> _Part | None:
         return _Part(columns, year + "-" + _text(parts["month"]).str.zfill(2) + "-" + day.str.zfill(2))
     of_year = (year + " " + day.str.zfill(3)).str.to_date("%Y %j", strict=False)
     return _Part([parts["year"], parts["day"]], of_year.cast(pl.String))
+
+
+def _other_packed_day(table: Table, free: Sequence[int]) -> _Part | None:
+    """260314 or 14032026, whose order is then found as for any date."""
+    for column in (i for i in free if plain(table.columns[i]) in roles.DATE_NAMES):
+        for form, width in ((r"\d{6}", 6), (r"\d{3,4}(19|20)\d\d", 8)):
+            cells = table.sample[str(column)]
+            if _all_like(cells, form) and cells.n_unique() <= len(cells) / 2:
+                text = _text(column).str.zfill(width)
+                return _Part([column], text.str.replace(r"^(\d\d)(\d\d)(\d+)$", "${1}/${2}/${3}"))
+    return None
+
+
+def _dotted_time(table: Table, free: Sequence[int]) -> _Part | None:
+    """22.30 or 22h30, which only a date beside it shows to be a time of day."""
+    for column in (i for i in free if roles.is_time_name(table.columns[i])):
+        cells, name = table.sample[str(column)], table.columns[column]
+        dotted = _all_like(cells, r"([01]?\d|2[0-4])[.h][0-5]\d(\.[0-5]\d)?") and not _all_like(
+            cells, r"0\.\d+"
+        )
+        if dotted and not roles.unit_in_name(name) and len(name) > 2:
+            return _Part([column], _text(column).str.replace_all("[.h]", ":"))
+    return None
 
 
 def _time_in_parts(parts: dict[str, int]) -> _Part | None:

@@ -30,12 +30,13 @@ _REGIONS = {
 }
 _WORD = r"(?<![^\W_])(?:%s)(?![^\W_])"
 _OFFSET = re.compile(
-    r"(?:(?:UTC|GMT) ?|[(\[]|^|: )(?P<sign>[-+\u2212]) ?"
+    r"(?:(?:UTC|GMT)[ _]?|[(\[]|^|: |(?=[-+]\d\d:?\d\d$))(?P<sign>[-+\u2212]) ?"
     r"(?P<hours>0?\d|1[0-4])(?::?(?P<minutes>[0-5]\d))?(?!\d)",
     re.IGNORECASE,
 )
 _PLACE = re.compile(r"[A-Z][A-Za-z]+(?:/[A-Z][\w+-]+){1,2}")
 _LETTERS = re.compile(_WORD % "|".join([*ZONE_HOURS.keys() - {"Z"}, UNCLEAR_ZONES]), re.IGNORECASE)
+_LIKE_A_ZONE = re.compile(r"[(\[](?!LT|DST|LST)[A-Z]{2,3}T[)\]]$")
 _TITLE = re.compile(r"(?i)(?:time ?_?zone|zeitzone|times? (?:are )?in)\W*?[:=, ]+(.*)")
 _zones = cache(available_timezones)
 
@@ -69,7 +70,8 @@ def _zone_in(text: str, *, overruled: bool) -> str | int | None:
     for name, form in _REGIONS.items():
         if re.search(form, text, re.IGNORECASE):
             return name
-    if found := _OFFSET.search(text):
+    signed = re.sub(r"(?i)minus[ _]?", "-", re.sub(r"(?i)plus[ _]?", "+", text))
+    if found := _OFFSET.search(signed):
         east = int(found["hours"]) * 3600 + int(found["minutes"] or 0) * 60
         return east if found["sign"] == "+" else -east
     letters = next((short for long, short in _LONG_NAMES.items() if long in text.casefold()), None)
@@ -78,9 +80,9 @@ def _zone_in(text: str, *, overruled: bool) -> str | int | None:
         letters = found[0].upper()
     if letters in ZONE_HOURS:
         return ZONE_HOURS[letters] * 3600
-    if letters and not overruled:
+    if (letters or _LIKE_A_ZONE.search(text)) and not overruled:
         raise InputError(
-            f"the zone in {quote(text)} has a name that several share; "
+            f"the zone in {quote(text)} has a name that several share, or that is not known; "
             "give --timezone, such as America/Chicago or Europe/London"
         )
     return None

@@ -51,7 +51,7 @@ def test_a_range_takes_the_place_of_the_column_from_its_start_up_to_its_end(tmp_
 
 
 def test_ranges_alone_label_and_the_later_one_holds(tmp_path):
-    logbook = "asset,start,end,mode\n,0,5,Off\nb,1,3.5,on\nb,2,3,\na,5,9,OFF\nc,0,1,on\n"
+    logbook = "asset,start,end,mode\n,0,5,Off\nb,1,3.5,on\nb,2,3,\na,5,9,OFF.\nc,0,1,on\n"
     modes, notes = labelled(tmp_path, logbook, FLEET, asset_column="unit")
     assert modes == [["Off"] * 6, ["Off", "on", None, "on", "Off", None]]
     assert notes[0].endswith("no recording has samples in 1 range (first line 6, for 'c' from 0 s)")

@@ -25,6 +25,7 @@ READINGS = [
         ("Series,Time,Value", ""),
         ("Messpunkt,Zeit,Wert", ""),
         ("topic,time,payload", ""),
+        ("Bezeichnung,Zeit,Wert,Einheit", ",kW"),
         ("tag,time,Mittel", ""),
         ("_measurement,_time,_value,_field", ",value"),
     ],

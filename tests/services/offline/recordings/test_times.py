@@ -161,6 +161,12 @@ def test_the_length_of_a_window_changes_no_sample(tmp_path, window):
         ("date,time", "%Y%m%d,%H%M", {}),
         ("Datum,HHMM", "%d.%m.%Y,%H%M", {}),
         ("time", "%Y%m%d%H%M", {}),
+        ("Date,Time", "%d%m%Y,%H%M", {}),
+        ("Date,Time", "%y%m%d,%H%M", {"date_order": "year-first"}),
+        ("Datum,Uhrzeit", "%d.%m.%Y,%H.%M", {}),
+        ("Date,Heure", "%d/%m/%Y,%Hh%M", {}),
+        ("time", "%a %b %d %H:%M:%S GMT+00:00 %Y", {}),
+        ("time", "%a %b %d %H:%M:%S %Y +0000", {}),
         ("time", "%Y%m%d %H%M", {}),
         ("time", "%a %b %d %Y %H:%M:%S GMT+0000 (Coordinated Universal Time)", {}),
         ("time", '"%b %d, %Y @ %H:%M:%S.000"', {}),
@@ -232,6 +238,9 @@ def test_a_column_of_milliseconds_counts_once(tmp_path, fraction):
         ("Timestamp (America/New_York)", -4),
         ("Time (Pacific Daylight Time)", -7),
         ("Time zone: Asia/Tokyo\ntime", 9),
+        ("time+0200", 2),
+        ("time_gmt_minus_4", -4),
+        ("Time (AEST)", 10),
         ("Date/Time", 0),
         ("time_utc", 0),
     ],
@@ -244,6 +253,7 @@ def test_the_zone_is_taken_from_the_header(tmp_path, header, hours):
 def test_a_zone_in_the_header_can_be_overruled_and_must_be_if_it_is_unclear(tmp_path):
     content = export("Time (CST),power,flow,mode", time=lambda moment: f"{moment + timedelta(hours=8):%F %T}")
     assert "give --timezone" in refusal(tmp_path, content)
+    assert "give --timezone" in refusal(tmp_path, content.replace("CST", "MYT"))
     assert_reads_right(tmp_path, content, timezone="Asia/Shanghai")
     overruled = assert_reads_right(tmp_path, content.replace("CST", "UTC"), timezone="Asia/Shanghai")
     assert overruled.quality.notes == ["read times in Asia/Shanghai, although the file says 'Time (UTC)'"]
