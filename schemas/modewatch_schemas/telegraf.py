@@ -1,7 +1,8 @@
 """Telegraf's JSON, one metric or a batch, as windows."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
 from datetime import datetime
 from itertools import pairwise
 from typing import Annotated, Any, Literal, NamedTuple
@@ -11,7 +12,7 @@ import numpy as np
 
 from modewatch_schemas import limits
 from modewatch_schemas.errors import InputError, quote
-from modewatch_schemas.fields import Name, Section
+from modewatch_schemas.fields import Name, NonNegative, Section
 from modewatch_schemas.model import Model
 from modewatch_schemas.window import Window
 
@@ -24,14 +25,19 @@ _ASSETS_REMEMBERED = 100_000
 _MALFORMED = (msgspec.DecodeError, RecursionError, UnicodeError)
 
 _Fields = dict[str, Any]
+_Value = tuple[float, str, Any]
 
 
 class TelegrafSettings(Section, frozen=True, kw_only=True):
-    """How to read Telegraf's messages. `timestamp_units` must equal its `json_timestamp_units`."""
+    """How to read Telegraf's messages. `timestamp_units` must equal its `json_timestamp_units`.
+
+    `hold` is for sources that report on change: the seconds for which a value holds, or `auto`.
+    """
 
     timestamp_units: Literal["1s", "1ms", "1us", "1ns"] = "1s"
     asset_tag: Name = "asset"
     mode_field: Name = "mode"
+    hold: NonNegative | Literal["auto"] | None = None
 
 
 class _Metric(msgspec.Struct):
@@ -48,6 +54,20 @@ class _Batch(msgspec.Struct):
 class _Keys(msgspec.Struct):
     fields: msgspec.Raw = msgspec.Raw()
     metrics: msgspec.Raw = msgspec.Raw()
+
+
+@dataclass(frozen=True, slots=True)
+class Changes:
+    """One asset's values in a message, each with its time and the name of its channel or mode field."""
+
+    asset: str
+    model: Model
+    values: list[_Value]
+    metrics: list[_Metric]
+
+    def encoded(self) -> bytes:
+        """As a message of Telegraf's with this asset alone."""
+        return msgspec.json.encode(_Batch(self.metrics))
 
 
 class Reading(NamedTuple):
@@ -78,13 +98,31 @@ def is_telegraf(data: bytes) -> bool:
 class TelegrafReader:
     """The windows depend on the message alone. Only the warning needs each asset's latest sample."""
 
-    def __init__(self, settings: TelegrafSettings, model_for: Callable[[str], Model | None]) -> None:
+    def __init__(
+        self,
+        settings: TelegrafSettings,
+        model_for: Callable[[str], Model | None],
+        optional_for: Callable[[str], Sequence[str]] = lambda asset: (),
+    ) -> None:
+        """`optional_for` gives the channels that an asset's windows carry beyond its model's."""
         self._settings = settings
+        self._optional_for = optional_for
         self._model_for = model_for
         self._latest: dict[str, tuple[float, int]] = {}
 
     def read(self, data: bytes, key: bytes | None = None) -> Reading:
         """Raise an InputError if nothing in a message can be used. One asset's fault costs no other."""
+        (found, refused), windows, warning = self.read_changes(data, key), list[Window](), None
+        for changes in found:
+            asset, model = changes.asset, changes.model
+            samples, collided = _gather(changes.values, model.sample_period)
+            windows += self._windows(asset, samples, model.sample_period, self._channels(asset, model))
+            if self._is_crowded(asset, samples, model.sample_period) or collided:
+                warning = self._warning(asset, model)
+        return Reading(windows, warning, refused)
+
+    def read_changes(self, data: bytes, key: bytes | None = None) -> tuple[list[Changes], dict[str, str]]:
+        """The values as they came, for a caller that holds them, and `Reading.refused`."""
         by_asset: dict[str, list[_Metric]] = {}
         refused: dict[str, str] = {}
         for metric in _decode(data):
@@ -92,23 +130,23 @@ class TelegrafReader:
                 by_asset.setdefault(self._asset(metric, key), []).append(metric)
             except InputError as error:
                 refused.setdefault("", str(error))
-        windows: list[Window] = []
-        warning = None
+        found = []
         for asset, metrics in by_asset.items():
             if (model := self._model_for(asset)) is None:
                 refused[asset] = f"no group of the fleet file matches {quote(asset)}"
                 continue
             try:
-                samples, collided = self._gather(metrics, model)
+                values = self._values(metrics, model, self._channels(asset, model))
             except InputError as error:
                 refused[asset] = str(error)
                 continue
-            windows += self._windows(asset, samples, model)
-            if self._is_crowded(asset, samples, model.sample_period) or collided:
-                warning = self._warning(asset, model)
-        if refused and not windows:
+            found.append(Changes(asset, model, values, metrics))
+        if refused and not found:
             raise InputError(next(iter(refused.values())))
-        return Reading(windows, warning, refused)
+        return found, refused
+
+    def _channels(self, asset: str, model: Model) -> Sequence[str]:
+        return *model.inputs, *model.outputs, *self._optional_for(asset)
 
     def _asset(self, metric: _Metric, key: bytes | None) -> str:
         tag = self._settings.asset_tag
@@ -122,24 +160,21 @@ class TelegrafReader:
             raise InputError(f"the asset's name is longer than the limit of {limits.NAME_LENGTH} characters")
         return asset
 
-    def _gather(self, metrics: list[_Metric], model: Model) -> tuple[list[tuple[float, _Fields]], bool]:
-        """Join the metrics of each timestamp into a sample. Of two values for a channel, the first stays."""
-        channels = {*model.inputs, *model.outputs}
-        samples: dict[float, _Fields] = {}
-        collided = False
+    def _values(self, metrics: list[_Metric], model: Model, channels: Sequence[str]) -> list[_Value]:
+        values = []
         for metric in metrics:
             for field, value in metric.fields.items():
                 # An input that reads a bare number calls its field "value", and the metric by the signal.
                 name = metric.name if field == "value" and field not in channels else field
                 if name in channels or name == self._settings.mode_field:
-                    collided |= samples.setdefault(self._time(metric), {}).setdefault(name, value) != value
-        if not samples:
+                    values.append((self._time(metric), name, value))
+        if not values:
             fields = ", ".join(map(quote, list(metrics[0].fields)[:5])) or "none"
             raise InputError(
                 f"no field is a channel of the model {model.name}, such as {quote(model.outputs[0])}; "
                 f"the fields of {quote(metrics[0].name)} are: {fields}"
             )
-        return _join_parts(sorted(samples.items()), model.sample_period), collided
+        return values
 
     def _time(self, metric: _Metric) -> float:
         stamp, unit = metric.timestamp, self._settings.timestamp_units
@@ -159,15 +194,16 @@ class TelegrafReader:
         )
         raise InputError(f"the timestamp {quote(stamp)} is no likely date in units of {unit}; {cure}")
 
-    def _windows(self, asset: str, samples: list[tuple[float, _Fields]], model: Model) -> Iterator[Window]:
+    def _windows(
+        self, asset: str, samples: list[tuple[float, _Fields]], period: float, names: Sequence[str]
+    ) -> Iterator[Window]:
         """A window ends where the next sample is not one period on."""
-        period, first = model.sample_period, 0
+        first = 0
         for end in range(1, len(samples) + 1):
             start = samples[first][0]
             if end < len(samples) and abs(samples[end][0] - start - (end - first) * period) < period / 2:
                 continue
             rows, first = [fields for _, fields in samples[first:end]], end
-            names = (*model.inputs, *model.outputs)
             channels = {name: np.array([_number(row.get(name)) for row in rows]) for name in names}
             modes = [row.get(self._settings.mode_field) for row in rows]
             yield Window(
@@ -206,6 +242,15 @@ def _decode(data: bytes) -> list[_Metric]:
         return _batch.decode(data).metrics if _keys.decode(data).metrics else [_metric.decode(data)]
     except _MALFORMED as error:
         raise InputError(f"not a Telegraf metric: {str(error)[:200]}") from None
+
+
+def _gather(values: list[_Value], period: float) -> tuple[list[tuple[float, _Fields]], bool]:
+    """Join the values of each timestamp into a sample. Of two for a channel, the first stays."""
+    samples: dict[float, _Fields] = {}
+    collided = False
+    for time, name, value in values:
+        collided |= samples.setdefault(time, {}).setdefault(name, value) != value
+    return _join_parts(sorted(samples.items()), period), collided
 
 
 def _join_parts(parts: list[tuple[float, _Fields]], period: float) -> list[tuple[float, _Fields]]:

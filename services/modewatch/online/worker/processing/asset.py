@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from modewatch.core.monitor.monitor import Monitor
 from modewatch.core.monitor.watch import Watch
 from modewatch.online.worker.processing.checkpoint import BEFORE_ANY_INPUT, Checkpoint, Extras, InputPosition
+from modewatch.online.worker.processing.holding import HeldValues
 
 ESTABLISHED_SECONDS = 600.0
 """A name that has sent for this long is taken for a real machine."""
@@ -25,6 +26,7 @@ class Asset:
     """The Kafka timestamp of its first message, until it is established."""
     last_action: InputPosition | None = None
     """How far the actions topic is applied."""
+    held: HeldValues | None = None
     marker_due_at: float = 0.0
     last_start: float | None = None
     """Where the latest window started, if it simply followed on the one before."""
@@ -42,6 +44,7 @@ class Asset:
 
     @classmethod
     def restore(cls, watch: Watch, name: str, checkpoint: Checkpoint) -> "Asset":
+        held = checkpoint.extras.held
         return cls(
             Monitor.restore(watch, name, checkpoint.snapshot),
             checkpoint.position,
@@ -49,12 +52,13 @@ class Asset:
             heard_at=time.monotonic() - max(0.0, time.time() - checkpoint.heard_at),
             new_since=checkpoint.extras.new_since,
             last_action=checkpoint.extras.last_action,
+            held=held if held is not None and held.fits(watch) else None,
             checkpoint_bytes=len(checkpoint.snapshot),
         )
 
     def checkpoint(self) -> Checkpoint:
         heard_at = time.time() - (time.monotonic() - self.heard_at)
-        extras = Extras(new_since=self.new_since, last_action=self.last_action)
+        extras = Extras(new_since=self.new_since, last_action=self.last_action, held=self.held)
         return Checkpoint(self.position, self.heard_offset, heard_at, self.monitor.snapshot(), extras)
 
     def watched_ratio(self, now: float) -> float:

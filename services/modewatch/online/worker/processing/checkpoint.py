@@ -16,6 +16,7 @@ from typing import NamedTuple
 
 import msgspec
 
+from modewatch.online.worker.processing.holding import HeldValues
 from modewatch_schemas.errors import InputError
 
 CHECKPOINT_FORMAT = 2
@@ -49,6 +50,7 @@ class Extras(msgspec.Struct, frozen=True, omit_defaults=True, gc=False):
 
     new_since: float | None = None
     last_action: InputPosition | None = None
+    held: HeldValues | None = None
     departed: bool = False
     """The asset was retired, expired or moved, and only its position is kept."""
 

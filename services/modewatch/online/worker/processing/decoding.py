@@ -1,5 +1,7 @@
 """From a record's bytes to windows, in whichever form they came."""
 
+from itertools import groupby
+from operator import attrgetter
 from typing import Annotated, Any, Literal
 
 import msgspec
@@ -11,10 +13,10 @@ from modewatch.online.worker.processing.rejections import RejectionError, as_tex
 from modewatch_schemas import limits
 from modewatch_schemas.errors import InputError, quote
 from modewatch_schemas.fields import Name
-from modewatch_schemas.telegraf import TICKS_PER_SECOND, TelegrafReader, is_telegraf
+from modewatch_schemas.telegraf import TICKS_PER_SECOND, Changes, TelegrafReader, is_telegraf
 from modewatch_schemas.window import Window, decode_window
 
-ByAsset = dict[str, list[Window] | RejectionError]
+ByAsset = dict[str, list[Window] | Changes | RejectionError]
 Sample = tuple[str, float, dict[str, Any], float | None]
 """A message of one sample: its asset, its time, its values by name, and its period if it gives one."""
 
@@ -45,7 +47,11 @@ _EARLIEST, _LATEST = limits.TIME_SECONDS / 999, limits.TIME_SECONDS * 0.999
 
 class Decoder:
     def __init__(self, fleet: LoadedFleet, counters: WorkerCounters) -> None:
-        self._telegraf = TelegrafReader(fleet.file.telegraf, fleet.model_for)
+        def optional_for(asset: str) -> list[str]:
+            return watch.optional_channels if (watch := fleet.watch_for(asset)) else []
+
+        self._telegraf = TelegrafReader(fleet.file.telegraf, fleet.model_for, optional_for)
+        self._holds = fleet.file.telegraf.hold is not None
         self._counters = counters
         self._asset_tag = fleet.file.telegraf.asset_tag
         self._ticks_per_second = TICKS_PER_SECOND[fleet.file.telegraf.timestamp_units]
@@ -55,7 +61,7 @@ class Decoder:
         if not key or not value or len(value) > _SAMPLE_BYTES:
             return None
         try:
-            if b'"fields"' in value:
+            if b'"fields"' in value and not self._holds:
                 metric = _decode_metric(value)
                 name = metric.tags.get(self._asset_tag) or key.decode()
                 time = metric.timestamp / self._ticks_per_second
@@ -91,14 +97,16 @@ class Decoder:
         return {window.asset: [window]}
 
     def _read_telegraf(self, value: bytes, key: bytes | None) -> ByAsset:
-        reading = self._telegraf.read(value, key)
-        if reading.warning:
-            self._counters.warn("collision", reading.warning)
+        if self._holds:
+            found, refused = self._telegraf.read_changes(value, key)
+            usable: ByAsset = {changes.asset: changes for changes in found}
+        else:
+            windows, warning, refused = self._telegraf.read(value, key)
+            usable = {asset: list(each) for asset, each in groupby(windows, attrgetter("asset"))}
+            if warning:
+                self._counters.warn("collision", warning)
         if key is None:
             self._counters.warn(
                 "no key", "Telegraf's messages have no key, so they lose their order; set routing_tag"
             )
-        windows: dict[str, list[Window]] = {}
-        for window in reading.windows:
-            windows.setdefault(window.asset, []).append(window)
-        return {**windows, **{asset: RejectionError("unfit", why) for asset, why in reading.refused.items()}}
+        return usable | {asset: RejectionError("unfit", why) for asset, why in refused.items()}

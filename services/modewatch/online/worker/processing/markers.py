@@ -92,6 +92,8 @@ def quiet_markers(shard: Shard, topic: str) -> Iterator[OutputRecord]:
             continue
         monitor = asset.monitor
         limit = min(monitor.quiet_limit, monitor.watch.reorder if monitor.is_waiting else math.inf)
+        if asset.held is not None:
+            limit = min(limit, asset.held.quiet_limit(monitor.watch))
         if quiet < limit:
             asset.marker_due_at = asset.heard_at + limit
             continue

@@ -14,6 +14,7 @@ from modewatch.online.worker.processing.asset import Asset
 from modewatch.online.worker.processing.checkpoint import BEFORE_ANY_INPUT
 from modewatch.online.worker.processing.counters import WorkerCounters
 from modewatch.online.worker.processing.decoding import Decoder
+from modewatch.online.worker.processing.holding import HeldValues
 from modewatch.online.worker.processing.markers import (
     Clock,
     Expiry,
@@ -36,6 +37,7 @@ from modewatch.online.worker.processing.shard import Shard
 from modewatch_schemas import limits
 from modewatch_schemas.alarm import Alarm
 from modewatch_schemas.errors import InputError, quote
+from modewatch_schemas.telegraf import Changes
 from modewatch_schemas.window import Window, encode_window
 
 _log = logging.getLogger(__name__)
@@ -119,8 +121,9 @@ class Pipeline:
                 if isinstance(windows, RejectionError):
                     self._reject(shard, record, name, windows)
                 else:
-                    content = marker or (PartOfBatch(windows) if len(windows_of) > 1 else windows)
-                    groups[name].append((record, content))
+                    if len(windows_of) > 1 and isinstance(windows, list):
+                        windows = PartOfBatch(windows)
+                    groups[name].append((record, marker or windows))
         return groups
 
     def _sender_of(self, record: InputRecord, rejection: RejectionError) -> str | None:
@@ -157,7 +160,7 @@ class Pipeline:
         if self.fleet.watch_for(name) is None:
             if isinstance(content, Marker):
                 return 1
-            self._windows(record, name, content)
+            self._checked(record, name, content)
             raise RejectionError("unknown_asset", f"no group of the fleet file matches {quote(name)}")
         if (home := home_partition(name, self.roster.partitions)) != shard.partition:
             self._forward(shard, name, items[first:], home)
@@ -180,8 +183,10 @@ class Pipeline:
         for record, content in items:
             if type(content) in (tuple, list, RejectionError):
                 out.append(OutputRecord(topic, key, record.value, home, (source, record)))
-            elif isinstance(content, PartOfBatch):
-                values = [encode_window(window) for window in content]
+            elif isinstance(content, PartOfBatch | Changes):
+                values = (
+                    [content.encoded()] if isinstance(content, Changes) else [*map(encode_window, content)]
+                )
                 if max(map(len, values)) <= limits.MESSAGE_BYTES:
                     out += (OutputRecord(topic, key, value, home, (source, record)) for value in values)
                 else:
@@ -215,7 +220,8 @@ class Pipeline:
             self._apply_marker(shard, asset, record, content)
             return
         try:
-            for window in self._windows(record, name, content):
+            windows = self._checked(record, name, content)
+            for window in self._hold(asset, record, windows) if isinstance(windows, Changes) else windows:
                 outcome = self._guarded(asset, Monitor.process, window, sent_at=timestamp or None)
                 counts = outcome.counts
                 is_waiting = asset.monitor.is_waiting
@@ -238,6 +244,21 @@ class Pipeline:
             if name in shard.assets:
                 self._move_past(shard, asset, timestamp, record)
 
+    def _hold(self, asset: Asset, record: InputRecord, changes: Changes) -> list[Window]:
+        watch, settings = asset.monitor.watch, self.fleet.file.telegraf
+        asset.held = held = HeldValues.fitting(asset.held, watch, settings)
+        before, windows = held.newest, held.take(changes, watch, settings.mode_field, sent_at(record))
+        if held.newest > before:
+            asset.hear(record.offset, sent_at(record))
+        return windows
+
+    def _finish_held(self, shard: Shard, asset: Asset, record: InputRecord, quiet_seconds: float) -> None:
+        monitor, held = asset.monitor, asset.held
+        if held is not None and quiet_seconds >= held.quiet_limit(monitor.watch):
+            for window in held.finish(monitor.asset, monitor.watch, sent_at(record)):
+                outcome = self._guarded(asset, Monitor.process, window, sent_at=sent_at(record) or None)
+                self._publish(shard, asset, outcome, [record])
+
     def _refuse(self, shard: Shard, asset: Asset, record: InputRecord, rejection: RejectionError) -> None:
         """An asset whose every message is rejected must not look like one that is well."""
         if asset.monitor.asset not in shard.assets:
@@ -253,6 +274,7 @@ class Pipeline:
                 self.counters.departures["expired"] += 1
                 self.roster.remove(shard, asset, "has sent nothing for so long that it is no longer watched")
             elif marker.after == asset.heard_offset:
+                self._finish_held(shard, asset, record, marker.seconds)
                 self._publish(shard, asset, self._guarded(asset, apply_quiet, marker.seconds), [record])
         elif isinstance(marker, Clock):
             self._publish(shard, asset, self._guarded(asset, Monitor.pass_time, marker.now), [record])
@@ -282,18 +304,21 @@ class Pipeline:
         self.counters.actions += 1
         shard.marker_written_at.pop((RelayedAction, name), None)
 
-    def _windows(self, record: InputRecord, name: str, content: object) -> list[Window]:
+    def _checked(self, record: InputRecord, name: str, content: object) -> list[Window] | Changes:
         """Checked against Kafka's timestamp, not the clock, so a run after a crash decides the same."""
         windows = (
             content
-            if isinstance(content, list | RejectionError)
+            if isinstance(content, list | Changes | RejectionError)
             else self._decoder.windows_by_asset(record)[name]
         )
         if isinstance(windows, RejectionError):
             raise windows
         timestamp, limit = sent_at(record), self.settings.max_future
-        for window in windows:
-            if timestamp and (ahead := window.start - timestamp) > limit:
+        starts = (
+            [v[0] for v in windows.values] if isinstance(windows, Changes) else [w.start for w in windows]
+        )
+        for start in starts:
+            if timestamp and (ahead := start - timestamp) > limit:
                 raise RejectionError(
                     "future",
                     f"the window starts {ahead:,.0f} s after it was sent, above the limit of "

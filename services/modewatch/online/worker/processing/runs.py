@@ -36,7 +36,7 @@ def leading_run(asset: Asset, items: Sequence[Item], first: int, max_future: flo
     """The samples from `first` on that follow the asset's last one, if there are any."""
     monitor, last_start = asset.monitor, asset.last_start
     watch = monitor.watch
-    if last_start is None or watch.estimator.needs_mode or monitor.is_waiting:
+    if last_start is None or watch.estimator.needs_mode or watch.opinions or monitor.is_waiting:
         return None
     period, channels, expected = watch.period, watch.channels, monitor.next_time
     # A little inside the monitor's own tolerance, so that rounding cannot make the two disagree.
