@@ -5,7 +5,7 @@ sample of `unknown` is set against samples of the known modes, and those that ha
 out. What remains falls into episodes, and episodes whose levels lie close together make a group.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +18,7 @@ LAG = 2
 _REFERENCE_ASSETS = 9
 _USUAL_QUANTILE = 0.97
 """A sample is odd if it lies further from the known ones than this share of those lie from each other."""
+_OWN_SPREADS = 1.5
 _SHORTEST_EPISODE = 3
 _ALIKE = 0.7
 """Levels are alike if they differ by less than this share of their distance from a known mode."""
@@ -117,13 +118,21 @@ class _Known:
     def is_odd(self, rows: Rows) -> Flags:
         return np.asarray(self._distances(self._features(rows)) > self._limit)
 
+    def is_usual_for(self, own: Rows, values: Floats) -> Flags:
+        """A machine that differs from the others in a known mode is still healthy at its own levels."""
+        usual = np.zeros(len(values), np.bool_)
+        for mode in np.unique(own.modes):
+            levels = _median(own.values[own.modes == mode])
+            usual |= np.abs(_bounded((values - levels) / self.spread)).max(axis=1) < _OWN_SPREADS
+        return usual
+
     def nearest(self, levels: Floats) -> tuple[int, float]:
         """The position of the nearest mode, and the distance from it."""
-        distances = [self.between(levels, usual) for usual in self.levels]
-        return int(np.argmin(distances)), min(distances)
+        distances = self.between(self.levels, levels)
+        return int(np.argmin(distances)), float(distances.min())
 
-    def between(self, first: Floats, second: Floats) -> float:
-        return float(np.linalg.norm(_bounded((first - second) / self.spread)))
+    def between(self, rows: Floats, levels: Floats) -> Floats:
+        return np.asarray(np.linalg.norm(_bounded((rows - levels) / self.spread), axis=1))
 
     def _features(self, rows: Rows) -> Floats:
         values = self._filled(rows.values)
@@ -134,7 +143,7 @@ class _Known:
         """A missing reading takes its level in the mode that the other outputs are nearest to."""
         if (finite := np.isfinite(values)).all():
             return values
-        distances = [np.square(_bounded((values - usual) / self.spread)).sum(axis=1) for usual in self.levels]
+        distances = [self.between(values, usual) for usual in self.levels]
         return np.where(finite, values, self.levels[np.argmin(distances, axis=0)])
 
     def _distances(self, features: Floats) -> Floats:
@@ -142,21 +151,25 @@ class _Known:
         return np.asarray(np.median([tree.query(features, [2])[0][:, 0] for tree in self._trees], axis=0))
 
 
-def _episodes(sightings: Sightings, known: _Known) -> list[Episode]:
+def _episodes(sightings: Sightings, known: _Known) -> Iterator[Episode]:
+    """A run of odd samples is cut down to those that are like its median, and the rest is looked at anew."""
     rows, period = sightings.unknown, sightings.period
-    odd = np.flatnonzero(known.is_odd(rows)) if len(rows.times) else np.empty(0, np.int64)
-    runs = np.split(odd, np.flatnonzero(np.diff(rows.times[odd]) > 1.5 * period) + 1)
-    return [
-        Episode(
-            sightings.asset,
-            rows.times[run[0]],
-            rows.times[run[-1]] + period,
-            len(run),
-            _median(rows.values[run]),
-        )
-        for run in runs
-        if len(run) >= _SHORTEST_EPISODE
-    ]
+    if not len(rows.times):
+        return
+
+    def runs(positions: Ints) -> list[Ints]:
+        parts = np.split(positions, np.flatnonzero(np.diff(rows.times[positions]) > 1.5 * period) + 1)
+        return [part for part in parts if len(part) >= _SHORTEST_EPISODE]
+
+    waiting = runs(np.flatnonzero(known.is_odd(rows) & ~known.is_usual_for(sightings.known, rows.values)))
+    while waiting:
+        values = rows.values[run := waiting.pop()]
+        levels = _median(values)
+        alike = known.between(values, levels) < _ALIKE * known.nearest(levels)[1]
+        for part in runs(run[alike]):
+            start, end = rows.times[part[[0, -1]]].tolist()
+            yield Episode(sightings.asset, start, end + period, len(part), _median(rows.values[part]))
+        waiting += runs(run[~alike]) if alike.any() else []
 
 
 def _clusters(episodes: list[Episode], known: _Known) -> list[list[Episode]]:
@@ -164,9 +177,7 @@ def _clusters(episodes: list[Episode], known: _Known) -> list[list[Episode]]:
     groups: list[list[Episode]] = []
     means: list[Floats] = []
     for episode in sorted(episodes, key=lambda episode: -episode.samples):
-        distances = np.linalg.norm(
-            _bounded((np.array(means or [episode.levels]) - episode.levels) / known.spread), axis=-1
-        )
+        distances = known.between(np.array(means or [episode.levels]), episode.levels)
         best = int(np.argmin(distances))
         if means and distances[best] < _ALIKE * min(
             known.nearest(each)[1] for each in (means[best], episode.levels)

@@ -29,7 +29,7 @@ from modewatch.offline.backtest.fleet import (
 )
 from modewatch.offline.backtest.profile import ModeShares, SignalSampler
 from modewatch.offline.backtest.request import Inputs, Request
-from modewatch.offline.backtest.run import Listener, Step
+from modewatch.offline.backtest.run import Listener, Step, part_of
 from modewatch.offline.backtest.scoring import Verdict
 from modewatch.offline.backtest.watches import Watches
 from modewatch.offline.backtest.writers import EstimateRows, EstimateTable, JsonLines, as_csv
@@ -174,12 +174,9 @@ def _processes(inputs: Inputs, jobs: int | None) -> int:
 
 
 def _here(job: _Job, inputs: Inputs, streams: Mapping[str, Write], progress: Progress) -> Iterator[Replayed]:
-    count = len(inputs.recordings)
     for done, (asset, recording) in enumerate(inputs.recordings.items()):
-        watch = inputs.watches.for_asset(asset)
-        yield _replay(
-            job, watch, asset, recording, streams, lambda share, done=done: progress((done + share) / count)
-        )  # type: ignore[misc]
+        watch, part = inputs.watches.for_asset(asset), part_of(progress, done, len(inputs.recordings))
+        yield _replay(job, watch, asset, recording, streams, part)
 
 
 def _apart(

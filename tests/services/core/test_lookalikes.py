@@ -1,7 +1,10 @@
+from runpy import run_path
+
 import numpy as np
 import pytest
 
 from modewatch.core.lookalikes import LAG, Rows, Sightings, group_unknowns
+from tests.support.outside import reference
 
 LEVELS = {"idle": [30, 1.5], "loaded": [100, 7.5], "weak": [72, 7.3], "blocked": [48, 6.0]}
 NOISE = np.array([1.0, 0.1])
@@ -57,3 +60,25 @@ def test_missing_and_wild_readings_do_not_stop_it():
 def test_without_a_known_sample_there_is_nothing_to_set_it_against():
     (asset, *_) = fleet_with(["weak"])
     assert group_unknowns([asset._replace(known=Rows(*(part[:0] for part in asset.known)))]) == []
+
+
+def test_both_faults_of_the_reference_compressors_make_one_group_each():
+    """All running during each fault is given as `unknown`, as by an observer that never leaves it."""
+    machine, fleet, truths = run_path(reference("scenarios", "compressors.py"))["machine"], [], {}
+    for number in range(1, 13):
+        faults = [("inlet_stuck", 2.2, 2.7), ("no_blowdown", 3.2, 3.7)] * (number <= 8)
+        made = machine(number, 1_783_296_000, 5, seed=7, faults=faults)
+        values, rows = made[:, 1:5].to_numpy(), np.arange(made.height)
+        modes = made["status"].replace_strict({"off": 0, "unloaded": 1, "loaded": 2}).to_numpy()
+        faulty = np.zeros(made.height, bool)
+        for _, first, last in faults:
+            faulty[round(first * 8640) : round(last * 8640)] = True
+        kinds = (rows[~faulty][LAG::22], rows[faulty & (modes > 0)])
+        known, unknown = (Rows(at * 1.0, modes[at], values[at], values[at - LAG]) for at in kinds)
+        fleet.append(Sightings(str(number), 1.0, known, unknown))
+        truths[str(number)] = made["truth"].to_numpy()
+    for group, fault in zip(group_unknowns(fleet), ["inlet_stuck", "no_blowdown"], strict=True):
+        labels = np.concatenate([truths[e.asset][int(e.start) : int(e.end)] for e in group.episodes])
+        assert len(group.assets) == 8
+        assert np.mean(labels == fault) > 0.99
+        assert len(labels) > 0.85 * sum(np.sum(truth == fault) for truth in truths.values())

@@ -3,7 +3,8 @@
 from collections import Counter, defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
-from datetime import UTC, datetime
+from datetime import UTC, datetime, tzinfo
+from functools import lru_cache
 from zoneinfo import ZoneInfo
 
 from modewatch.core.wording import counted, duration, is_unix_time, printable
@@ -11,6 +12,8 @@ from modewatch.offline.backtest.run import Step
 from modewatch_schemas.alarm import Severity
 
 WEEK = 7 * 86_400
+_ZONE_STEP = 900
+"""Every zone's midnight is a multiple of a quarter of an hour."""
 SEVERITIES: tuple[Severity, ...] = ("critical", "warning", "info")
 
 
@@ -104,5 +107,10 @@ class AlarmRates:
 
     def _week_of(self, time: float) -> str:
         if is_unix_time(self._start) and is_unix_time(time):
-            return f"{datetime.fromtimestamp(time, self._zone):%G-W%V}"
+            return _iso_week(time // _ZONE_STEP * _ZONE_STEP, self._zone)
         return f"week {int((time - self._start) // WEEK) + 1:,}"
+
+
+@lru_cache(maxsize=1)
+def _iso_week(time: float, zone: tzinfo) -> str:
+    return f"{datetime.fromtimestamp(time, zone):%G-W%V}"

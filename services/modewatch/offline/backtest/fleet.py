@@ -105,7 +105,7 @@ def unknown_groups(model: Model, sightings: Sequence[Sightings]) -> list[Unknown
     groups = []
     for count, group in enumerate(group_unknowns(sightings), 1):
         changes = [
-            f"{model.outputs[i]} at {number(group.levels[i])} for {number(group.usual[i])}"
+            f"{model.outputs[i]} at {number(group.levels[i])} instead of {number(group.usual[i])}"
             for i in group.outputs
         ]
         looks = f"nearest to {list(model.modes)[group.near]}, but with {listed(changes)}"

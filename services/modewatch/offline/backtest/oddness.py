@@ -57,7 +57,7 @@ def _on_its_own(figures: Figures) -> Iterator[Remark]:
         yield Remark(_STANDING_TROUBLE / 2 + math.log(len(standing)), drift_words(standing[0]) + more)
     elif summary.drifts:
         yield Remark(1.0, "drifted, and came back")
-    for noun in ("sensor fault", "out-of-bounds finding"):
+    for noun in ("sensor fault", "out-of-bounds finding", "disagreement"):
         if count := summary.findings[noun]:
             yield Remark(1 + math.log1p(count), counted(count, noun))
 

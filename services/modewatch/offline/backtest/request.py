@@ -2,9 +2,11 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 from modewatch.config.model_file import load_model
+from modewatch.core.monitor.watch import Watch
 from modewatch.core.wording import counted, quoted
 from modewatch.offline.backtest.files import check_outputs
 from modewatch.offline.backtest.watches import Watches
@@ -41,6 +43,10 @@ class Request:
     def reads_a_fleet(self) -> bool:
         return bool(self.reading.asset_column or self.reading.asset_pattern)
 
+    def only_asset(self, watches: Watches) -> str | None:
+        """None for a fleet."""
+        return self.asset or (None if self.reads_a_fleet else watches.model.name)
+
     def watches(self, warn: Warn) -> Watches:
         model, model_file = self.model, None
         if isinstance(model, Path):
@@ -71,29 +77,42 @@ def open_inputs(
     """`outputs`, by flag, are checked first, since reading can take long."""
     watches = request.watches(warn)
     check_outputs(outputs, filter(None, [path_of(source), *watches.files]))
-    model = watches.model
-    recordings = open_recordings(
+    model, possible = watches.model, watches.possible(request.only_asset(watches))
+    statuses = [name for watch in possible for name in _status_names(watch)]
+    read = partial(
+        open_recordings,
         source,
         request.reading,
-        channels=[*model.inputs, *model.outputs],
         period=model.sample_period,
         label=mode_column_for(request, watches, warn),
-        modes=list(model.modes),
+        modes=list(dict.fromkeys([*model.modes, *statuses])),
         truth=request.truth,
         progress=progress,
     )
+    needed = [*model.inputs, *model.outputs]
+    wanted = list(dict.fromkeys([*needed, *(name for watch in possible for name in watch.optional_channels)]))
+    try:
+        recordings = read(channels=wanted)
+    except InputError as error:
+        if wanted == needed:
+            raise
+        recordings = read(channels=needed)
+        warn(f"the fleet's candidate or status goes without {quoted(wanted[len(needed) :])}: {error}")
     return Inputs(request, watches, by_asset(request, watches, recordings, warn))
 
 
 def mode_column_for(request: Request, watches: Watches, warn: Warn) -> str | None:
-    """An estimator that infers the mode is never shown it."""
-    if request.reads_a_fleet and request.asset is None:
-        needed = watches.may_need_mode()
-    else:
-        needed = _needs_mode(request, watches, request.asset or watches.model.name)
+    """It is read for an estimator that needs the mode, or as a controller's status. No other sees it."""
+    if (asset := request.only_asset(watches)) is not None:
+        _require_mode(request, watches, asset)
+    needed = any(watch.estimator.needs_mode or _status_names(watch) for watch in watches.possible(asset))
     if request.mode_column is not None and not needed:
         warn("the estimator infers the mode, so --mode-column is not read; --truth scores against it")
     return request.mode_column if needed else None
+
+
+def _status_names(watch: Watch) -> list[str]:
+    return watch.opinions.status.names if watch.opinions and watch.opinions.status else []
 
 
 def by_asset(
@@ -109,7 +128,7 @@ def by_asset(
             f"no group of the fleet file matches {counted(len(others), 'asset')}, left out: {quoted(others)}"
         )
     for asset in covered:
-        _needs_mode(request, watches, asset)
+        _require_mode(request, watches, asset)
     return covered
 
 
@@ -129,11 +148,10 @@ def check_asset(asset: str) -> str:
     return asset
 
 
-def _needs_mode(request: Request, watches: Watches, asset: str) -> bool:
+def _require_mode(request: Request, watches: Watches, asset: str) -> None:
     estimator = watches.for_asset(asset).estimator
     if estimator.needs_mode and request.mode_column is None:
         raise InputError(
             f"{estimator.name} needs the mode of each sample; name its column with --mode-column, "
             "or use an estimator that infers it, such as bank"
         )
-    return estimator.needs_mode

@@ -68,6 +68,11 @@ def run_replay(
     return monitor
 
 
+def part_of(progress: Callable[[float], None], done: int, parts: int) -> Callable[[float], None]:
+    """The progress of one part of a task, after `done` others."""
+    return lambda share: progress((done + share) / parts)
+
+
 def windows_for(watch: Watch, recording: Recording, most_samples: int = _WINDOW_CELLS) -> Iterator[Bridged]:
     width = len(watch.channels) + 3 * len(watch.model.states) + 1
     samples = max(min(_WINDOW_CELLS // width, most_samples), 100)

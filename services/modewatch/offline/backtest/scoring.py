@@ -133,10 +133,10 @@ class Scorer:
 
     def _too_soon(self, missed: list[int], false_ids: set[str]) -> dict[int, tuple[str, float]]:
         """Where the event that stood at a switch had its mode, and came late in the stretch before."""
-        starts, found = self._truth.starts, {}
+        starts, unfound, found = self._truth.starts, set(missed), {}
         times = [change.identified_at for change in self._changes]
         for i, after in zip(missed, np.searchsorted(times, [starts[i] for i in missed]), strict=True):
-            if after and (event := self._changes[after - 1]).id in false_ids:
+            if after and i - 1 not in unfound and (event := self._changes[after - 1]).id in false_ids:
                 lead = self._whole_samples(starts[i] - event.identified_at)
                 most = math.ceil((starts[i] - starts[i - 1]) / 2 / self._period + 0.01) * self._period
                 if event.mode == self._truth.modes[i] and event.previous is not None and 0 < lead <= most:

@@ -9,6 +9,7 @@ from modewatch.offline.backtest.run import Step
 from modewatch.offline.recordings.reader import Recording
 from modewatch_schemas.event import (
     CalibrationChange,
+    Disagreement,
     Drift,
     Event,
     OutOfBounds,
@@ -33,6 +34,7 @@ class Summary:
         """The events other than mode changes, by the noun for them."""
         self.drifts: dict[tuple[str, str], Drift] = {}
         """The latest event of each mode and channel that has drifted."""
+        self.reports_drift = "drift" in watch.estimator.reports
         self.calibration_change: CalibrationChange | None = None
         self._stay, self._stays = OpenStay(self.start), list[Stay]()
         self._outages: dict[tuple[str, float], Outage] = {}
@@ -89,6 +91,8 @@ class Summary:
                 self.findings["out-of-bounds finding"] += 1
             case Restart():
                 self.findings["fresh start"] += 1
+            case Disagreement(until=None):
+                self.findings["disagreement"] += 1
             case Drift():
                 self.drifts[event.mode, event.channel] = event
             case CalibrationChange():

@@ -33,16 +33,22 @@ class Watches:
         if fleet_file and self._fleet:
             self.files += [
                 fleet_file,
+                *(
+                    fleet_file.parent / group.candidate
+                    for group in self._fleet.file.groups
+                    if group.candidate
+                ),
                 *(fleet_file.parent / group.model for group in self._fleet.file.groups),
             ]
 
     def covers(self, asset: str) -> bool:
         return self._fleet is None or self._fleet.watch_for(asset) is not None
 
-    def may_need_mode(self) -> bool:
-        """Whether any asset's estimator can need the mode, before the assets are known."""
-        watches = self._fleet.watches if self._fleet and not self._estimator else [self._plain()]
-        return any(watch.estimator.needs_mode for watch in watches)
+    def possible(self, asset: str | None) -> list[Watch]:
+        """The watch of one asset, or before a fleet's assets are known, those that they may get."""
+        if asset is not None:
+            return [self.for_asset(asset)]
+        return self._fleet.watches if self._fleet and not self._estimator else [self._plain()]
 
     def for_asset(self, asset: str) -> Watch:
         if self._fleet is None:

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from modewatch.offline.backtest.alarm_rates import AlarmRates
 from modewatch.offline.backtest.request import Request, Warn, by_asset, mode_column_for
+from modewatch.offline.backtest.run import part_of
 from modewatch.offline.backtest.scoring import Totals
 from modewatch.offline.backtest.watches import Watches
 from modewatch.offline.comparing.comparison import Comparison, Performance
@@ -41,7 +42,7 @@ def compare(
     for done, (asset, recording) in enumerate(assets):
         watches = [each.for_asset(asset) for each in both]
         slots = math.ceil(wanted / len(assets))
-        run_both(old, watches, asset, recording, seen, slots, _part_of(progress, done, len(assets)))
+        run_both(old, watches, asset, recording, seen, slots, part_of(progress, done, len(assets)))
         seen.places = _thinned(seen.places, 4 * wanted)
     found = sensitivities(_thinned(seen.places, wanted), seen.extents)
     order = {mode: position for position, mode in enumerate(models[0].modes)}
@@ -71,10 +72,6 @@ def _open(request: Request, both: list[Watches], path: Path, warn: Warn) -> dict
         truth=request.truth,
     )
     return by_asset(request, both[0], recordings, warn)
-
-
-def _part_of(progress: Callable[[float], None], done: int, parts: int) -> Callable[[float], None]:
-    return lambda share: progress((done + share) / parts)
 
 
 def _thinned(places: list[tuple[str, Place]], most: int) -> list[tuple[str, Place]]:

@@ -75,9 +75,10 @@ def run_both(
     for joined in windows_for(max(watches, key=lambda watch: watch.jitter), recording, most_samples):
         snapshots = [monitor.snapshot() for monitor in monitors]
         steps = [take_step(monitor, recording, joined) for monitor in monitors]
-        for listeners in (rates, scorers):
-            for listener, step in zip(listeners, steps, strict=False):
-                listener.take(step)
+        for i, step in enumerate(steps):
+            rates[i].take(step)
+            if scorers:
+                scorers[i].take(step)
         differences.take(steps)
         window, share = recording.window(asset, joined.run), (steps[0].times[0] - recording.start) / span
         for channel, extent in seen.extents.items():

@@ -11,8 +11,9 @@ from modewatch_schemas.fields import UNKNOWN_MODE
 
 Verdict = Literal["better", "same", "worse"]
 
-_BLINDER = 3.0
-"""How many times larger the smallest noticed change must be, in one mode and channel."""
+_BLINDER, _LEAST_SPAN = 3.0, 0.02
+"""How many times larger the smallest noticed change must be in one mode and channel, and its least share
+of the channel's span: two sound models differ that much where a channel stands still."""
 _BLINDER_THROUGHOUT = 2.0
 """The same for the median over all modes and channels."""
 _WOLF_SHARE, _WOLF_ALLOWANCE, _WOLF_NOISES = 0.01, 2.0, 10.0
@@ -79,10 +80,12 @@ def _blinder(
             yardstick = cell.span / _BLINDER / allowance if keen is None else keen
             is_small = dull < (_WOLF_NOISES if cries_wolf else 1.0) * cell.noise
             # Beyond the span both are blind to all that happens, however the two figures compare.
-            ratios.append((1.0 if is_small or yardstick > cell.span else dull / yardstick / allowance, cell))
-    ratios.sort(key=lambda pair: -pair[0])
-    throughout = ratios and ratios[len(ratios) // 2][0] >= _BLINDER_THROUGHOUT
-    return [cell for ratio, cell in ratios if ratio >= (_BLINDER_THROUGHOUT if throughout else _BLINDER)]
+            ratio = 1.0 if is_small or yardstick > cell.span else dull / yardstick / allowance
+            ratios.append((ratio, dull > _LEAST_SPAN * cell.span, cell))
+    ratios.sort(key=lambda each: -each[0])
+    if ratios and ratios[len(ratios) // 2][0] >= _BLINDER_THROUGHOUT:
+        return [cell for ratio, _, cell in ratios if ratio >= _BLINDER_THROUGHOUT]
+    return [cell for ratio, is_large, cell in ratios if ratio >= _BLINDER and is_large]
 
 
 def _cries_wolf(model: Contender, healthy: set[str]) -> bool:
@@ -95,7 +98,7 @@ def _cries_wolf(model: Contender, healthy: set[str]) -> bool:
 
 def _by_faults(old: Totals, new: Totals, shared: set[str]) -> Iterator[Reason]:
     """A label that a model lacks is a fault to it, and it should say `unknown` there."""
-    losses, gains = [], []
+    losses, gains = list[str](), list[str]()
     for fault in sorted({true for true, _ in old.confusion} - shared):
         before, after = (
             _share(each, {fault}, lambda true, said: said in (true, UNKNOWN_MODE)) for each in (old, new)

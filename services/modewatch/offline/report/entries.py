@@ -9,6 +9,7 @@ from modewatch.offline.backtest.scoring import Verdict
 from modewatch.offline.report.history import History
 from modewatch_schemas.event import (
     CalibrationChange,
+    Disagreement,
     Drift,
     Event,
     ModeChange,
@@ -17,6 +18,7 @@ from modewatch_schemas.event import (
     Unwatched,
     event_time,
 )
+from modewatch_schemas.fields import UNKNOWN_MODE
 
 _KINDS = {"sensor": "Sensor", "bounds": "Out of bounds", "restart": "Fresh start", "unwatched": "Not watched"}
 
@@ -40,17 +42,23 @@ def entries(backtest: Backtest, history: History) -> list[Entry]:
         found.append(_event(event, backtest.verdict))
         if event.id in leads:
             found[-1] = found[-1]._replace(detail=f"{found[-1].detail}; {_too_soon(leads[event.id])}")
-        if isinstance(event, SensorChange | Unwatched):
-            # A fault lasts until the next event of its channel or its cause.
-            subject = type(event), event.channel if isinstance(event, SensorChange) else event.cause
+        if subject := _subject(event):
+            # A trouble lasts until the next event about the same thing.
             if found[-1].color != "good":
                 found[-1] = found[-1]._replace(end=mended_at.get(subject, backtest.recording.end))
-            mended_at[subject] = getattr(event, "until", None) or event.time
+            mended_at[subject] = getattr(event, "until", None) or event_time(event)
     found.reverse()
     found += _alarms(history, backtest.recording.end)
     if backtest.verdict:
         found += _missed(backtest.verdict, backtest.recording.end, history.budget.listed)
     return sorted(found, key=lambda entry: entry.start)
+
+
+def _subject(event: Event) -> tuple[type, str] | None:
+    match event:
+        case SensorChange(channel=name) | Unwatched(cause=name) | Disagreement(source=name):
+            return type(event), name
+    return None
 
 
 def _event(event: Event, verdict: Verdict | None) -> Entry:
@@ -67,9 +75,9 @@ def _event(event: Event, verdict: Verdict | None) -> Entry:
             | CalibrationChange(state="calibrated" | "calibrating")
         ):
             color = "good"
-        case Unwatched(until=float()):
+        case Unwatched(until=float()) | Disagreement(until=float()):
             color = "good"
-        case SensorChange() | Unwatched():
+        case SensorChange() | Unwatched() | Disagreement():
             start, color = event.since, "warning"
         case _:
             color = "warning"
@@ -89,6 +97,8 @@ def _mode_change(event: ModeChange, verdict: Verdict | None) -> Entry:
     span, detail = (event.switched_at, event.identified_at), "; ".join(details)
     if verdict and event.id in verdict.false_ids:
         return Entry(*span, "False change", what, detail, "critical")
+    if event.mode == UNKNOWN_MODE:
+        return Entry(*span, "Unknown", what, detail, mode=event.mode)
     return Entry(*span, "Mode change", what, detail, mode=event.mode)
 
 

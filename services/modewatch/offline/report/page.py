@@ -110,7 +110,9 @@ def fleet_report(
         strips={asset: strip_svg(each, modes, 'class="{}"'.format) for asset, each in shares.items()},
         with_a_page={page.asset for page in shown},
         calibrates=any(figures.calibration_state for figures in assets),
-        drifting=sum(bool(figures.summary.drifts) for figures in assets),
+        drifting=sum(bool(each.summary.drifts) for each in assets)
+        if any(each.summary.reports_drift for each in assets)
+        else None,
         confusion=_confusion(fleet.score, names),
         most_groups=MOST_GROUPS_SHOWN,
     )

@@ -26,7 +26,7 @@ def mode_color(mode: str | None, modes: Sequence[str]) -> str:
 def strip_svg(shares: ModeShares, modes: Sequence[str], paint: Paint) -> str:
     """Each bin's modes are stacked by their shares, below a mark where an alarm was raised."""
     samples, room = shares.samples, _HEIGHT - _MARK_HEIGHT
-    present = samples.any(axis=1)
+    present = np.asarray(samples.any(axis=1))
     bottoms = np.rint(np.cumsum(samples, axis=1) / np.maximum(samples.sum(axis=1), 1)[:, None] * room)
     bottoms[:, 1:] = np.maximum(
         bottoms[:, 1:], np.where(samples[:, 1], bottoms[:, 0] + _LEAST_UNKNOWN, 0)[:, None]

@@ -145,3 +145,16 @@ def test_feed_sends_a_fleets_windows_in_the_order_of_time(modewatch):
         speeds = [value for window in sent if window.asset == asset for value in window.channels["speed"]]
         assert speeds == fan_fleet().filter(machine=asset)["speed"].to_list()
     assert "--asset-column" in modewatch("feed", "fleet.csv", "--broker", "127.0.0.1:1", expect=2).err
+
+
+def test_a_groups_status_is_read_where_the_export_has_it(modewatch, lines_of):
+    Path("model.json").write_bytes(msgspec.json.encode(machine("fan")))
+    Path("fleet.yaml").write_text(
+        "format: 1\ngroups: [{assets: '*', model: model.json, status: {field: code, modes: {'1': normal}}}]"
+    )
+    flags = ["model.json", *BY_COLUMN, "--fleet", "fleet.yaml"]
+    assert "goes without 'code'" in modewatch("replay", *flags).err
+    fan_fleet().with_columns(code=(pl.col("machine") == "fan-2").cast(int)).write_csv("fleet.csv")
+    printed = modewatch("replay", *flags, "--report", "report.html")
+    assert {event["asset"] for event in lines_of(printed.out) if event["type"] == "disagreement"} == {"fan-2"}
+    assert "disagreement" in printed.err

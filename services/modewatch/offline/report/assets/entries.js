@@ -1,6 +1,8 @@
 // The list of events and alarms, a page at a time.
 
 const PAGE_ROWS = 12;
+const ROUTINE = "Mode change";
+const NOTABLE = "All but mode changes";
 
 class EntryList {
   constructor(section, data, choose) {
@@ -12,6 +14,10 @@ class EntryList {
       element("option", { value: "" }, "All kinds"),
       ...[...counts].map(([kind, count]) => element("option", { value: kind }, `${kind} (${showNumber(count)})`)),
     );
+    // Among thousands of switches, the few rows that matter would never be found.
+    if (counts.size > 1 && counts.get(ROUTINE) > 4 * PAGE_ROWS) {
+      this.kind.options.add(element("option", { value: NOTABLE, selected: true }, NOTABLE), 1);
+    }
     this.kind.addEventListener("change", () => this.turnTo(0));
     section.querySelector("#previous").addEventListener("click", () => this.turnTo(this.first - PAGE_ROWS));
     section.querySelector("#next").addEventListener("click", () => this.turnTo(this.first + PAGE_ROWS));
@@ -19,7 +25,8 @@ class EntryList {
   }
 
   turnTo(first) {
-    const entries = this.data.entries.filter(({ kind }) => !this.kind.value || kind === this.kind.value);
+    const chosen = this.kind.value;
+    const entries = this.data.entries.filter(({ kind }) => (chosen === NOTABLE ? kind !== ROUTINE : !chosen || kind === chosen));
     const page = entries.slice(first, first + PAGE_ROWS);
     const [from, to, all] = [first + 1, first + page.length, entries.length].map((count) => showNumber(count, 9));
     this.first = first;

@@ -142,7 +142,7 @@ function lanesOf(section, data) {
     reported: strip(data.modes),
     truth: strip(data.truth),
     errors: marks("Missed switch", "False change"),
-    "alarm-marks": marks("Alarm", "Sensor", "Out of bounds", "Drift", "Calibration", "Not watched"),
+    "alarm-marks": marks("Alarm", "Sensor", "Out of bounds", "Drift", "Calibration", "Not watched", "Disagreement"),
   };
   const charts = data.series.map((series) => ({
     draw: (canvas, view) =>
