@@ -32,12 +32,13 @@ def run(quick: bool) -> Iterator[Row]:
     if sys.platform != "linux" or not (mosquitto and shutil.which("java") and shutil.which("mvn")):
         print("Skipped: this suite needs Linux, Mosquitto, Java and Maven.", file=sys.stderr)
         return
-    rounds, seconds = (1, 1) if quick else (3, 4)
+    rounds, seconds = (1, 1) if quick else (3, 3)
     with started_rig() as rig:
         for form, version in [*((form, "5") for form in _TOPICS), ("objects", "3.1.1")]:
             with _mosquitto(mosquitto, rig) as port, _bridge(rig, port, form, version) as bridge:
                 plant = _Plant(port, form)
-                _, *measured = [_round(plant, bridge, seconds) for _ in range(1 + rounds)]
+                _round(plant, bridge, 1)
+                measured = [_round(plant, bridge, seconds) for _ in range(rounds)]
                 plant.close()
                 rates, behind = zip(*measured, strict=True)
                 note = (

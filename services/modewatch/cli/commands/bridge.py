@@ -61,7 +61,8 @@ def _endpoint(mqtt: str, mqtt_password_file: Path | None, **rest: Any) -> Endpoi
 
 def _settings(**flags: Any) -> Settings:
     given = {name: value for name, value in flags.items() if value is not None}
-    return Settings(**given | {"map": parse_pairs("map", given.get("map", []))})
+    given["map"] = parse_pairs("map", given.get("map", []))
+    return Settings(**given)
 
 
 @with_broker_flags

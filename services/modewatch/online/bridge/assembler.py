@@ -67,8 +67,8 @@ class Assembler:
         match entry:
             case Message():
                 self._take_message(entry)
-            case Tick(now):
-                self._results.windows += self.sources.tick(now)
+            case Tick(now, lag):
+                self._results.windows += self.sources.tick(now, lag)
                 due = list(self._sparkplug.rebirths_due(now))
                 self._results.rebirths += due if self._settings.rebirth == "ask" else []
             case Connected(now, resumed):

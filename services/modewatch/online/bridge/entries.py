@@ -21,6 +21,8 @@ class Tick(msgspec.Struct, array_like=True, tag=1, gc=False):
     """A quarter of the latency was spent listening. Time in which nothing could arrive has no ticks."""
 
     now: float
+    lag: float = 0.0
+    """For how long the broker may have been keeping messages back, so that silence proves nothing."""
 
 
 class Connected(msgspec.Struct, array_like=True, tag=2, gc=False):

@@ -73,13 +73,12 @@ class Journal:
         if before is None or offset == before + 1:
             return
         if offset <= before:
-            # The topic was made anew.
+            # The topic was made anew, or has lost its end.
             before, self._snapshot_at, self.needs_snapshot = -1, 0, True
-        for _, part in _parts(await self._sender.read(self._topic, before + 1), self._topic):
-            if part.kind == "claim" and part.owner != self._owner:
-                raise InputError(
-                    f"another bridge has taken over {self._topic}; to run both, give each its own --name"
-                )
+        parts = _parts(await self._sender.read(self._topic, before + 1), self._topic)
+        if [self._owner, *(part.owner for _, part in parts if part.kind == "claim")][-1] != self._owner:
+            cure = "to run both, give each its own --name"
+            raise InputError(f"another bridge has taken over {self._topic}; {cure}")
 
 
 def read_bodies(records: Iterable[tuple[int, bytes]], topic: str) -> Iterator[tuple[Kind, bytes]]:

@@ -89,7 +89,8 @@ class Relay:
                 tick_at = max(tick_at + tick, now + tick / 2)
                 is_tick = not self._subscriber.problem and (bool(entries) or self._assembler.needs_ticks)
             if entries or is_tick or now - self._written_at > _QUIET_SECONDS:
-                await self._commit([*entries, Tick(time.time())] if is_tick else entries, acknowledge)
+                ticks = [Tick(time.time(), self._subscriber.lag)] if is_tick else []
+                await self._commit([*entries, *ticks], acknowledge)
             if is_tick:
                 if await self._send(self._assembler.results()):
                     # The next write shows a later start that these need not be sent again.

@@ -17,7 +17,7 @@ WAIT_TICKS = TICKS_PER_LATENCY - 1
 
 _CLOCK_SECONDS = 60.0
 """A source whose stamps are further from the bridge's clock is not carried on by that clock."""
-_DELAY_DECAY = 0.1
+_DELAY_DECAY, _DELAY_SPREAD_SECONDS = 0.1, 5.0
 _GRACE_SECONDS = 15.0
 """After an outage, a publisher gets this long to send the rest of a sample."""
 _RIVAL_SECONDS = 600.0
@@ -100,7 +100,8 @@ class Source:
         elif state.delay is None:
             state.delay = delay
         else:
-            state.delay = max(delay, state.delay - _DELAY_DECAY * (arrived - state.heard_at))
+            remembered = state.delay - _DELAY_DECAY * (arrived - state.heard_at)
+            state.delay = max(delay, min(remembered, delay + _DELAY_SPREAD_SECONDS))
         state.heard_at, state.heard_since_outage = arrived, True
 
     def start_from_retained(self) -> None:
@@ -122,7 +123,7 @@ class Source:
             state.postponed_until = tick + WAIT_TICKS
         return True
 
-    def tick(self, tick: int, now: float) -> None:
+    def tick(self, tick: int, now: float, lag: float) -> None:
         state = self.state
         if tick < state.postponed_until:
             return
@@ -133,7 +134,7 @@ class Source:
             self._release(cutoff, now)
             state.released_at = tick
         if state.grid is not None:
-            self._finish_samples(state.grid, tick, now)
+            self._finish_samples(state.grid, tick, now - lag)
 
     def release_all(self, now: float) -> None:
         self.state.arrivals.clear()
@@ -188,7 +189,7 @@ class Source:
     def _in_backlog(self) -> bool:
         return self.state.delay is None or self.state.delay > self._settings.latency
 
-    def _finish_samples(self, grid: HeldGrid, tick: int, now: float) -> None:
+    def _finish_samples(self, grid: HeldGrid, tick: int, heard_up_to: float) -> None:
         state, period = self.state, self.columns.period
         waiting = min(map(_time, state.readings), default=math.inf)
         if grid.is_open and tick >= state.open_until:
@@ -196,5 +197,5 @@ class Source:
             if reached >= grid.complete_at(period) and not grid.counts_for_open(waiting, period):
                 grid.close(self._holding(), self.out)
         if self.is_known_alive and state.delay is not None and not grid.is_open:
-            quiet_until = now - state.delay - (WAIT_TICKS - 1) * self._settings.tick
+            quiet_until = heard_up_to - state.delay - (WAIT_TICKS - 1) * self._settings.tick
             grid.extend(min(quiet_until, waiting), self._holding(), self.out)

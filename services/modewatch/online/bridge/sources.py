@@ -59,10 +59,10 @@ class Sources:
                 self.by_asset[asset] = Source(asset, columns, self.settings, state)
         self.busy = dict(self.by_asset)
 
-    def tick(self, now: float) -> Iterator[Window]:
+    def tick(self, now: float, lag: float) -> Iterator[Window]:
         self.ticks += 1
         for source in self.busy.values():
-            source.tick(self.ticks, now)
+            source.tick(self.ticks, now, lag)
             yield from self.windows_of(source)
         self.busy = {asset: source for asset, source in self.busy.items() if source.is_busy}
 

@@ -257,7 +257,7 @@ class SparkplugReader:
         for path in device.datatypes:
             if names := (device.asset, path) if pattern is None else pattern.match(path):
                 tags.setdefault(names[0], {})[names[1]] = path
-        targets = {}
+        targets: dict[str, _Target] = {}
         for asset, paths in tags.items():
             columns = self._sources.columns_of(asset)
             found = {} if columns is None else columns.among(tuple(paths))

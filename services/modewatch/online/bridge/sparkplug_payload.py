@@ -94,7 +94,7 @@ def value_of(metric: Any, datatype: int) -> float | str:
     if kind in ("int_value", "long_value") and (datatype in _SIGNED_BITS or not datatype):
         bits = _SIGNED_BITS.get(datatype) or (32 if kind == "int_value" else 64)
         value = (value + 2 ** (bits - 1)) % 2**bits - 2 ** (bits - 1)
-    return int(value) if kind == "boolean_value" else value  # type: ignore[no-any-return]
+    return int(value) if kind == "boolean_value" else value
 
 
 def _is_good(properties: Any) -> bool:

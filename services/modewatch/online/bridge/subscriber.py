@@ -32,6 +32,8 @@ _READS_AT_ONCE = 2_000
 _ANSWER_SECONDS = 20.0
 _RETRY_SECONDS = 0.5
 _GATHER_SECONDS = 0.02
+_LEAST_LIMIT, _REFILL_SECONDS = 10, 0.25
+"""A broker that had this many in flight may have more, and sends them this soon after an acknowledgement."""
 
 
 class _LinkError(Exception):
@@ -52,6 +54,7 @@ class Subscriber:
         self.problem: str | None = "is not yet connected"
         self.news = asyncio.Event()
         self.connections = self.messages = 0
+        self.lag = 0.0
         self._endpoint, self._client_id, self._subscriptions = endpoint, client_id, subscriptions
         self._inbox: list[Entry] = []
         self._inbox_bytes = 0
@@ -59,6 +62,8 @@ class Subscriber:
         self._client: mqtt.Client | None = None
         self._receipts: list[int] = []
         self._in_flight = self._most_in_flight = 0
+        self._was_full = False
+        self._full_at = self._caught_up_at = time.monotonic()
         self._ended: asyncio.Future[_LinkError]
         self._gathering: asyncio.TimerHandle
 
@@ -67,6 +72,12 @@ class Subscriber:
         entries, receipts, client = self._inbox, self._receipts, self._client
         self._inbox, self._receipts, self._inbox_bytes = [], [], 0
         self.news.clear()
+        now = time.monotonic()
+        if self._was_full:
+            self._was_full, self._full_at = False, now
+        elif now - self._full_at > _REFILL_SECONDS:
+            self._caught_up_at = now
+        self.lag = now - self._caught_up_at
         if entries:
             self._gathering.cancel()
 
@@ -214,6 +225,7 @@ class Subscriber:
             self._in_flight += 1
             if self._in_flight >= self._most_in_flight:
                 self._most_in_flight = self._in_flight
+                self._was_full |= self._in_flight >= _LEAST_LIMIT
                 self.news.set()
         with suppress(UnicodeError):
             payload, flags = message.payload[: PAYLOAD_BYTES + 1], (bool(message.retain), bool(message.dup))

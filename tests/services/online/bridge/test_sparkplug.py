@@ -2,6 +2,7 @@
 
 import pytest
 
+from modewatch.online.bridge.entries import Tick
 from tests.support import sparkplug as spb
 from tests.support.bridging import CHANNELS, NOW, Desk
 from tests.support.sparkplug import EdgeNode, metric
@@ -73,6 +74,15 @@ def test_a_quiet_device_is_held_while_its_node_lives_and_no_longer():
     assert desk.samples(after=500.2, since=NOW) == dict.fromkeys(range(499), (1, 2, 3))
     desk.publish(*node.death())
     assert max(desk.samples(after=100, since=NOW)) == 498
+
+
+def test_nothing_is_held_over_time_in_which_the_broker_kept_messages_back():
+    desk, node = born(NOW)
+    desk.wait(5)
+    held_back = node.data("c1", NOW + 10, {"drive": 4})
+    desk.take(Tick(NOW + 30, lag=25))
+    desk.publish(*held_back)
+    assert desk.samples(after=30, since=NOW)[10] == (4, 2, 3)
 
 
 def test_a_node_with_another_clock_is_not_carried_on_by_ours():
