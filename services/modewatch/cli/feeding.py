@@ -5,13 +5,18 @@ import math
 import time
 from collections.abc import Callable, Iterator, Mapping
 
+import numpy as np
+
+from modewatch.core.sampling.grid import Run
 from modewatch.offline.recordings.options import ReadOptions
 from modewatch.offline.recordings.recording import Recording
+from modewatch.offline.recordings.spool_file import SpoolFile
 from modewatch_schemas import limits
 from modewatch_schemas.errors import InputError
 from modewatch_schemas.window import Window
 
 _LONGEST_SLEEP_SECONDS = 60.0
+_BLOCK_SAMPLES = 1000
 
 
 def check_feed(asset: str | None, reading: ReadOptions, samples: int, speed: float | None) -> None:
@@ -38,11 +43,13 @@ def feed(
 
     At a pace, each leaves when that sample would have been taken.
     """
-    began, sent = time.monotonic(), 0
+    began, sent = None, 0
     start = min(recording.start for recording in recordings.values())
     span = max(recording.end + recording.period for recording in recordings.values()) - start
-    streams = [_ending(asset, recording, samples) for asset, recording in recordings.items()]
+    file = SpoolFile() if len(recordings) > 1 else None
+    streams = [_ending(asset, recording, samples, file) for asset, recording in recordings.items()]
     for end, window in heapq.merge(*streams, key=lambda pair: pair[0]):
+        began = time.monotonic() if began is None else began
         while speed and (early := began + (end - start) / speed - time.monotonic()) > 0:
             time.sleep(min(early, _LONGEST_SLEEP_SECONDS))
         send(window)
@@ -51,7 +58,21 @@ def feed(
     return sent
 
 
-def _ending(asset: str, recording: Recording, samples: int) -> Iterator[tuple[float, Window]]:
-    for run in recording.runs(samples):
+def _ending(
+    asset: str, recording: Recording, samples: int, file: SpoolFile | None
+) -> Iterator[tuple[float, Window]]:
+    for run in recording.runs(samples) if file is None else _through(file, recording, samples):
         window = recording.window(asset, run)
         yield window.start + run.values.shape[1] * recording.period, window
+
+
+def _through(file: SpoolFile, recording: Recording, samples: int) -> Iterator[Run]:
+    """The same runs by way of a file, since a large batch in hand for every asset would fill the memory."""
+    blocks = [
+        (run.start, run.first, run.values.shape, file.append(list(run.values)))
+        for run in recording.runs(math.ceil(_BLOCK_SAMPLES / samples) * samples)
+    ]
+    for start, first, shape, offset in blocks:
+        file.read(offset, values := np.empty(shape))
+        for row in range(0, shape[1], samples):
+            yield Run(start, first + row, values[:, row : row + samples])

@@ -42,12 +42,23 @@ def test_feed_creates_its_topic_and_sends_packed_windows_with_modes(connection, 
     assert windows[2].channels["level"].tolist() == [5, 5.25, 5.5, 5.75, 6]
 
 
+def test_feed_sends_each_machine_of_an_export_under_its_own_name(connection, tmp_path):
+    fresh = replace(connection, prefix=f"{connection.prefix}-fleet")
+    rows = "".join(f"{second},{name},{second + ord(name)}\n" for name in "ab" for second in range(15))
+    (file := tmp_path / "fleet.csv").write_text(f"time,machine,level\n{rows}")
+    fed = run_modewatch("feed", file, "--asset-column", "machine", "--window", 10, *broker_flags(fresh))
+    assert "sent 4 windows of 2 assets" in fed.stderr
+    windows = [(each.key, decode_window(each.value)) for each in read_records(fresh, fresh.topics.windows)]
+    firsts = {(key, window.asset, window.start, window.channels["level"][0]) for key, window in windows}
+    assert firsts == {(name.encode(), name, start, start + ord(name)) for name in "ab" for start in (0, 10)}
+
+
 def test_at_a_pace_a_window_leaves_with_its_last_sample(recording, monkeypatch):
     clock, sent_at = [0.0], []
     opened = open_recording(recording)
     fake = {"monotonic": lambda: clock[0], "sleep": lambda seconds: clock.__setitem__(0, clock[0] + seconds)}
     monkeypatch.setattr(feeding, "time", type("Clock", (), fake))
-    feeding.feed(opened, "tank", 10, 4.0, lambda window: sent_at.append(clock[0]), lambda share: None)
+    feeding.feed({"tank": opened}, 10, 4.0, lambda window: sent_at.append(clock[0]), lambda share: None)
     assert sent_at == [2.5, 5, 6.25]
 
 
