@@ -9,9 +9,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from modewatch.cli import feeding
 from modewatch.cli.logs import set_up_logs
 from modewatch.offline.recordings.reader import open_recording
-from modewatch.online.broker import feeding
 from modewatch.online.broker.connection import Connection
 from modewatch.online.broker.reader import Reader
 from modewatch.online.broker.topics import ensure_topics
