@@ -41,14 +41,13 @@ def augment(model: StateSpaceModel, modes: Sequence[ModeArrays] | None = None) -
     """
     modes = mode_arrays(model) if modes is None else modes
     builder = _Builder(sample_modes(model, modes), model.sample_period)
+    pushes = np.array([sampled_push(model, mode) for mode in modes] if model.disturbances else [])
     for name, push in (model.disturbances or {}).items():
         added, state = (
             builder.add_noise(np.array([[builder.pole(push.time)]]), push.std),
             model.states.index(name),
         )
-        builder.system.F[:, : len(model.states), added] = [
-            sampled_push(model, mode)[:, state] for mode in modes
-        ]
+        builder.system.F[:, : len(model.states), added] = pushes[:, :, state]
     for o, sensor in enumerate(map(model.sensor, model.outputs)):
         if sensor.filter:
             builder.add_filter(o, builder.pole(sensor.filter))

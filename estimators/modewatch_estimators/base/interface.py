@@ -92,6 +92,8 @@ class Estimator(ABC, Generic[Arrays]):
     """Whether windows must give the mode of each sample."""
     proves_modes: ClassVar[bool] = False
     """Whether it fills `Estimates.possible`."""
+    honours_plant_keys: ClassVar[bool] = False
+    """Whether it allows for `StateSpaceModel.plant_keys`. If not, a model that has one is refused."""
     predicts_outputs: ClassVar[bool] = False
     """Whether it fills `Estimates.expected`, which starts as NaN."""
     reports: frozenset[Report] = frozenset({"mode_change"})

@@ -39,7 +39,13 @@ def create_estimator(
     method = _method(model, method) if isinstance(method, str) else _checked(method, repr(method))
     merged = {**model.estimators.get(method.name, {}), **(settings or {})}
     checked = convert(merged, method.settings_type, ("settings",))
-    return method.variant(checked)(model, checked)
+    method = method.variant(checked)
+    if isinstance(model, StateSpaceModel) and not method.honours_plant_keys and (keys := model.plant_keys()):
+        raise AssumptionError(
+            f"{method.name} cannot honour {', '.join(keys)} of the model {model.name}; "
+            "use bank, or take that out and widen the noise to cover it"
+        )
+    return method(model, checked)
 
 
 def check_settings(model: Model) -> None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -99,7 +100,14 @@ def dwell_samples(model: Model) -> int:
 
 def discretise(A: Floats, period: float) -> tuple[Floats, Floats]:
     """Return F and H with x(period) = F x(0) + H f, for x' = A x + f and a constant f."""
-    n = len(A)
+    F, H = _discretise(np.asarray(A, np.float64).tobytes(), len(A), period)
+    return F.copy(), H.copy()
+
+
+@lru_cache(maxsize=256)
+def _discretise(entries: bytes, n: int, period: float) -> tuple[Floats, Floats]:
+    """Cached, since most of a model's variations leave A alone."""
+    A = np.frombuffer(entries).reshape(n, n)
     # Balanced, so that states in very different units keep their precision.
     with np.errstate(invalid="ignore"):
         balanced, (scale, _) = matrix_balance(A, permute=False, separate=True)

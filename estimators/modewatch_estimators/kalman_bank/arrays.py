@@ -24,6 +24,8 @@ STATUS = _record(
     "lost_at",  # when the last mode stopped fitting
     "advantage",  # how much better the augmented EKF has lately done than the tracking filter
     "run_gain",  # how much of that this run has adopted
+    "colour_rate",
+    "reach",  # the squared length that the parameters may have, once the calibration is mature
     counts=(
         "mode",  # the one that was last reported
         "searching",
@@ -45,13 +47,22 @@ STATUS = _record(
         "pause",  # between runs
         "switched",  # set when there is a switch to report
         "detected_at",
+        "experience",  # samples tracked, up to REACH_SAMPLES
+        "loaded_until",  # up to when a load is taken to be moving
+        "search_kind",
+        "recorded_to",  # the last sample of the history, as far as it explains an `unknown`
+        "fitted",  # while `unknown`: the mode that last fitted, when, and since when known modes have
+        "fitted_at",
+        "fits_since",
     ),
 )
 _MOMENTS = _record("mean", "variance")
 _NOISE = _record(
     "ratio",  # the measured variance over the stated one
     "previous",  # the last normalised innovation
-    "weight",  # the factor on innovations that follows from the ratio
+    "colour",  # the same ratio, as the innovations' slow part shows it
+    "inflation",  # the factor on the variance that follows from both
+    "weight",  # and the factor on innovations
 )
 _STD = _record("inverse", "log")
 _CUSUM = _record("level", "misfit")
@@ -60,7 +71,7 @@ _READING = _record(
     "slack",  # how far rounding may keep it from the truth
     "at_rest",
 )
-_PAST_READING = _record("value", "slack", "z")
+_PAST_READING = _record("value", "slack", "z", "expected")
 _CANDIDATE = _record(
     "likelihood",  # its logarithm, or -inf once the candidate has failed
     "fit",  # what it has won against the wandering level
@@ -68,8 +79,13 @@ _CANDIDATE = _record(
 )
 
 
+PLAIN, BLENDING, AFRESH = range(3)
+"""The kinds of search: for a mode, for a machine on its way between two, and without the calibration."""
+
+
 class Sizes(NamedTuple):
     states: int
+    """With those that sensors and disturbances add."""
     inputs: int
     outputs: int
     modes: int
@@ -95,11 +111,27 @@ class Design(NamedTuple):
     R: Floats
     """(modes, p, p)"""
     sensitivity: Floats
-    """(modes, q, n, s): the derivative of `dynamics` by each parameter, whose prior is standard normal."""
+    """(modes, q, n + p, s): the derivative of `dynamics` and `readout` by each parameter."""
+    moves: Flags
+    """(q, n + p): which of those rows are not zero."""
+    unstated: int
+    """So many parameters come first and may well be zero. The model states a tolerance for the rest."""
+    wanders: Flags
+    """(q,): the parameters that stand for a load."""
+    sensor_std: Floats
+    """(modes, p): with its colour."""
+    usual_std: Floats
+    """(n,): of each state that is only noise. Infinite for the others."""
+    state_error: Floats
+    """One for each of the model's own states, which come first: the deviation that no reading removes."""
+    bias_shift: Floats
+    """(own states, q): how far each unstated bias would move the state if the sensor were believed."""
+    unseen_error: Floats
+    """(own states,): the share by which a state is off where a parameter is off by its tolerance."""
     steady: Floats
     """(modes, n, n): the covariance that each filter settles on while no output is missing, or NaN."""
     signatures: Floats
-    """(modes, 2n+p, HISTORY, p): what each simple fault does to the normalised innovations, by its age."""
+    """(modes, faults, HISTORY, p): what each simple fault does to the normalised innovations, by its age."""
     is_continuous: bool
     resolution: Floats
     """(n,): the change of each state that moves the outputs by about their noise."""
@@ -107,6 +139,9 @@ class Design(NamedTuple):
     noticeable: float
     """The odds at which a change is noticed, a little before `threshold` lets it be named."""
     dwell: int
+    switch_samples: int
+    """How long the model says that a switch takes."""
+    longest_switch: int
 
 
 class Memory(NamedTuple):
@@ -117,7 +152,8 @@ class Memory(NamedTuple):
     inputs: Records
     noise: Records
     dynamics: Floats
-    """The design's, with the calibration applied."""
+    readout: Floats
+    """Both are the design's, with the calibration applied."""
     signal: Floats
     """Each tracking filter's, as predicted for the next sample."""
     covariance: Floats
@@ -127,6 +163,8 @@ class Memory(NamedTuple):
     state_std: Floats
     reported_std: Floats
     """The current mode's, with the measured noise and the calibration's uncertainty."""
+    reported_shift: Floats
+    """What the estimate adds to the state."""
     used: Flags
     """The outputs that the gains are for."""
     odds: Floats
@@ -143,15 +181,21 @@ class Memory(NamedTuple):
     """The calibration, in units of `parameter_scale`."""
     parameter_covariance: Floats
     parameter_scale: Floats
-    """The share by which one unit of each parameter changes its entries of the model."""
+    """What one unit of each parameter is: a share of its entries of the model, a push or a bias."""
     calibration_variance: Floats
     """What the calibration's own uncertainty adds to each state's."""
+    calibration_shift: Floats
+    """How far the state would move if the parameters that are not used were."""
+    calibration_covariance: Floats
+    """That of the state with [x; parameters], as far as it is due to the parameters."""
     ekf_mean: Floats
-    """The augmented EKFs' [x; parameters]."""
+    """The augmented EKFs' [x; parameters; the share of a gradual switch that is still to come]."""
     ekf_covariance: Floats
     candidates: Records
     search_noise: Records
     """As `noise`, but measured by the search."""
+    past_inputs: Floats
+    """As recorded, for as long as they are delayed."""
 
 
 class Scratch(NamedTuple):
@@ -162,6 +206,8 @@ class Scratch(NamedTuple):
     z: Floats
     """The tracking filters' normalised innovations."""
     ekf_z: Floats
+    expected: Floats
+    """The outputs as an EKF predicted them."""
     cost: Floats
     """Each reading's negative log-likelihood under each mode, less a constant."""
     filtered: Floats
@@ -171,6 +217,8 @@ class Scratch(NamedTuple):
     column: Floats
     mean: Floats
     transition: Floats
+    observation: Floats
+    """With `transition`, the Jacobians of the EKF."""
     product: Floats
     rerun_signals: Floats
     rerun_innovations: Floats
@@ -182,9 +230,9 @@ class Scratch(NamedTuple):
     """Each rival's log-likelihood ratio, as the GLR test found it."""
 
 
-def memory_layout(sizes: Sizes, parameters: int) -> Layout[Memory]:
+def memory_layout(sizes: Sizes, parameters: int, longest_delay: int) -> Layout[Memory]:
     n, m, p, modes = sizes
-    augmented = n + parameters
+    augmented = n + parameters + 1
     return Layout(
         Memory,
         status=(STATUS, (1,)),
@@ -192,12 +240,14 @@ def memory_layout(sizes: Sizes, parameters: int) -> Layout[Memory]:
         inputs=(_MOMENTS, (m,)),
         noise=(_NOISE, (p,)),
         dynamics=(modes, n, n + m + 1),
+        readout=(modes, p, n + m + 1),
         signal=(modes, n + m + 1),
         covariance=(modes, n, n),
         gain=(modes, p, n + p),
         innovation_std=(_STD, (modes, p)),
         state_std=(modes, n),
         reported_std=(n,),
+        reported_shift=(n,),
         used=(np.bool_, (p,)),
         odds=(modes,),
         onset=(modes,),
@@ -210,21 +260,25 @@ def memory_layout(sizes: Sizes, parameters: int) -> Layout[Memory]:
         parameter_covariance=(parameters, parameters),
         parameter_scale=(parameters,),
         calibration_variance=(n,),
+        calibration_shift=(n,),
+        calibration_covariance=(n, n + parameters),
         ekf_mean=(modes, augmented),
         ekf_covariance=(modes, augmented, augmented),
         candidates=(_CANDIDATE, (modes,)),
         search_noise=(_NOISE, (p,)),
+        past_inputs=(longest_delay, m),
     )
 
 
 def allocate_scratch(sizes: Sizes, parameters: int) -> Scratch:
     n, m, p, modes = sizes
-    augmented = n + parameters
+    augmented = n + parameters + 1
     return Scratch(
         reading=np.zeros(p, _READING),
         innovation=np.zeros(p),
         z=np.zeros((modes, p)),
         ekf_z=np.zeros(p),
+        expected=np.zeros(p),
         cost=np.zeros((modes, p)),
         filtered=np.zeros((modes, n)),
         signal=np.zeros(n + m + 1),
@@ -232,6 +286,7 @@ def allocate_scratch(sizes: Sizes, parameters: int) -> Scratch:
         column=np.zeros(augmented + p),
         mean=np.zeros(augmented),
         transition=np.zeros((n, augmented)),
+        observation=np.zeros((p, augmented)),
         product=np.zeros((n, augmented)),
         rerun_signals=np.zeros((2, n + m + 1)),
         rerun_innovations=np.zeros((2, p)),

@@ -28,6 +28,9 @@ CALIBRATED_ENTRIES = 40_000
 LEAST_PROCESS_NOISE = 1e-3
 """In units of resolution. With none the gain would fall to zero, and the filter stop listening. Judgement."""
 
+PUSH_STDS, BIAS_STDS = 0.5, 2.0
+"""The tolerance of a constant push and of a sensor's bias, in their noises' deviations. Judgement."""
+
 # Sensors
 
 INPUT_RATE = 1 / 512
@@ -65,6 +68,16 @@ LARGEST_NOISE_STEP = 8.0
 """The most that one difference counts for, in variances. Judgement: an edge then hardly moves the noise."""
 LARGEST_NOISE = 9.0
 """The noise variance may be this many times the stated one. More is unknown behaviour. Judgement."""
+LARGEST_COLOUR = 20.0
+"""The same for the innovations' slow part. Trial: hum of twice the noise needs half of it."""
+LARGEST_COLOUR_STEP = 12.0
+"""The most that one sample counts for, so that a fault is noticed before it is measured. Trial."""
+COLOUR_HASTE, SLOWEST_COLOUR_RATE = 3.0, 1 / 2048
+"""Colour is followed at the first over the asset's age, so that a late fault is not taken for it. Trial."""
+WHITE_ENOUGH = 1.35
+"""Up to this factor over the noise, colour is chance. Derived: 3.5 deviations of its estimate."""
+COLOUR_MARGIN = 2.0
+"""The level sees only half of the long-run variance of noise that is correlated over 3 samples. Derived."""
 
 # CUSUM of each filter's innovations against a wandering level
 
@@ -168,6 +181,21 @@ WORTH_CALIBRATING = 2.0
 """The evidence against an exact model from which the parameters are used. Trial."""
 FARTHEST_PARAMETERS = 25.0
 """The parameters' squared length may exceed its prior mean by this. Judgement: one is 5 deviations off."""
+MATURE_AFTER = 320
+"""Until so many samples have been tracked, a misfit is put down to the model and not to a fault. Trial."""
+FARTHEST_AT_FIRST = 16.0
+"""Meanwhile each parameter's square may be this on average. Judgement: four times its tolerance."""
+REACH_MARGIN, REACH_SAMPLES = 2.0, 8000
+"""Later their squared length may be this many times the largest in so many first samples. Judgement."""
+NOTABLE_COLOUR = 0.25
+"""From this excess of colour on, a load may be moving. Trial."""
+LOAD_PAUSE = 256
+LOAD_SAMPLES = 5000
+"""The pause between runs then, and the time over which the pushes return to their prior. Trial."""
+BIAS_DOUBT = 0.7
+"""This share of a fitted bias, and of its tolerance, counts as a deviation of the state. Trial."""
+UNSEEN_ERROR = 2.0
+"""A state that no sensor reads may be off by so many times the share by which the worst gain is. Trial."""
 
 # Search
 
@@ -193,10 +221,22 @@ PROBATION = 60
 """With its state free, a wrong mode can follow a fault for a while. So it must fit this long. Trial."""
 PROBATION_AFTER_UNKNOWN = 250
 """The same, to end `unknown`. Trial."""
-RELAPSE_SAMPLES, LONGEST_PROBATION = 750, 16_000
+RELAPSE_SAMPLES, LONGEST_PROBATION = 750, 2000
 """If `unknown` is back within the first, the probation doubles, up to the second. Trial."""
 UNKNOWN_AFTER = 20
 """A glitch that is shorter is not `unknown`. Trial."""
+PATIENCE_AT_FIRST = 150
+"""The same while the asset's noise is still being measured. Trial."""
+AFRESH_AFTER = 2000
+"""From so long `unknown` on, every other search does without the calibration. Judgement."""
+LONGEST_SWITCH = 200
+"""Without a `switch_time`, a machine may be between two modes for so long. Judgement."""
+BLEND_SAMPLES = 40
+"""How long a blending search runs before a plain one looks again. Trial."""
+BLEND_STEP = 0.03
+"""The deviation of each step of the blend's random walk. Judgement: it follows a switch of 30 samples."""
+BLEND_SLACK = 0.1
+"""How far beyond either mode a blend may lie, besides its uncertainty. Trial."""
 
 # Fast and slow path
 

@@ -47,7 +47,8 @@ def decide(design: Design, memory: Memory, scratch: Scratch, total: float, index
     best = _leader(memory)
     onset = misfit_onset(memory, index) if is_misfit and odds[best] < CONTENDER else memory.onset[best]
     age = index - round(onset)
-    if max(age, index - status.noticed_at) < YOUNGEST:
+    # On its way to one mode, a machine may resemble another for a while.
+    if max(age, index - status.noticed_at) < max(YOUNGEST, 0 if is_misfit else design.switch_samples // 2):
         return True
     surcharge = BURST_SURCHARGE * max(1 - age / BURST_SAMPLES, 0.0)
     needed = (design.threshold * math.exp(status.advantage)) ** (1 + surcharge)
@@ -87,6 +88,7 @@ def _conclude(
 def begin_search(memory: Memory, lost_at: float, index: int) -> None:
     status = memory.status[0]
     status.lost_at, status.searching, status.search_samples, status.failures = lost_at, 1, -1, 0
+    status.recorded_to = index
     # What was learned under a doubtful name could make every true mode look wrong.
     if status.confidence < SURE:
         forget_calibration(memory)

@@ -273,7 +273,7 @@ def _innovate(
     design: Design, memory: Memory, scratch: Scratch, mode: int, row: int, o: int, innovation: float
 ) -> None:
     for b in range(scratch.rerun_signals.shape[1]):
-        innovation -= design.readout[mode, o, b] * scratch.rerun_signals[row, b]
+        innovation -= memory.readout[mode, o, b] * scratch.rerun_signals[row, b]
     for earlier in range(o):
         gain = memory.gain[mode, earlier, len(design.resolution) + o]
         innovation -= gain * scratch.rerun_innovations[row, earlier]
@@ -308,16 +308,16 @@ def _fault_gain(
                 effect = design.signatures[mode, fault, age, o]
                 match += effect * scratch.rerun_z[begin - first + age, o]
                 precision += effect * effect
-        gain = 0.5 * match * match / precision - _unlikeliness(memory, fault, match, begin, last)
+        gain = 0.5 * match * match / precision - _unlikeliness(design, memory, fault, match, begin, last)
         if gain > best:
             best = max(best, gain - 0.5 * math.log(precision * FAULT_SIZE_VARIANCE))
     return best
 
 
 @inline_kernel
-def _unlikeliness(memory: Memory, fault: int, size: float, begin: int, last: int) -> float:
+def _unlikeliness(design: Design, memory: Memory, fault: int, size: float, begin: int, last: int) -> float:
     """Faults count the constant pushes, then the growing ones, then the offsets. A loss pushes towards 0."""
-    kind, state = divmod(fault, len(memory.reported_std))
+    kind, state = divmod(fault, len(design.state_error))
     if kind > 1:
         return AGAINST_GAIN
     is_loss = size * memory.past_signals[(last if kind else begin) % HISTORY, state] < 0

@@ -6,16 +6,22 @@ from modewatch_estimators.base.arrays import Floats, Records
 from modewatch_estimators.jit.compiled import inline_kernel, inner_kernel
 from modewatch_estimators.kalman_bank.arrays import Design, Memory, Scratch, Sizes
 from modewatch_estimators.kalman_bank.constants import (
+    COLOUR_MARGIN,
     INPUT_MEMORY,
+    LARGEST_COLOUR,
+    LARGEST_COLOUR_STEP,
     LARGEST_NOISE,
     LARGEST_NOISE_STEP,
     LARGEST_Z,
     LEAST_VARIANCE,
+    LEVEL_GAIN,
     LONGEST_HOLD,
     NEARLY_STEADY,
+    NOISE_RATE,
     OUTLIER_COST,
     SAME_STD,
     SETTLED_CHANGE,
+    WHITE_ENOUGH,
     WIDEST,
 )
 
@@ -39,7 +45,7 @@ def update_filter(design: Design, memory: Memory, scratch: Scratch, sizes: Sizes
         if memory.used[o]:
             innovation = reading[o].value
             for b in range(n + sizes.inputs + 1):
-                innovation -= design.readout[mode, o, b] * signal[mode, b]
+                innovation -= memory.readout[mode, o, b] * signal[mode, b]
             for earlier in range(o):
                 innovation -= gain[mode, earlier, n + o] * scratch.innovation[earlier]
             miss, innovation = forgive_rounding(innovation, reading[o].slack, reading[o].at_rest > 0)
@@ -60,7 +66,7 @@ def update_filter(design: Design, memory: Memory, scratch: Scratch, sizes: Sizes
 def refresh_gains(design: Design, memory: Memory, scratch: Scratch) -> None:
     """Step each mode's Riccati recursion, until it has settled for the outputs that are present.
 
-    K = P C' (C P C' + R)^-1        P <- F (P - K C P) F' + Q        P: (modes, n, n)
+    With P (modes, n, n): K = P C' (C P C' + R)^-1, and P <- F (P - K C P) F' + Q.
     """
     status = memory.status[0]
     for o in range(len(memory.used)):
@@ -101,7 +107,7 @@ def _step_covariance(design: Design, memory: Memory, scratch: Scratch, mode: int
     """Work out this sample's gains and the next covariance. Return whether nothing changed."""
     P, joint = memory.covariance[mode], scratch.joint
     n, p = len(P), len(memory.used)
-    join_outputs(P, design.readout[mode], design.R[mode], n, joint)
+    join_outputs(P, memory.readout[mode], design.R[mode], 1.0, n, joint)
     for o in range(p):
         if memory.used[o]:
             variance = max(joint[n + o, n + o], LEAST_VARIANCE * design.R[mode, o, o])
@@ -118,12 +124,12 @@ def _step_covariance(design: Design, memory: Memory, scratch: Scratch, mode: int
         memory.state_std[mode, a] = std
         for b in range(n):
             scratch.transition[a, b] = memory.dynamics[mode, a, b]
-    propagate(design, memory, scratch, mode, P)
+    propagate(design, memory, scratch, mode, 1.0, P)
     return unchanged
 
 
 @inner_kernel
-def join_outputs(P: Floats, readout: Floats, R: Floats, states: int, joint: Floats) -> None:
+def join_outputs(P: Floats, readout: Floats, R: Floats, inflation: float, states: int, joint: Floats) -> None:
     """Fill `joint` with the covariance of the state, of covariance P, and the outputs together."""
     size, outputs = len(P), len(R)
     for a in range(size):
@@ -136,7 +142,7 @@ def join_outputs(P: Floats, readout: Floats, R: Floats, states: int, joint: Floa
             joint[a, size + o] = joint[size + o, a] = total
     for o in range(outputs):
         for other in range(o + 1):
-            total = R[o, other]
+            total = inflation * R[o, other]
             for b in range(states):
                 total += readout[o, b] * joint[b, size + other]
             joint[size + o, size + other] = joint[size + other, size + o] = total
@@ -153,7 +159,9 @@ def condition(joint: Floats, size: int, entry: int, variance: float, gain: Float
 
 
 @inner_kernel
-def propagate(design: Design, memory: Memory, scratch: Scratch, mode: int, P: Floats) -> None:
+def propagate(
+    design: Design, memory: Memory, scratch: Scratch, mode: int, inflation: float, P: Floats
+) -> None:
     """Step `scratch.joint` through `scratch.transition`, the rows of the state, into P."""
     joint, transition, product = scratch.joint, scratch.transition, scratch.product
     n, size = len(transition), len(P)
@@ -167,7 +175,7 @@ def propagate(design: Design, memory: Memory, scratch: Scratch, mode: int, P: Fl
         for b in range(a, size):
             total = joint[a, b] if a >= n else product[a, b]
             if b < n:
-                total = design.Q[mode, a, b]
+                total = inflation * design.Q[mode, a, b]
                 for c in range(size):
                     total += product[a, c] * transition[b, c]
             P[a, b] = P[b, a] = total
@@ -236,16 +244,33 @@ def capped_cost(z: float) -> float:
 def follow_noise(noise: Records, o: int, z: float, rate: float) -> None:
     """Track the noise by successive differences, in which the slow misfit of a fault cancels."""
     if z * z < 2 * OUTLIER_COST:
-        seen = min(0.5 * (z - noise[o].previous) ** 2, LARGEST_NOISE_STEP) * max(noise[o].ratio, 1.0)
+        seen = min(0.5 * (z - noise[o].previous) ** 2, LARGEST_NOISE_STEP) * noise[o].inflation
         noise[o].ratio = min(noise[o].ratio + rate * (seen - noise[o].ratio), LARGEST_NOISE)
         noise[o].previous = z
 
 
 @inline_kernel
+def follow_colour(noise: Records, o: int, level: float, rate: float) -> None:
+    """Track the noise by the power of the innovations' level, which colour, hum and a load all raise."""
+    seen = min(level * level * (2 - LEVEL_GAIN) / LEVEL_GAIN, LARGEST_COLOUR_STEP) * noise[o].inflation
+    rate = rate if seen > noise[o].colour else min(rate, NOISE_RATE)
+    noise[o].colour = min(noise[o].colour + rate * (seen - noise[o].colour), LARGEST_COLOUR)
+
+
+@inline_kernel
+def excess_colour(noise: Records, o: int) -> float:
+    return float(max(noise[o].colour - WHITE_ENOUGH * max(noise[o].ratio, 1.0), 0.0))
+
+
+@inline_kernel
 def refresh_weights(noise: Records, outputs: int) -> float:
-    """Weigh each output by its noise, never above the stated weight, and return the least weight."""
+    """Weigh each output by its noise, never above the stated weight, and return the least weight.
+
+    Correlated innovations repeat their evidence, so they count as white ones of a larger variance.
+    """
     least = 1.0
     for o in range(outputs):
-        noise[o].weight = 1 / math.sqrt(max(noise[o].ratio, 1.0))
+        noise[o].inflation = max(noise[o].ratio, 1.0) + COLOUR_MARGIN * excess_colour(noise, o)
+        noise[o].weight = 1 / math.sqrt(noise[o].inflation)
         least = min(least, noise[o].weight)
     return least

@@ -26,13 +26,25 @@ _COLUMNS_IN_1 = {
 """Each table whose last axis became a record: the record's name, and then its fields."""
 
 
-def from_version_1(state: State, model: StateSpaceModel, tolerance: float) -> State:
+def from_version_1(state: State, fresh: State, model: StateSpaceModel, tolerance: float) -> State:
+    """`fresh` are the arrays of an observer that has just started, and are used up."""
     state = renamed(state, _NAMES_IN_1)
     for table, (record, *fields) in _COLUMNS_IN_1.items():
         columns = np.moveaxis(state.pop(table), -1, 0)
         state |= {f"{record}.{field}": column for field, column in zip(fields, columns, strict=True)}
     state["evidence"], state["switch_evidence"] = state["evidence"][:-1], state["evidence"][-1]
     state["parameter_scale"] = tolerance * _shares_in_1(model)[: len(state["parameters"])]
+    state["past_readings.expected"] = state["past_readings.value"]
+    for noise in "noise", "search_noise":
+        state[f"{noise}.inflation"] = np.maximum(state[f"{noise}.ratio"], 1.0)
+    has_tracked = (state["status.mode"] >= 0) | (state["status.calibrate_at"] > 0)
+    state["status.experience"] = has_tracked * np.iinfo(np.int32).max
+    # Version 1 had only the gains, which still come first. The other parameters start from their prior.
+    for mode in fresh["ekf_covariance"]:
+        np.fill_diagonal(mode[:-1, :-1], 1.0)
+    for name in "parameters", "parameter_covariance", "parameter_scale", "ekf_mean", "ekf_covariance":
+        fresh[name][tuple(map(slice, state[name].shape))] = state[name]
+        state[name] = fresh[name]
     return state
 
 

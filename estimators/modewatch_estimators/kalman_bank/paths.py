@@ -17,7 +17,7 @@ from modewatch_estimators.jit.entry import for_fixed_types
 from modewatch_estimators.jit.pinning import pinned, plan_of
 from modewatch_estimators.jit.references import by_reference
 from modewatch_estimators.kalman_bank.arrays import Design, Memory, Scratch, Sizes
-from modewatch_estimators.kalman_bank.calibration import calibrate, start_run
+from modewatch_estimators.kalman_bank.calibration import calibrate, follow_experience, start_run
 from modewatch_estimators.kalman_bank.constants import (
     LONGEST_BLIND,
     LONGEST_HOLD,
@@ -35,6 +35,7 @@ from modewatch_estimators.kalman_bank.tracking import (
     refresh_deviations,
     track,
     write_estimate,
+    write_expected,
     write_interval,
 )
 
@@ -45,11 +46,13 @@ def _step(
 ) -> float:
     """Track the sample in `scratch`, notice a change, and return the odds of one."""
     status = memory.status[0]
+    write_expected(memory, sizes, estimates, row, index)
     odds = track(design, memory, scratch, sizes, index)
-    write_estimate(memory, scratch, sizes, odds, estimates, row)
+    write_estimate(design, memory, scratch, sizes, odds, estimates, row)
     predict(memory, scratch, sizes)
     if index % REFRESH_EVERY == 0:
-        refresh_deviations(memory, sizes)
+        refresh_deviations(design, memory, sizes)
+        follow_experience(memory, sizes, REFRESH_EVERY, index)
     is_misfit = misfit(memory.cusum, status.mode, sizes.outputs) >= MISFIT_OF_CHANGE
     if (odds >= design.noticeable or is_misfit) and status.noticed_at < 0:
         status.noticed_at = index
@@ -105,6 +108,7 @@ def slow_path(
     u: Floats,
     y: Floats,
     estimate_arrays: Estimates,
+    recorded: Floats,
     start: int,
 ) -> tuple[int, bool]:
     """Go on until all is routine or there is something to report.
@@ -124,7 +128,10 @@ def slow_path(
         if is_routine(memory, sizes, u, y, row, index):
             take_routine_sample(memory, scratch, sizes, u, y, row, index)
         else:
-            has_news, streak = take_sample(design, memory, scratch, sizes, u[row], y[row], index), 0
+            has_news, streak = (
+                take_sample(design, memory, scratch, sizes, recorded[row], u[row], y[row], index),
+                0,
+            )
             if status.outputs_missing > LONGEST_BLIND:
                 status.noticed_at = index
                 begin_search(memory, float(index), index)
@@ -132,7 +139,7 @@ def slow_path(
                 if not status.calibrating and index >= status.calibrate_at:
                     start_run(design, memory, index)
                 refresh_gains(design, memory, scratch)
-                refresh_deviations(memory, sizes)
+                refresh_deviations(design, memory, sizes)
         if status.searching:
             _search(design, memory, scratch, estimates, row, index)
         else:
@@ -162,6 +169,6 @@ def _search(
         for a in range(estimates.state.shape[1]):
             write_interval(estimates, row, a, math.nan, math.nan)
     else:
-        run_candidates(design, memory, scratch, estimates, row)
+        run_candidates(design, memory, scratch, estimates, row, index)
         judge_search(design, memory, scratch, index)
     estimates.mode[row], estimates.valid[row] = status.mode, status.searching == 0

@@ -56,20 +56,27 @@ def take_routine_sample(
 
 @inner_kernel
 def take_sample(
-    design: Design, memory: Memory, scratch: Scratch, sizes: Sizes, u: Floats, y: Floats, index: int
+    design: Design,
+    memory: Memory,
+    scratch: Scratch,
+    sizes: Sizes,
+    recorded: Floats,
+    u: Floats,
+    y: Floats,
+    index: int,
 ) -> bool:
-    """Return whether a sensor's health changed."""
+    """Return whether a sensor's health changed. `u` are the `recorded` inputs after their delays."""
     status, m = memory.status[0], sizes.inputs
     is_gap = True
     for channel in range(len(memory.health)):
-        is_gap &= not is_reading(u[channel] if channel < m else y[channel - m])
+        is_gap &= not is_reading(recorded[channel] if channel < m else y[channel - m])
     is_gap_over = status.outputs_missing > 0
     has_inputs, has_output, news = True, False, False
     for channel in range(len(memory.health)):
         sensor, o = memory.health[channel], channel - m
         value = u[channel] if channel < m else y[o]
         if not is_reading(value):
-            if not is_gap:
+            if not (is_gap or (channel < m and is_reading(recorded[channel]))):
                 note_absence(sensor, index)
             has_inputs &= channel >= m
             value = math.nan
@@ -81,7 +88,7 @@ def take_sample(
             note_input(sensor, index)
             _set_input(memory, sizes, channel, value)
         if channel >= m:
-            noise = math.sqrt(design.R[max(status.mode, 0), o, o])
+            noise = design.sensor_std[max(status.mode, 0), o]
             usable = not math.isnan(value) and screen_output(sensor, value, noise, index)
             scratch.reading[o].value = value if usable else math.nan
             scratch.reading[o].slack = rounding_slack(sensor, noise, index)

@@ -18,7 +18,13 @@ from modewatch_estimators.kalman_bank.constants import (
     WORST_MISFIT,
     WORTH_MIXING,
 )
-from modewatch_estimators.kalman_bank.kalman import capped_cost, follow_noise, refresh_weights, update_filter
+from modewatch_estimators.kalman_bank.kalman import (
+    capped_cost,
+    follow_colour,
+    follow_noise,
+    refresh_weights,
+    update_filter,
+)
 
 _LEVEL_LOG_STD = -0.5 * math.log(1 - LEVEL_GAIN)
 
@@ -74,6 +80,8 @@ def _record(memory: Memory, scratch: Scratch, sizes: Sizes, current: int, index:
         if memory.used[o] and memory.status[0].inputs_missing == 0:
             judge_fit(memory.cusum, current, o, z)
             follow_noise(memory.noise, o, z, NOISE_RATE)
+            if memory.status[0].noticed_at < 0:
+                follow_colour(memory.noise, o, memory.cusum[current, o].level, memory.status[0].colour_rate)
 
 
 @inline_kernel
@@ -178,21 +186,29 @@ def misfit(cusum: Records, mode: int, outputs: int) -> float:
 
 
 @inline_kernel
-def refresh_deviations(memory: Memory, sizes: Sizes) -> None:
+def refresh_deviations(design: Design, memory: Memory, sizes: Sizes) -> None:
     """Bring the outputs' weights and the states' deviations up to date with the measured noise."""
     weight = refresh_weights(memory.noise, sizes.outputs)
-    for a in range(sizes.states):
+    for a in range(len(design.state_error)):
         std = memory.state_std[memory.status[0].mode, a] / weight
-        memory.reported_std[a] = math.sqrt(std * std + max(memory.calibration_variance[a], 0.0))
+        memory.reported_std[a] = math.sqrt(
+            std * std + max(memory.calibration_variance[a], 0.0) + design.state_error[a] ** 2
+        )
 
 
 @inline_kernel
 def write_estimate(
-    memory: Memory, scratch: Scratch, sizes: Sizes, odds: float, estimates: Estimates, row: int
+    design: Design,
+    memory: Memory,
+    scratch: Scratch,
+    sizes: Sizes,
+    odds: float,
+    estimates: Estimates,
+    row: int,
 ) -> None:
     """The current mode's state. While rivals matter, the mean and the spread of all of them."""
     current = memory.status[0].mode
-    for a in range(sizes.states):
+    for a in range(len(design.state_error)):
         state, std = scratch.filtered[current, a], memory.reported_std[a]
         if odds > WORTH_MIXING:
             total, shift, square = 1 / HAZARD, 0.0, 0.0
@@ -204,8 +220,19 @@ def write_estimate(
                     square += memory.odds[rival] * apart * apart
             state += shift / total
             std = math.sqrt(std * std + max(square / total - (shift / total) ** 2, 0.0))
-        write_interval(estimates, row, a, state, std)
+        write_interval(estimates, row, a, state + memory.reported_shift[a], std)
     estimates.mode[row], estimates.valid[row] = current, True
+
+
+@inline_kernel
+def write_expected(memory: Memory, sizes: Sizes, estimates: Estimates, row: int, index: int) -> None:
+    """The outputs as the current mode predicts them, before it has seen them."""
+    current = memory.status[0].mode
+    for o in range(sizes.outputs):
+        expected = 0.0
+        for b in range(sizes.states + sizes.inputs + 1):
+            expected += memory.readout[current, o, b] * memory.signal[current, b]
+        estimates.expected[row, o] = memory.past_readings[index & (HISTORY - 1), o].expected = expected
 
 
 @inline_kernel

@@ -5,7 +5,7 @@ import numpy as np
 from modewatch.simulation.conditions import Conditions
 from modewatch.simulation.simulator import Simulator
 from modewatch_estimators.base.registry import create_estimator
-from modewatch_estimators.kalman_bank import design
+from modewatch_estimators.kalman_bank import parameters
 from tests.support.models import machine
 
 
@@ -38,7 +38,7 @@ def test_a_calibration_under_a_doubtful_name_does_not_outlast_a_gap():
 
 def test_stored_parameters_keep_their_meaning_when_a_constant_changes(monkeypatch):
     observer, later = calibrated_fan()
-    monkeypatch.setattr(design, "LOSS_SHARE", 0.6)
+    monkeypatch.setattr(parameters, "LOSS_SHARE", 0.6)
     restored = create_estimator(machine("fan")).restore(observer.snapshot())
     old, new = observer.state(), restored.state()
     assert not np.allclose(old["parameter_scale"], new["parameter_scale"])
