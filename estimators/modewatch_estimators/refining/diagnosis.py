@@ -1,0 +1,142 @@
+"""Why a model fits a recording badly: the defects that explain its innovations, the plainest first."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import chdtrc
+
+from modewatch_estimators.base.arrays import Floats
+from modewatch_estimators.refining.defects import EVIDENCE_NEEDED, Defect, parts_of, try_parts
+from modewatch_estimators.refining.likelihood import switches_in
+from modewatch_estimators.refining.posterior import Posterior, Problem
+from modewatch_estimators.refining.unknowns import Unknown, at_centre
+
+_SUSPECTS: tuple[Defect, ...] = (
+    "bias",
+    "colour",
+    "filter",
+    "hum",
+    "delay",
+    "load",
+    "switch",
+    "gain",
+    "modes",
+)
+_MOST_FINDINGS = 4
+_CHANCE = 1e-4
+"""Innovations that pass every test at this level are taken as white, and nothing is fitted."""
+_LEAST_NOISE_ERROR = 0.25
+"""Of the logarithm of a standard deviation. Less does no harm."""
+_LEAST_SHARE = 0.03
+"""Of the first finding's evidence. A weaker one is more likely what that has left over."""
+
+
+class Finding(NamedTuple):
+    defect: Defect
+    evidence: float
+    """The log Bayes factor for it, beside the findings that were made before."""
+    unknowns: list[Unknown]
+
+
+class Diagnosis(NamedTuple):
+    findings: list[Finding]
+    posterior: Posterior | None
+
+
+def diagnose(problem: Problem) -> Diagnosis:
+    """Fit each remedy to the recording, take the one with the most evidence, and go on with the rest.
+
+    The noises are free in every fit, so a defect must explain more than a larger noise would. They
+    are a finding themselves if they still differ from the stated ones in the end.
+    """
+    if _looks_white(problem):
+        return Diagnosis([], None)
+    noises = list(problem.unknowns.noises())
+    stated_cost = problem.cost(at_centre(*noises))
+    fitted = _settled(problem, problem.fit(at_centre(*noises)), noises)
+    findings: list[Finding] = []
+    suspects, may_repeat = list(_SUSPECTS), True
+    while suspects and len(findings) < _MOST_FINDINGS:
+        base = problem.fit(fitted.values, noises, 2)
+        trials = {
+            defect: try_parts(problem, base.values, parts)
+            for defect in suspects
+            if (parts := parts_of(defect, problem, base.values))
+        }
+        evidence = {defect: base.surprisal() - trial.surprisal() for defect, trial in trials.items()}
+        needed = max(EVIDENCE_NEEDED, _LEAST_SHARE * findings[0].evidence if findings else 0)
+        believed = [d for d in trials if evidence[d] > needed and len(trials[d].values) > len(base.values)]
+        if not believed:
+            break
+        best = max(believed, key=evidence.__getitem__)
+        # A wrong model found the modes for the trials. If the best trial finds others, they were unfair.
+        if problem.decode(trials[best].values) > 0.02 and may_repeat:
+            _settled(problem, trials[best], None)
+            may_repeat = False
+            continue
+        findings.append(
+            Finding(best, evidence[best], [u for u in trials[best].values if u not in base.values])
+        )
+        fitted, suspects = problem.fit(trials[best].values, steps=4), [d for d in believed if d != best]
+        if best == "colour" and "filter" not in [*suspects, *(finding.defect for finding in findings)]:
+            suspects.append("filter")
+    fitted = problem.fit(fitted.values, steps=2)
+    if wrong := [u for u in noises if abs(fitted.values[u]) > max(_LEAST_NOISE_ERROR, 4 * fitted.std(u))]:
+        gained = (
+            problem.cost(fitted.values | at_centre(*noises)) - fitted.cost
+            if findings
+            else stated_cost - fitted.cost
+        )
+        findings += [Finding("noise", gained, wrong)] * (gained > EVIDENCE_NEEDED)
+    # A sensor's filter colours its noise too, so it is the cause where both are found.
+    if {"filter", "colour"} <= {finding.defect for finding in findings} and findings[0].defect == "colour":
+        findings.sort(key=lambda finding: finding.defect != "filter")
+    return Diagnosis(findings, fitted)
+
+
+def _settled(problem: Problem, fitted: Posterior, free: list[Unknown] | None) -> Posterior:
+    for _ in range(3):
+        is_settled = problem.decode(fitted.values) < 0.002
+        fitted = problem.fit(fitted.values, free, 4)
+        if is_settled:
+            break
+    return fitted
+
+
+def _looks_white(problem: Problem) -> bool:
+    """Quick tests of the innovations: their size, their means, their spectrum, and links with the inputs."""
+    z, is_read = problem.innovations({}).z, problem.samples.is_read
+    steps = np.diff(problem.samples.u, axis=0, prepend=problem.samples.u[:1])
+    near_switch = (
+        np.convolve(np.isin(np.arange(len(z)), switches_in(problem.modes)), np.ones(100), "same") > 0
+    )
+    for o in np.flatnonzero(is_read.any(0)):
+        errors, read = np.clip(np.nan_to_num(z[:, o], nan=4.0), -4, 4), is_read[:, o]
+        std = np.sqrt(np.mean(errors[read] ** 2))
+        if abs(np.log(max(std, 1e-9))) > max(_LEAST_NOISE_ERROR / 3, 3 / np.sqrt(read.sum())):
+            return False
+        errors /= std
+        links = [[np.roll(step, lag) * read for lag in range(8)] for step in steps.T]
+        pasts = [np.roll(errors, lag) * read for lag in range(1, 9)]
+        modes = [read * (problem.modes == mode) for mode in range(len(problem.model.modes))]
+        chances = [_chance_of_link(errors, np.array(each, np.float64)) for each in (*links, pasts, modes)]
+        chances += [
+            _chance_of_means(errors * rows, read * rows, size)
+            for size in (25, 500)
+            for rows in (True, near_switch)
+        ]
+        chances.append(len(errors) * np.exp(-np.square(np.abs(np.fft.rfft(errors))).max() / read.sum()))
+        if min(chances) < _CHANCE:
+            return False
+    return True
+
+
+def _chance_of_link(errors: Floats, regressors: Floats) -> float:
+    weights, _, rank, _ = np.linalg.lstsq(regressors.T, errors)
+    return float(chdtrc(rank, np.square(weights @ regressors).sum())) if rank else 1.0
+
+
+def _chance_of_means(errors: Floats, is_read: Floats, size: int) -> float:
+    edges = np.arange(0, len(errors), size)
+    sums, counts = np.add.reduceat(errors, edges), np.add.reduceat(is_read.astype(float), edges)
+    return float(chdtrc(max(np.count_nonzero(counts), 1), (sums**2 / np.maximum(counts, 1)).sum()))

@@ -1,0 +1,1 @@
+"""Why a state-space model fits a recording badly, and what mends it."""

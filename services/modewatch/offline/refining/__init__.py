@@ -1,0 +1,1 @@
+"""Refine a hand-written model on recordings."""
