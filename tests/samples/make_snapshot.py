@@ -22,7 +22,7 @@ from tests.support.models import as_data, machine
 
 NAMES = (*ESTIMATOR_NAMES, "learned-bank")
 
-_LEARNED = {
+LEARNED = {
     "format": 1,
     "kind": "autoregressive",
     "name": "learned",
@@ -53,7 +53,7 @@ def windows_of(watch):
 
 def make_sample(name):
     """A monitor in mid-stream: alarms up, a delay running, switches counted, and a window waiting."""
-    model = _LEARNED if name == "learned-bank" else as_data(machine("fan"))
+    model = LEARNED if name == "learned-bank" else as_data(machine("fan"))
     sample = {
         "model": model,
         "estimator": name.removeprefix("learned-"),

@@ -29,13 +29,17 @@ class Record(NamedTuple):
 class Core:
     """It owns every partition, and reads at once what it writes to the windows topic."""
 
-    def __init__(self, fleet_file, changelog=(), partitions=1, commit=None, **settings):
+    def __init__(
+        self, fleet_file, changelog=(), partitions=1, commit=None, editions=(), changed=False, **settings
+    ):
         """`changelog` holds the records of `save`, in the order in which they reached the broker."""
         self.notified, self.published = [], defaultdict(list)
         self.log = defaultdict(list)
         self.pipeline = Pipeline(
             load_fleet(fleet_file), TOPICS, partitions, Settings(**settings), self.notified.extend
         )
+        self.take_editions(editions)
+        self.pipeline.roster.swaps_on_restoring = changed
         for partition in range(partitions):
             records = Changelog()
             for place, key, value in changelog:
@@ -45,6 +49,13 @@ class Core:
         self.pipeline.roster.expect()
         self.publish(self.pipeline.publisher.drain())
         self.shard = self.pipeline.shards[0]
+
+    def take_editions(self, records):
+        editions = self.pipeline.roster.editions
+        for record in records:
+            editions.add(record)
+        if newest := editions.newest:
+            self.pipeline.take_up(editions.fleet(newest.edition), newest)
 
     def send(self, windows, encoding="json"):
         for window in windows:

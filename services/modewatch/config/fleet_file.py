@@ -87,10 +87,10 @@ def _covers(pattern: str, other: str) -> bool:
     return pattern in ("*", other) or ((is_name(other) or only_stars) and fnmatchcase(other, pattern))
 
 
-def _candidate(group: Group, path: Path) -> Watch:
+def candidate_of(group: Group, model: Model, model_file: Path | None) -> Watch:
     """As it would run if it were named as the group's model."""
-    with locating_settings(path, group.settings):
-        return Watch(load_model(path), group.estimator, settings=group.settings, default_rules=False)
+    with locating_settings(model_file, group.settings):
+        return Watch(model, group.estimator, settings=group.settings, default_rules=False)
 
 
 def _prepare(group: Group, position: int, folder: Path) -> Watch:
@@ -98,8 +98,10 @@ def _prepare(group: Group, position: int, folder: Path) -> Watch:
         model = load_model(folder / group.model)
     except InputError as error:
         raise FieldError(("groups", position, "model"), str(error)) from None
+    candidate = None
     try:
-        candidate = _candidate(group, folder / group.candidate) if group.candidate else None
+        if group.candidate:
+            candidate = candidate_of(group, load_model(folder / group.candidate), folder / group.candidate)
     except InputError as error:
         raise FieldError(("groups", position, "candidate"), str(error)) from None
     try:

@@ -43,7 +43,6 @@ def command(
     connection: Connection,
 ) -> None:
     """Watch a fleet's windows on Kafka, and publish events, estimates and alarms."""
-    from modewatch.config.fleet_file import load_fleet
     from modewatch.online.worker.run import run_worker
 
-    run_worker(load_fleet(fleet), connection, settings)
+    run_worker(fleet, connection, settings)

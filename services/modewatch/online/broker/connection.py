@@ -29,6 +29,7 @@ class Topics(NamedTuple):
     checkpoints: str
     actions: str
     heartbeats: str
+    editions: str
 
 
 @dataclass(frozen=True)

@@ -46,7 +46,7 @@ def ensure_topics(
     New topics follow the windows topic, where that exists. The checkpoints topic grows with it.
     """
     topics, admin = connection.topics, open_client(KafkaAdminClient, connection)
-    compacted = {topics.checkpoints, *compacted}
+    compacted = {topics.checkpoints, topics.editions, *compacted}
     with admin, explaining(connection, "create the topics"):
         shapes = describe(admin)
         count = _count_for_new_topics(topics, shapes, needed, partitions)
@@ -121,6 +121,8 @@ def _create(admin: Any, topics: Topics, topic: str, partitions: int, *, is_compa
     wished = {"min.insync.replicas": str(max(1, replicas - 1))} | (_SMALL_SEGMENTS if is_compacted else {})
     if retention:
         partitions, wished = 1, wished | {"retention.ms": str(retention), "segment.ms": str(retention)}
+    elif topic == topics.editions:
+        partitions = 1
     elif topic.startswith(topics.windows.removesuffix("windows") + "bridge."):
         partitions, required, wished = 1, {"cleanup.policy": "delete"}, wished | _JOURNAL
     # Hosted services refuse some settings: Confluent Cloud any segment under 50 MiB.

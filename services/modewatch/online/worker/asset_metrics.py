@@ -9,7 +9,7 @@ from prometheus_client.core import GaugeMetricFamily, Metric
 from modewatch.config.fleet_file import LoadedFleet
 from modewatch.online.worker.processing.asset import Asset
 from modewatch_schemas.alarm import Severity
-from modewatch_schemas.event import UnwatchedCause
+from modewatch_schemas.event import OpinionSource, UnwatchedCause
 
 
 def model_modes(fleet: LoadedFleet) -> list[tuple[str, str]]:
@@ -20,8 +20,13 @@ def fleet_metrics(assets: Iterable[Asset], fleet: LoadedFleet) -> Iterator[Metri
     modes = Counter(dict.fromkeys(model_modes(fleet), 0))
     alarms = Counter(dict.fromkeys(get_args(Severity), 0))
     causes = Counter({cause: 0 for cause in get_args(UnwatchedCause) if cause != "no_data"})
+    models = Counter({(watch.model.name, watch.model_id): 0 for watch in fleet.watches})
+    dissent = Counter(dict.fromkeys(get_args(OpinionSource), 0))
     for asset in assets:
         monitor = asset.monitor
+        models[monitor.watch.model.name, monitor.watch.model_id] += 1
+        for source, comparison in monitor.comparisons.items():
+            dissent[source] += comparison.is_told
         if monitor.blind_cause:
             causes[monitor.blind_cause] += 1
         if monitor.mode is not None:
@@ -37,7 +42,13 @@ def fleet_metrics(assets: Iterable[Asset], fleet: LoadedFleet) -> Iterator[Metri
     blind = _gauge("blind_assets", "Assets that send data which cannot be judged.", "cause")
     for cause, count in causes.items():
         blind.add_metric([cause], count)
-    yield from (in_mode, active, blind)
+    by_model = _gauge("assets_by_model", "Assets under each version of a model.", "model", "fingerprint")
+    for labels, count in models.items():
+        by_model.add_metric(labels, count)
+    disagreeing = _gauge("disagreeing_assets", "Assets whose candidate or status disagrees now.", "source")
+    for source, count in dissent.items():
+        disagreeing.add_metric([source], count)
+    yield from (in_mode, active, blind, by_model, disagreeing)
 
 
 def _gauge(name: str, meaning: str, *labels: str) -> GaugeMetricFamily:

@@ -27,6 +27,8 @@ _FAMILIES = {
     "switches_total": "An asset's switches.",
     "alarms_raised_total": "An asset's alarms.",
     "mode_seconds_total": "An asset's sample time in each mode.",
+    "compared_seconds_total": "An asset's sample time in which its candidate or status had a verdict.",
+    "disagreed_seconds_total": "The part of that in which it disagreed with the live model.",
 }
 
 
@@ -57,6 +59,10 @@ def _add_asset(series: dict[str, list[str]], opening: str, asset: Asset, now: fl
     series["watched_ratio"].append(f"{opening}}} {asset.watched_ratio(now):.4f}")
     series["switches_total"].append(f"{opening}}} {asset.switches}")
     series["alarms_raised_total"].append(f"{opening}}} {asset.alarms_raised}")
+    for source, comparison in monitor.comparisons.items():
+        labels, period = f'{opening},source="{source}"}}', monitor.watch.period
+        series["compared_seconds_total"].append(f"{labels} {comparison.compared * period}")
+        series["disagreed_seconds_total"].append(f"{labels} {comparison.disagreed * period}")
     for mode, seconds in islice(asset.mode_seconds.items(), MODES_SHOWN):
         series["mode_seconds_total"].append(f'{opening},mode="{_escape(mode)}"}} {seconds}')
 

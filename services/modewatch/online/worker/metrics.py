@@ -63,6 +63,11 @@ class _WorkerCollector(Collector):
             ("lost_messages", "Messages that Kafka deleted before they were read.", counters.lost_messages),
             ("actions", "Operators' actions that were applied.", counters.actions),
             ("alertmanager_failures", "Posts to Alertmanager that failed.", failures),
+            (
+                "candidate_skips",
+                "Windows that a candidate model got no time for.",
+                self._pipeline.ration.refusals,
+            ),
             ("switches", "Changes from one mode to another.", counters.switches),
             ("checkpoint_bytes", "Bytes written to the changelog.", counters.checkpoint_bytes),
         ]:
@@ -91,6 +96,11 @@ class _WorkerCollector(Collector):
         hidden = max(0, pipeline.roster.asset_count - pipeline.settings.metric_assets)
         for name, meaning, value in [
             ("healthy", "1 while /health passes.", float(health.problem(now) is None)),
+            (
+                "fleet_file_in_force",
+                "0 while a changed fleet file is refused.",
+                float(not pipeline.counters.fleet_file_problem),
+            ),
             ("partitions", "Partitions that this worker owns.", len(pipeline.shards)),
             ("assets", "Assets that this worker watches.", pipeline.roster.asset_count),
             ("assets_without_series", "Assets past the cap.", hidden),

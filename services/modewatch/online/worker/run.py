@@ -8,11 +8,10 @@ import signal
 import socket
 import time
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, NoReturn
 
-import numpy as np
-
-from modewatch.config.fleet_file import LoadedFleet
+from modewatch.config.fleet_file import load_fleet
 from modewatch.online.alertmanager.address import split_addresses
 from modewatch.online.alertmanager.ledger import Pace
 from modewatch.online.alertmanager.sender import AlertSender
@@ -30,18 +29,20 @@ from modewatch_schemas.errors import InputError
 _log = logging.getLogger(__name__)
 _STOP_SECONDS = 25.0
 _DRAIN_SECONDS = 5.0
-_WARM_UP_SAMPLES = 4
 
 
-def run_worker(fleet: LoadedFleet, connection: Connection, settings: Settings) -> NoReturn:
+def run_worker(fleet_file: Path, connection: Connection, settings: Settings) -> NoReturn:
     """Ends the process itself, since Faust's threads can outlive a broker that is gone."""
+    fleet = load_fleet(fleet_file)
     sender = AlertSender(
         split_addresses(settings.alertmanager or ""), Pace(hold=settings.alert_hold), settings.page_url
     )
     listener = claim_port(settings.bind, settings.port)
     partitions = _prepare_topics(connection, settings)
     pipeline = Pipeline(fleet, connection.topics, partitions, settings, sender.take)
-    asyncio.run(_live(listener, connection, pipeline, sender))
+    asyncio.run(
+        _live(listener, connection, pipeline, sender, fleet_file if _has_editions(connection) else None)
+    )
     raise AssertionError("a worker never returns")
 
 
@@ -49,7 +50,7 @@ def _prepare_topics(connection: Connection, settings: Settings) -> int:
     """Rights that were granted for the first release do not reach the later topics, and must do."""
     topics = connection.topics
     later = topics.actions, topics.heartbeats
-    first = (topic for topic in topics if topic not in later)
+    first = (topic for topic in topics if topic not in (*later, topics.editions))
     partitions = ensure_topics(connection, *first, partitions=settings.partitions)
     try:
         ensure_topics(connection, *later)
@@ -58,8 +59,21 @@ def _prepare_topics(connection: Connection, settings: Settings) -> int:
     return partitions
 
 
+def _has_editions(connection: Connection) -> bool:
+    try:
+        ensure_topics(connection, connection.topics.editions)
+    except InputError as error:
+        _log.warning("%s; without %s a changed fleet file needs a restart", error, connection.topics.editions)
+        return False
+    return True
+
+
 async def _live(
-    listener: socket.socket, connection: Connection, pipeline: Pipeline, sender: AlertSender
+    listener: socket.socket,
+    connection: Connection,
+    pipeline: Pipeline,
+    sender: AlertSender,
+    fleet_file: Path | None,
 ) -> NoReturn:
     try:
         health = Health(pipeline)
@@ -69,12 +83,13 @@ async def _live(
         _log.info("serving /metrics and /health on %s, port %d", *listener.getsockname()[:2])
         _on_signal(lambda: os._exit(0))
         _log.info("loading the estimators, which the first start on a machine must compile")
-        await asyncio.to_thread(_warm_up, pipeline.fleet)
+        # Before joining the group, while other workers still serve the assets.
+        await asyncio.to_thread(pipeline.prepare, pipeline.fleet)
         health.note_progress()
         # The collector would otherwise walk all of numba and Faust now and then, and hold up the agent.
         gc.freeze()
 
-        service, stop = Service(connection, pipeline, health, sender.release), asyncio.Event()
+        service, stop = Service(connection, pipeline, health, sender.release, fleet_file), asyncio.Event()
         _on_signal(stop.set)
         working = asyncio.gather(service.run(), sender.run())
         ends: list[asyncio.Future[Any]] = [working, asyncio.create_task(stop.wait())]
@@ -95,12 +110,3 @@ async def _live(
 def _on_signal(action: Callable[[], object]) -> None:
     for number in (signal.SIGTERM, signal.SIGINT):
         asyncio.get_running_loop().add_signal_handler(number, action)
-
-
-def _warm_up(fleet: LoadedFleet) -> None:
-    """Compile before joining the group, while other workers still serve the assets."""
-    for watch in fleet.watches:
-        u, y = (
-            np.zeros((_WARM_UP_SAMPLES, len(names))) for names in (watch.model.inputs, watch.model.outputs)
-        )
-        watch.estimator.start().process(u, y, np.zeros(_WARM_UP_SAMPLES, np.int64))

@@ -6,6 +6,7 @@ import socket
 import time
 import uuid
 from collections.abc import Awaitable, Callable, Iterator
+from pathlib import Path
 from typing import Any
 
 import msgspec
@@ -22,6 +23,7 @@ from modewatch.online.worker.processing.commits import are_assets_moving
 from modewatch.online.worker.processing.pipeline import Pipeline
 from modewatch.online.worker.processing.shard import Shard
 from modewatch.online.worker.recovery import Recovery
+from modewatch.online.worker.reloading import Reloader
 from modewatch.online.worker.saving import Saver
 from modewatch.online.worker.timeouts import METADATA_MS
 from modewatch.online.worker.topic_reader import TopicReader
@@ -42,8 +44,9 @@ class Service:
         pipeline: Pipeline,
         health: Health,
         on_release: Callable[[list[str]], None],
+        fleet_file: Path | None,
     ) -> None:
-        """`on_release` is told the assets that have moved away."""
+        """`on_release` is told the assets that have moved away. `fleet_file` is watched for changes."""
         self._pipeline = pipeline
         self._health = health
         self._name = f"{socket.gethostname()}-{uuid.uuid4().hex[:6]}"
@@ -60,6 +63,7 @@ class Service:
         self._fetcher = Fetcher(connection, self._deliver, self._on_lost_place)
         self._recovery = Recovery(pipeline, app.member, self._reader, health.note_progress, on_release)
         self._saver = Saver(pipeline, self._outbox, app.member, on_release)
+        self._reloader = Reloader(fleet_file, pipeline, self._reader, self._outbox) if fleet_file else None
         app.on_partitions_revoked.connect(self._on_revoked)
         app.on_partitions_assigned.connect(self._on_assigned)
 
@@ -78,11 +82,27 @@ class Service:
 
     async def _join(self) -> None:
         await asyncio.gather(self._reader.start(), self._outbox.start(), self._fetcher.start())
+        pipeline, follow = self._pipeline, self._reader.follow
+        editions = pipeline.topics.editions, pipeline.roster.editions.add, "changes of the fleet file"
         await asyncio.gather(
-            self._app.start(),
-            self._reader.follow_actions(self._pipeline.actions),
+            self._start_app(),
+            *([follow(*editions)] if self._reloader else []),
+            follow(pipeline.topics.actions, pipeline.actions.add, "operators' actions"),
             _every(HEARTBEAT_SECONDS, self._send_heartbeat),
         )
+
+    async def _start_app(self) -> None:
+        if self._reloader is None:
+            await self._app.start()
+            return
+        await self._reloader.begin()
+        await asyncio.gather(self._app.start(), self._reloader.run(self._expect_named_assets))
+
+    async def _expect_named_assets(self) -> None:
+        """From when their silence counts is in no message, so it is saved before it can matter."""
+        roster = self._pipeline.roster
+        if self._is_working and not roster.is_moving and roster.expect():
+            await self._checkpoint_if_working()
 
     async def _agent(self, stream: Any) -> None:
         """Each value is work on some partitions. What a turn leaves undone goes to the queue's end."""
@@ -140,9 +160,10 @@ class Service:
             self._health.note_progress()
             count = pipeline.roster.asset_count
             _log.info("watching partitions %s, with %d assets so far", sorted(pipeline.shards), count)
-            if not pipeline.roster.is_moving and pipeline.roster.expect():
-                # From when their silence counts is in no message, so it is saved before it can matter.
+            if pipeline.roster.swaps_on_restoring:
+                pipeline.roster.swaps_on_restoring = False
                 await self._checkpoint_if_working()
+            await self._expect_named_assets()
             async with asyncio.TaskGroup() as tasks:
                 tasks.create_task(self._fetcher.run(pipeline.shards))
                 tasks.create_task(_every(_TICK_SECONDS, self._measure_lag))
@@ -158,6 +179,8 @@ class Service:
             layout = await self._layouts.read()
             if max(partitions, default=0) >= layout.windows.partitions:
                 await self._start_over()
+            if self._reloader:
+                await self._reloader.catch_up()
             try:
                 await self._recovery.take_over(partitions, generation, layout)
             except KafkaError as error:

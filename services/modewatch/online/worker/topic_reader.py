@@ -1,4 +1,4 @@
-"""Read offsets, the changelog and the actions, outside the group."""
+"""Read offsets, the changelog, the actions and the editions, outside the group."""
 
 import asyncio
 import logging
@@ -9,15 +9,15 @@ from aiokafka import AIOKafkaConsumer, TopicPartition
 from aiokafka.errors import KafkaError, TopicAuthorizationFailedError
 
 from modewatch.online.broker.connection import Connection
-from modewatch.online.worker.processing.actions import ActionLog
 from modewatch.online.worker.processing.checkpoint import Changelog
+from modewatch.online.worker.processing.records import InputRecord
 from modewatch.online.worker.timeouts import REQUEST_MS
 from modewatch_schemas.errors import InputError
 
 _log = logging.getLogger(__name__)
 _RESPONSE_BYTES = 2 * 2**20
 _RECORDS_AT_ONCE = 500
-_ACTIONS_RETRY_SECONDS = 60
+_FORBIDDEN_RETRY_SECONDS = 60
 
 
 class TopicReader:
@@ -66,19 +66,18 @@ class TopicReader:
             client.unsubscribe()
         return changelogs
 
-    async def follow_actions(self, actions: ActionLog) -> None:
-        """Read the actions topic from its start, for ever. A worker that cannot still watches its assets."""
-        topic = self._connection.topics.actions
+    async def follow(self, topic: str, take: Callable[[InputRecord], None], at_stake: str) -> None:
+        """Read a topic from its start, for ever. A worker that cannot still watches its assets."""
         while True:
             client = self._new_client(topic, wait_ms=2000)
             try:
                 await client.start()
                 async for record in client:
-                    actions.add(record)
+                    take(record)
             except KafkaError as error:
-                _log.warning("operators' actions have no effect, since %s cannot be read: %r", topic, error)
+                _log.warning("%s have no effect, since %s cannot be read: %r", at_stake, topic, error)
             await client.stop()
-            await asyncio.sleep(_ACTIONS_RETRY_SECONDS if client._client.cluster.unauthorized_topics else 5)
+            await asyncio.sleep(_FORBIDDEN_RETRY_SECONDS if client._client.cluster.unauthorized_topics else 5)
 
     def _new_client(self, *topics: str, wait_ms: int) -> Any:
         client = AIOKafkaConsumer(

@@ -5,8 +5,15 @@ import time
 from dataclasses import dataclass, field
 
 from modewatch.core.monitor.monitor import Monitor
+from modewatch.core.monitor.outcome import Outcome
 from modewatch.core.monitor.watch import Watch
-from modewatch.online.worker.processing.checkpoint import BEFORE_ANY_INPUT, Checkpoint, Extras, InputPosition
+from modewatch.online.worker.processing.checkpoint import (
+    BEFORE_ANY_INPUT,
+    Checkpoint,
+    Extras,
+    InForce,
+    InputPosition,
+)
 from modewatch.online.worker.processing.holding import HeldValues
 
 ESTABLISHED_SECONDS = 600.0
@@ -27,6 +34,8 @@ class Asset:
     last_action: InputPosition | None = None
     """How far the actions topic is applied."""
     held: HeldValues | None = None
+    in_force: InForce | None = None
+    """The edition that its monitor runs under."""
     marker_due_at: float = 0.0
     last_start: float | None = None
     """Where the latest window started, if it simply followed on the one before."""
@@ -52,14 +61,23 @@ class Asset:
             heard_at=time.monotonic() - max(0.0, time.time() - checkpoint.heard_at),
             new_since=checkpoint.extras.new_since,
             last_action=checkpoint.extras.last_action,
+            in_force=checkpoint.extras.in_force,
             held=held if held is not None and held.fits(watch) else None,
             checkpoint_bytes=len(checkpoint.snapshot),
         )
 
     def checkpoint(self) -> Checkpoint:
         heard_at = time.time() - (time.monotonic() - self.heard_at)
-        extras = Extras(new_since=self.new_since, last_action=self.last_action, held=self.held)
+        extras = Extras(
+            new_since=self.new_since, last_action=self.last_action, held=self.held, in_force=self.in_force
+        )
         return Checkpoint(self.position, self.heard_offset, heard_at, self.monitor.snapshot(), extras)
+
+    def swap(self, watch: Watch, in_force: InForce) -> Outcome:
+        self.in_force, self.last_start, self.latest, self.marker_due_at = in_force, None, None, 0.0
+        if self.held is not None and not self.held.fits(watch):
+            self.held = None
+        return self.monitor.swap(watch)
 
     def watched_ratio(self, now: float) -> float:
         """An outage that has not ended counts too."""

@@ -45,12 +45,23 @@ class InputPosition(NamedTuple):
 BEFORE_ANY_INPUT = InputPosition(-1.0, -1)
 
 
+class InForce(NamedTuple):
+    """An edition of the fleet file, and where on the editions topic it was put in force."""
+
+    edition: str
+    position: InputPosition
+
+    def follows(self, other: "InForce | None") -> bool:
+        return other is None or not other.position.covers(*self.position)
+
+
 class Extras(msgspec.Struct, frozen=True, omit_defaults=True, gc=False):
     """What only some assets have. `Asset` explains the fields that it shares."""
 
     new_since: float | None = None
     last_action: InputPosition | None = None
     held: HeldValues | None = None
+    in_force: InForce | None = None
     departed: bool = False
     """The asset was retired, expired or moved, and only its position is kept."""
 

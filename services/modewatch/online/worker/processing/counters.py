@@ -29,6 +29,8 @@ class WorkerCounters:
         self.forwarded = 0
         self.lost_messages = 0
         self.actions = 0
+        self.fleet_file_problem: str | None = None
+        """Why the fleet file, as it is now, is not in force."""
         self.departures: Counter[str] = Counter()
         self.mode_seconds: defaultdict[tuple[str, str], float] = defaultdict(float)
         self.counts = Counts()

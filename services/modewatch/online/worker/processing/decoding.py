@@ -1,19 +1,27 @@
 """From a record's bytes to windows, in whichever form they came."""
 
+from collections.abc import Callable
 from itertools import groupby
 from operator import attrgetter
 from typing import Annotated, Any, Literal
 
 import msgspec
 
-from modewatch.config.fleet_file import LoadedFleet
+from modewatch.core.monitor.watch import Watch
 from modewatch.online.worker.processing.counters import WorkerCounters
 from modewatch.online.worker.processing.records import InputRecord
 from modewatch.online.worker.processing.rejections import RejectionError, as_text
 from modewatch_schemas import limits
 from modewatch_schemas.errors import InputError, quote
 from modewatch_schemas.fields import Name
-from modewatch_schemas.telegraf import TICKS_PER_SECOND, Changes, TelegrafReader, is_telegraf
+from modewatch_schemas.model import Model
+from modewatch_schemas.telegraf import (
+    TICKS_PER_SECOND,
+    Changes,
+    TelegrafReader,
+    TelegrafSettings,
+    is_telegraf,
+)
 from modewatch_schemas.window import Window, decode_window
 
 ByAsset = dict[str, list[Window] | Changes | RejectionError]
@@ -46,15 +54,20 @@ _EARLIEST, _LATEST = limits.TIME_SECONDS / 999, limits.TIME_SECONDS * 0.999
 
 
 class Decoder:
-    def __init__(self, fleet: LoadedFleet, counters: WorkerCounters) -> None:
-        def optional_for(asset: str) -> list[str]:
-            return watch.optional_channels if (watch := fleet.watch_for(asset)) else []
+    def __init__(
+        self, settings: TelegrafSettings, watch_for: Callable[[str], Watch | None], counters: WorkerCounters
+    ) -> None:
+        def model_for(asset: str) -> Model | None:
+            return watch.model if (watch := watch_for(asset)) else None
 
-        self._telegraf = TelegrafReader(fleet.file.telegraf, fleet.model_for, optional_for)
-        self._holds = fleet.file.telegraf.hold is not None
+        def optional_for(asset: str) -> list[str]:
+            return watch.optional_channels if (watch := watch_for(asset)) else []
+
+        self._telegraf = TelegrafReader(settings, model_for, optional_for)
+        self._holds = settings.hold is not None
         self._counters = counters
-        self._asset_tag = fleet.file.telegraf.asset_tag
-        self._ticks_per_second = TICKS_PER_SECOND[fleet.file.telegraf.timestamp_units]
+        self._asset_tag = settings.asset_tag
+        self._ticks_per_second = TICKS_PER_SECOND[settings.timestamp_units]
 
     def plain_sample(self, key: bytes | None, value: bytes | None) -> Sample | None:
         """The fast path, for a well-formed message of one sample. `windows_by_asset` reads any message."""

@@ -1,4 +1,4 @@
-"""Markers: how the clock and the operators reach a monitor.
+"""Markers: how the clock, the operators and a changed fleet file reach a monitor.
 
 A worker that finds an asset quiet, or reads an operator's action, does not act on it. It writes that to the
 asset's partition of the windows topic, and acts when it reads it back. So a run after a crash does the same
@@ -7,7 +7,8 @@ when its writer was behind or had lost the partition.
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 import msgspec
@@ -16,8 +17,8 @@ import numpy as np
 from modewatch.core.monitor.monitor import Monitor
 from modewatch.core.monitor.outcome import Outcome
 from modewatch.core.monitor.watch import Watch
-from modewatch.online.worker.processing.checkpoint import InputPosition
-from modewatch.online.worker.processing.records import Headers, OutputRecord
+from modewatch.online.worker.processing.checkpoint import InForce, InputPosition
+from modewatch.online.worker.processing.records import Headers, InputRecord, OutputRecord
 from modewatch.online.worker.processing.rejections import RejectionError
 from modewatch.online.worker.processing.shard import Shard
 from modewatch_schemas.action import Action
@@ -51,13 +52,14 @@ class RelayedAction(NamedTuple):
     after: int
 
 
-Marker = Quiet | Clock | RelayedAction
+Marker = Quiet | Clock | RelayedAction | InForce
 
 HEADERS: dict[type[Marker], str] = {
     Quiet: "modewatch-quiet",
     Expiry: "modewatch-expiry",
     Clock: "modewatch-clock",
     RelayedAction: "modewatch-action",
+    InForce: "modewatch-edition",
 }
 _KINDS = {header: kind for kind, header in HEADERS.items()}
 
@@ -109,6 +111,21 @@ def clock_markers(shard: Shard, topic: str, now: float) -> Iterator[OutputRecord
             and shard.claim_marker(Clock, name)
         ):
             yield marker_record(topic, shard.partition, name, asset.monitor.watch, Clock(now))
+
+
+def edition_markers(shard: Shard, topic: str, in_force: InForce) -> Iterator[OutputRecord]:
+    for name, asset in shard.assets.items():
+        is_behind = asset.in_force != in_force and in_force.follows(asset.in_force)
+        if is_behind and shard.claim_marker(InForce, name):
+            yield marker_record(topic, shard.partition, name, asset.monitor.watch, in_force)
+
+
+def split_after_editions(records: Sequence[InputRecord]) -> Iterator[Sequence[InputRecord]]:
+    """How a message is decoded depends on its asset's model, so none is decoded before an earlier swap."""
+    marked = (end for end, record in enumerate(records, 1) if record.headers)
+    ends = [end for end in marked if records[end - 1].headers[0][0] == HEADERS[InForce]]
+    for start, end in pairwise([0, *ends, len(records)]):
+        yield records[start:end] if ends else records
 
 
 def apply_quiet(monitor: Monitor, seconds: float) -> Outcome:

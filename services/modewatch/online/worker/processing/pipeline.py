@@ -4,6 +4,10 @@ import logging
 import time
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
 
 from modewatch.config.fleet_file import LoadedFleet
 from modewatch.core.monitor.monitor import Monitor
@@ -11,9 +15,10 @@ from modewatch.core.monitor.outcome import Outcome
 from modewatch.online.broker.connection import Topics
 from modewatch.online.worker.processing.actions import ActionLog
 from modewatch.online.worker.processing.asset import Asset
-from modewatch.online.worker.processing.checkpoint import BEFORE_ANY_INPUT
+from modewatch.online.worker.processing.checkpoint import BEFORE_ANY_INPUT, InForce
 from modewatch.online.worker.processing.counters import WorkerCounters
 from modewatch.online.worker.processing.decoding import Decoder
+from modewatch.online.worker.processing.editions import Editions
 from modewatch.online.worker.processing.holding import HeldValues
 from modewatch.online.worker.processing.markers import (
     Clock,
@@ -23,10 +28,13 @@ from modewatch.online.worker.processing.markers import (
     RelayedAction,
     apply_quiet,
     clock_markers,
+    edition_markers,
     quiet_markers,
     read_marker,
+    split_after_editions,
 )
 from modewatch.online.worker.processing.publisher import Publisher
+from modewatch.online.worker.processing.rationing import Ration
 from modewatch.online.worker.processing.records import InputRecord, OutputRecord, home_partition, sent_at
 from modewatch.online.worker.processing.rejections import RejectionError, as_text
 from modewatch.online.worker.processing.retiring import clear_all
@@ -34,6 +42,7 @@ from modewatch.online.worker.processing.roster import Roster
 from modewatch.online.worker.processing.runs import Item, Run, leading_run
 from modewatch.online.worker.processing.settings import Settings
 from modewatch.online.worker.processing.shard import Shard
+from modewatch_estimators.base.interface import Estimator
 from modewatch_schemas import limits
 from modewatch_schemas.alarm import Alarm
 from modewatch_schemas.errors import InputError, quote
@@ -41,6 +50,7 @@ from modewatch_schemas.telegraf import Changes
 from modewatch_schemas.window import Window, encode_window
 
 _log = logging.getLogger(__name__)
+_WARM_UP_SAMPLES = 4
 
 
 class PartOfBatch(list[Window]):
@@ -63,22 +73,39 @@ class Pipeline:
         self.settings = settings
         self.counters = WorkerCounters()
         self.publisher = Publisher(topics, self.counters, on_alarms)
-        self.roster = Roster(fleet, topics, partitions, settings, self.publisher)
+        self.roster = Roster(fleet, Editions(self.prepare), topics, partitions, settings, self.publisher)
         self.shards = self.roster.shards
         self.actions = ActionLog()
-        self._decoder = Decoder(fleet, self.counters)
+        self.ration = Ration()
+        self._decoder = Decoder(fleet.file.telegraf, self.roster.watch_for, self.counters)
+
+    def prepare(self, fleet: LoadedFleet) -> None:
+        """Compile a fleet's estimators, and ration its candidates. It may be called from any thread."""
+        for watch in fleet.watches:
+            _warm_up(watch.estimator)
+            if candidate := watch.opinions and watch.opinions.candidate:
+                candidate.turn = self.ration.turn
+                with suppress(Exception):  # Its monitors meet the same fault, and report it.
+                    _warm_up(candidate.estimator)
+
+    def take_up(self, fleet: LoadedFleet, in_force: InForce) -> None:
+        """Newcomers get it at once, and each other asset at its marker."""
+        self.fleet = fleet
+        self.roster.take_up(fleet, in_force)
+        self._decoder = Decoder(fleet.file.telegraf, self.roster.watch_for, self.counters)
 
     def process(self, shard: Shard, records: Sequence[InputRecord]) -> Iterator[None]:
         """Deal with a partition's next records, asset by asset. No record, however bad, raises.
 
         It yields after each step. Then the caller may save, or turn to another partition.
         """
-        for name, items in self._group(shard, records).items():
-            done = 0
-            while done < len(items):
-                done += self._step(shard, name, items, done)
-                self.counters.steps += 1
-                yield
+        for part in split_after_editions(records):
+            for name, items in self._group(shard, part).items():
+                done = 0
+                while done < len(items):
+                    done += self._step(shard, name, items, done)
+                    self.counters.steps += 1
+                    yield
         self.counters.messages += len(records)
 
     def due_markers(self) -> list[OutputRecord]:
@@ -91,6 +118,7 @@ class Pipeline:
                 *clock_markers(shard, topic, time.time()),
                 *quiet_markers(shard, topic),
                 *self.roster.expiry_markers(shard),
+                *(edition_markers(shard, topic, self.roster.in_force) if self.roster.in_force else ()),
             ]
         return markers
 
@@ -276,6 +304,9 @@ class Pipeline:
             elif marker.after == asset.heard_offset:
                 self._finish_held(shard, asset, record, marker.seconds)
                 self._publish(shard, asset, self._guarded(asset, apply_quiet, marker.seconds), [record])
+        elif isinstance(marker, InForce):
+            swapped = self._guarded(asset, lambda _: self.roster.swap(shard, asset, marker))
+            self._publish(shard, asset, swapped, [record])
         elif isinstance(marker, Clock):
             self._publish(shard, asset, self._guarded(asset, Monitor.pass_time, marker.now), [record])
         elif marker.after == (last := asset.last_action or BEFORE_ANY_INPUT).offset:
@@ -358,3 +389,9 @@ class Pipeline:
     def _reject(self, shard: Shard, record: InputRecord, name: str | None, rejection: RejectionError) -> None:
         if record.offset >= shard.published:
             self.publisher.rejection(rejection, shard.partition, record, name)
+
+
+def _warm_up(estimator: Estimator[Any]) -> None:
+    model = estimator.model
+    u, y = (np.zeros((_WARM_UP_SAMPLES, len(names))) for names in (model.inputs, model.outputs))
+    estimator.start().process(u, y, np.zeros(_WARM_UP_SAMPLES, np.int64))

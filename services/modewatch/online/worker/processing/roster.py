@@ -6,6 +6,8 @@ from collections.abc import Iterator
 
 from modewatch.config.fleet_file import LoadedFleet
 from modewatch.core.monitor.monitor import Monitor
+from modewatch.core.monitor.outcome import Outcome
+from modewatch.core.monitor.watch import Watch
 from modewatch.online.broker.connection import Topics
 from modewatch.online.worker.processing.asset import ESTABLISHED_SECONDS, Asset
 from modewatch.online.worker.processing.checkpoint import (
@@ -13,10 +15,12 @@ from modewatch.online.worker.processing.checkpoint import (
     Changelog,
     Checkpoint,
     Extras,
+    InForce,
     InputPosition,
     checkpoint_key,
     encode_checkpoint,
 )
+from modewatch.online.worker.processing.editions import Editions
 from modewatch.online.worker.processing.markers import Expiry, marker_record
 from modewatch.online.worker.processing.publisher import Publisher
 from modewatch.online.worker.processing.records import OutputRecord, home_partition
@@ -26,17 +30,29 @@ from modewatch.online.worker.processing.settings import Settings
 from modewatch.online.worker.processing.shard import Shard
 from modewatch_schemas.errors import quote
 
+_NOT_IN_FLEET = "is no longer in the fleet file"
 _NO_OFFSET = BEFORE_ANY_INPUT.offset
 
 
 class Roster:
     def __init__(
-        self, fleet: LoadedFleet, topics: Topics, partitions: int, settings: Settings, publisher: Publisher
+        self,
+        fleet: LoadedFleet,
+        editions: Editions,
+        topics: Topics,
+        partitions: int,
+        settings: Settings,
+        publisher: Publisher,
     ) -> None:
         self.shards: dict[int, Shard] = {}
         self.partitions = partitions
         self.is_moving = False
         """Partitions were added, and some states have yet to reach their new homes."""
+        self.editions = editions
+        self.in_force: InForce | None = None
+        """The newest edition that this worker runs, which newcomers get. None without the editions topic."""
+        self.swaps_on_restoring = False
+        """It started with a changed file, which then holds for the backlog too."""
         self._fleet = fleet
         self._expected = frozenset(fleet.expected_assets)
         self._topics = topics
@@ -47,6 +63,26 @@ class Roster:
     def asset_count(self) -> int:
         return sum(len(shard.assets) for shard in self.shards.values())
 
+    def take_up(self, fleet: LoadedFleet, in_force: InForce) -> None:
+        self._fleet, self.in_force, self._expected = fleet, in_force, frozenset(fleet.expected_assets)
+
+    def watch_for(self, name: str) -> Watch | None:
+        """That of the asset's own edition, where this worker holds the asset."""
+        for shard in self.shards.values():
+            if asset := shard.assets.get(name):
+                return asset.monitor.watch
+        return self._fleet.watch_for(name)
+
+    def swap(self, shard: Shard, asset: Asset, in_force: InForce) -> Outcome:
+        """Move an asset on to a later edition."""
+        if not in_force.follows(asset.in_force) or (fleet := self.editions.fleet(in_force.edition)) is None:
+            return Outcome()
+        shard.note_change(asset.monitor.asset, urgent=True)
+        if watch := fleet.watch_for(asset.monitor.asset):
+            return asset.swap(watch, in_force)
+        self.remove(shard, asset, _NOT_IN_FLEET)
+        return Outcome()
+
     def restore(self, shard: Shard, changelog: Changelog) -> None:
         """Take over a partition. An asset that the fleet file no longer has is given up, with its alarms."""
         for name, checkpoint, keys in changelog.drain():
@@ -55,17 +91,32 @@ class Roster:
                 continue  # Until its earlier home has committed the move, that may hand over a later state.
             if checkpoint.extras.departed:
                 shard.departed[name] = checkpoint
-            elif watch := self._fleet.watch_for(name):
-                shard.assets[name] = asset = Asset.restore(watch, name, checkpoint)
+            elif asset := self._restored(shard, name, checkpoint):
+                shard.assets[name] = asset
                 self._publisher.on_alarms(asset.monitor.active_alarms())
             else:
-                self._publisher.alarms(clear_all(checkpoint.snapshot, "is no longer in the fleet file"))
+                self._publisher.alarms(clear_all(checkpoint.snapshot, _NOT_IN_FLEET))
                 shard.superseded += keys
                 continue
             shard.inherited[name] = keys
             if not is_home and (name in shard.assets or checkpoint.extras.last_action):
                 shard.leaving.add(name)
         self.shards[shard.partition] = shard
+
+    def _restored(self, shard: Shard, name: str, checkpoint: Checkpoint) -> Asset | None:
+        """Under the edition that it was saved with, where that can be had."""
+        saved, newest = checkpoint.extras.in_force, self._fleet.watch_for(name)
+        fleet = self.editions.fleet(saved.edition) if saved else None
+        own = fleet.watch_for(name) if fleet else None
+        if (watch := own or newest) is None or (self.swaps_on_restoring and newest is None):
+            return None
+        asset = Asset.restore(watch, name, checkpoint)
+        if own is None:
+            asset.in_force = self.in_force
+        elif self.swaps_on_restoring and self.in_force and not asset.monitor.is_waiting:
+            # With no window waiting to be flushed, a swap has nothing to publish.
+            self.swap(shard, asset, self.in_force)
+        return asset
 
     def expect(self) -> bool:
         """Watch the names that the fleet file spells out, so that one that never sends is called silent.
@@ -77,7 +128,7 @@ class Roster:
             shard = self.shards.get(home_partition(name, self.partitions))
             is_new = shard and name not in shard.assets and name not in shard.departed
             if shard and is_new and (watch := self._fleet.watch_for(name)):
-                self.enter(shard, asset := Asset(Monitor(watch, name)))
+                self.enter(shard, asset := Asset(Monitor(watch, name), in_force=self.in_force))
                 asset.monitor.expect(time.time())
         return self.asset_count > before
 
@@ -95,7 +146,12 @@ class Roster:
                 f"this worker has its limit of {self._settings.max_assets:,} assets, so {quote(name)} is not "
                 "watched; add a worker, raise --max-assets, or lower --expire-after",
             )
-        return Asset(Monitor(watch, name), new_since=timestamp, last_action=shard.last_action(name))
+        return Asset(
+            Monitor(watch, name),
+            new_since=timestamp,
+            last_action=shard.last_action(name),
+            in_force=self.in_force,
+        )
 
     def enter(self, shard: Shard, asset: Asset) -> None:
         name = asset.monitor.asset
