@@ -133,6 +133,9 @@ class Panel:
         last, facts.window_seconds = block.first + rows - 1, rows * facts.period
         if self._orphans:
             self._clear_orphans(out)
+        if block.read is not None:
+            silences = (facts.index_of(check.next_look(facts)) for check in self._unraised_silences())
+            self._look_at = min(self._look_at, *silences, math.inf)
         crossings = self._crossings(block) if self._rules.limits else ()
         if notes or crossings or last >= self._look_at:
             self._visit(block, notes, sorted({*(note.at for note in notes), *crossings, last + 1}), out)
@@ -178,7 +181,9 @@ class Panel:
             for subject in check.subjects:
                 latch = self._turn(check, subject, check.judge(facts, block, subject), block, out)
                 times.append(None if latch is None else latch.turns_at(check))
-            times.append(check.next_look(facts))
+            # No silence can begin in a block without holes, and a slow machine's would be due all the time.
+            if block.read is not None or not isinstance(check, SilentCheck):
+                times.append(check.next_look(facts))
         indices = (facts.index_of(time) for time in times if time is not None)
         self._look_at = min((index for index in indices if index > facts.index), default=math.inf)
 
