@@ -154,3 +154,22 @@ tests:
         exp_alerts:
           - exp_labels: {severity: critical, instance: cut}
             exp_annotations: {summary: "Worker cut cannot reach Alertmanager, so its alarms notify nobody."}
+
+  - name: a bridge that restarts is no alert, and one that stays cut off or keeps rejecting is
+    interval: 1m
+    input_series:
+      - {series: 'up{job="modewatch-bridge", instance="restarted"}', values: 1 0 1x20}
+      - {series: 'modewatch_bridge_healthy{instance="cut"}', values: 1 0x20}
+      - {series: 'modewatch_bridge_rejections_total{cause="unfit"}', values: 0+5x20}
+      - {series: 'modewatch_bridge_rejections_total{cause="malformed"}', values: 0 1x20}
+    alert_rule_test:
+      - eval_time: 4m
+        alertname: ModewatchBridgeDown
+        exp_alerts:
+          - exp_labels: {severity: critical, instance: cut}
+            exp_annotations: {summary: "Bridge cut passes no MQTT data on. If it runs, its /health page says why."}
+      - eval_time: 20m
+        alertname: ModewatchBridgeRejections
+        exp_alerts:
+          - exp_labels: {severity: warning, cause: unfit}
+            exp_annotations: {summary: MQTT messages keep being rejected as unfit. The rejected topic has the reasons.}

@@ -97,3 +97,17 @@ groups:
         labels: {severity: critical}
         annotations:
           summary: Worker {{ $labels.instance }} cannot reach Alertmanager, so its alarms notify nobody.
+
+      - alert: ModewatchBridgeDown
+        expr: up{job="modewatch-bridge"} == 0 or modewatch_bridge_healthy == 0
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: Bridge {{ $labels.instance }} passes no MQTT data on. If it runs, its /health page says why.
+
+      - alert: ModewatchBridgeRejections
+        expr: sum by (cause) (increase(modewatch_bridge_rejections_total[10m])) > 0
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: MQTT messages keep being rejected as {{ $labels.cause }}. The rejected topic has the reasons.

@@ -3,6 +3,8 @@
 import csv
 import json
 import os
+import re
+import shlex
 import signal
 import subprocess
 import time
@@ -19,7 +21,7 @@ from tests.services.online.broker.test_security import make_certificate
 from tests.support.bridging import CHANNELS, TOPICS, as_messages, samples_in
 from tests.support.kafka import PATIENCE, broker_flags, read_records, read_topic, start_broker
 from tests.support.mqtt import Bridge, Client, Mosquitto, publish
-from tests.support.outside import free_port, program, reference, run_modewatch
+from tests.support.outside import MODEWATCH, ROOT, free_port, program, reference, run_modewatch
 from tests.support.sparkplug import EdgeNode
 from tests.support.workers import Worker, write_fleet
 
@@ -168,6 +170,22 @@ def test_a_sparkplug_node_is_asked_for_its_birth_and_held_until_its_will(connect
         assert bridge.process.wait(PATIENCE) == 0
     samples = samples_on(connection)
     assert (set(samples.values()), max(samples) < dead_by) == ({(1, 2, 3)}, True)
+
+
+def test_the_step_of_the_tutorial(connection, tmp_path):
+    page = (ROOT / "docs/tutorial.md").read_text().partition("Take live data from MQTT")[2]
+    start, play = re.findall("```shell\n(.*?)```", page, re.DOTALL)
+    *_, url, _, topic, _, _ = shlex.split(start)
+    fleet = write_fleet(tmp_path, {"assets": "compressor-*", "model": "compressor"})
+    program("mosquitto_pub")
+    with Mosquitto(tmp_path, "allow_anonymous true") as mosquitto:
+        url, play = (text.replace("1883", str(mosquitto.port)) for text in (url, play))
+        with Bridge(fleet, connection, url, "--topic", topic) as bridge:
+            script = play.partition("modewatch events")[0].replace("modewatch", shlex.join(MODEWATCH))
+            subprocess.run(["bash", "-eo", "pipefail", "-c", script], cwd=tmp_path, check=True, timeout=600)
+            bridge.wait_for(lambda: bridge.count("samples") == 4000, "the samples")
+    rows = rows_of(tmp_path / "live.csv")
+    assert samples_on(connection, "compressor-8") == {round(t, 4): tuple(row.values()) for t, row in rows}
 
 
 def test_tls_and_a_password_from_a_file(connection, fleet, tmp_path):
