@@ -113,6 +113,7 @@ nav:
       - deploy.md
       - delivery.md
       - state.md
+      - swap.md
       - security.md
       - speed.md
       - sizing.md

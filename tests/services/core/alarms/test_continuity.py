@@ -30,10 +30,12 @@ LASTING = [
 def test_an_alarm_outlasts_an_upset_and_then_clears(rule, letter, gauge, upset):
     run = Run(scripted_watch(rule), window(100_000, letter * 6, [gauge] * 6))
     [raised] = run.monitor.active_alarms()
-    start = {"long gap": 200_000, "clock went back": 0}.get(upset, 100_006)
+    start = {"long gap": 200_000, "clock went back": -(10**8)}.get(upset, 100_006)
     period = 0.5 if upset == "new period" else 1.0
     model = scripted_model("other" if upset == "new model" else "scripted", period)
     run.restart(scripted_watch(rule | {"off_delay": 1} if upset == "new delay" else rule, model=model))
+    if upset == "clock went back":
+        run.send(window(start - 2, letter, [gauge]), window(start - 1, letter, [gauge]))
     run.send(window(start, letter * 8, [gauge] * 8, period))
     assert run.total.alarms == run.monitor.active_alarms() == [raised]
     assert len(run.restarts) == (upset not in ("restart", "new delay"))
