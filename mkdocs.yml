@@ -84,6 +84,8 @@ nav:
           - model-file.md
           - models-from-code.md
           - check.md
+          - diagnosis.md
+          - refine.md
       - Watch a fleet:
           - fleet-file.md
           - alarms.md

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from modewatch.offline.fitting.fit import fit
     from modewatch.offline.fitting.model_text import save_model
     from modewatch.offline.recordings.options import ReadOptions
+    from modewatch.offline.refining.refine import refine
     from modewatch.offline.replay import replay
     from modewatch.simulation.recording import simulate
     from modewatch_schemas.errors import InputError
@@ -27,6 +28,7 @@ __all__ = [
     "Window",
     "fit",
     "load_model",
+    "refine",
     "replay",
     "save_model",
     "simulate",
@@ -40,6 +42,7 @@ _HOMES = {
     "Window": "modewatch_schemas.window",
     "fit": "modewatch.offline.fitting.fit",
     "load_model": "modewatch.config.model_file",
+    "refine": "modewatch.offline.refining.refine",
     "replay": "modewatch.offline.replay",
     "save_model": "modewatch.offline.fitting.model_text",
     "simulate": "modewatch.simulation.recording",

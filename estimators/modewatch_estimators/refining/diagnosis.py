@@ -22,6 +22,8 @@ _SUSPECTS: tuple[Defect, ...] = (
     "gain",
     "modes",
 )
+_CATCH_ALLS: dict[Defect, float] = {"load": 0.9, "modes": 0.9}
+"""These can mimic the others, so they must do clearly better to come first."""
 _MOST_FINDINGS = 4
 _CHANCE = 1e-4
 """Innovations that pass every test at this level are taken as white, and nothing is fitted."""
@@ -55,7 +57,7 @@ def diagnose(problem: Problem) -> Diagnosis:
     stated_cost = problem.cost(at_centre(*noises))
     fitted = _settled(problem, problem.fit(at_centre(*noises)), noises)
     findings: list[Finding] = []
-    suspects, may_repeat = list(_SUSPECTS), True
+    suspects, may_repeat, discounts = list(_SUSPECTS), True, dict(_CATCH_ALLS)
     while suspects and len(findings) < _MOST_FINDINGS:
         base = problem.fit(fitted.values, noises, 2)
         trials = {
@@ -68,7 +70,7 @@ def diagnose(problem: Problem) -> Diagnosis:
         believed = [d for d in trials if evidence[d] > needed and len(trials[d].values) > len(base.values)]
         if not believed:
             break
-        best = max(believed, key=evidence.__getitem__)
+        best = max(believed, key=lambda defect: evidence[defect] * discounts.get(defect, 1.0))
         # A wrong model found the modes for the trials. If the best trial finds others, they were unfair.
         if problem.decode(trials[best].values) > 0.02 and may_repeat:
             _settled(problem, trials[best], None)
@@ -80,6 +82,8 @@ def diagnose(problem: Problem) -> Diagnosis:
         fitted, suspects = problem.fit(trials[best].values, steps=4), [d for d in believed if d != best]
         if best == "colour" and "filter" not in [*suspects, *(finding.defect for finding in findings)]:
             suspects.append("filter")
+        # On a slow machine a delay and a filter look alike, but only the filter explains the colour too.
+        discounts |= {"delay": 0.7} if best == "colour" else {}
     fitted = problem.fit(fitted.values, steps=2)
     if wrong := [u for u in noises if abs(fitted.values[u]) > max(_LEAST_NOISE_ERROR, 4 * fitted.std(u))]:
         gained = (
@@ -87,7 +91,8 @@ def diagnose(problem: Problem) -> Diagnosis:
             if findings
             else stated_cost - fitted.cost
         )
-        findings += [Finding("noise", gained, wrong)] * (gained > EVIDENCE_NEEDED)
+        if gained > EVIDENCE_NEEDED:
+            findings.append(Finding("noise", gained, wrong))
     # A sensor's filter colours its noise too, so it is the cause where both are found.
     if {"filter", "colour"} <= {finding.defect for finding in findings} and findings[0].defect == "colour":
         findings.sort(key=lambda finding: finding.defect != "filter")

@@ -8,7 +8,7 @@ import secrets
 import tempfile
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from pathlib import Path
 from typing import NamedTuple
@@ -33,12 +33,15 @@ from modewatch.offline.backtest.run import Listener, Step, part_of
 from modewatch.offline.backtest.scoring import Verdict
 from modewatch.offline.backtest.watches import Watches
 from modewatch.offline.backtest.writers import EstimateRows, EstimateTable, JsonLines, as_csv
+from modewatch.offline.diagnosis.cause import Cause
+from modewatch.offline.diagnosis.excerpt import Excerpt
 from modewatch.offline.recordings.reader import Recording
 from modewatch.offline.report.history import Budget, History
 from modewatch.offline.report.page import AssetPage, asset_page, asset_report, fleet_report
 from modewatch_schemas.alarm import Alarm
 from modewatch_schemas.errors import InputError
 from modewatch_schemas.event import Event
+from modewatch_schemas.state_space import StateSpaceModel
 
 Write = Callable[[bytes], object]
 Progress = Callable[[float], None]
@@ -64,6 +67,24 @@ class Kept:
 
     def finish(self) -> None:
         pass
+
+
+class _Diagnosis:
+    def __init__(self, watch: Watch) -> None:
+        self._model, self._width = watch.model, len(watch.channels)
+        self._excerpt = Excerpt(self._width)
+
+    def take(self, step: Step) -> None:
+        self._excerpt.add(step.times, step.values[: self._width].T, step.modes())
+
+    def finish(self) -> None:
+        pass
+
+    def causes(self) -> list[Cause]:
+        from modewatch.offline.diagnosis.wording import find_causes
+
+        model = self._model
+        return find_causes(model, self._excerpt.stretch) if isinstance(model, StateSpaceModel) else []
 
 
 class Replayed(NamedTuple):
@@ -100,6 +121,7 @@ class _Job:
     table: EstimateTable
     budget: Budget | None
     keep: bool
+    diagnoses: bool
     token: str = field(default_factory=secrets.token_hex)
 
     def __hash__(self) -> int:
@@ -157,7 +179,10 @@ def _plan(inputs: Inputs, with_report: bool, keep: bool) -> _Job:
     budget = Budget.in_a_fleet_of(len(recordings)) if is_fleet else Budget()
     bins = _BINS_IN_A_FLEET if is_fleet else _BINS_ALONE
     span = start, end + first.period
-    return _Job(inputs.request, source, span, bins, table, budget if with_report else None, keep)
+    # A diagnosis can take seconds, so a fleet's assets get one only when they are replayed alone.
+    estimator = inputs.watches.for_asset(next(iter(recordings))).estimator
+    diagnoses = estimator.honours_plant_keys and len(recordings) == 1
+    return _Job(inputs.request, source, span, bins, table, budget if with_report else None, keep, diagnoses)
 
 
 def _processes(inputs: Inputs, jobs: int | None) -> int:
@@ -233,7 +258,10 @@ def _replay(
         listeners.append(EstimateRows(watch, job.table, asset, as_csv(streams["estimates"]), inert))
     if kept:
         listeners.append(EstimateRows(watch, job.table, asset, kept.estimates.append, str))
-    figures = backtest.run(listeners, progress)
+    diagnosis = _Diagnosis(watch) if job.diagnoses else None
+    figures = backtest.run([*listeners, *filter(None, [diagnosis])], progress)
+    if diagnosis:
+        figures = replace(figures, causes=diagnosis.causes())
     if kept:
         kept.verdict = backtest.verdict
     page = asset_page(backtest, figures, history, job.source) if history else None

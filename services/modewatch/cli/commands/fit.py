@@ -24,6 +24,10 @@ def command(
         Path | None,
         typer.Option(metavar="FILE", help="Labels as ranges of time: a CSV with asset, start, end and mode."),
     ] = None,
+    start: Annotated[
+        Path | None,
+        typer.Option("--from", metavar="MODEL", help="Refine this hand-written model. Labels are optional."),
+    ] = None,
     modes: Annotated[
         str | None,
         typer.Option(
@@ -38,10 +42,33 @@ def command(
     *,
     reading: ReadOptions,
 ) -> None:
-    """Learn a model from recordings."""
+    """Learn a model from recordings, or refine one."""
     from modewatch.offline.fitting.fit import fit
 
     _check_output(output, [*recordings, *filter(None, [labels])])
+    if start is not None:
+        from modewatch.config.model_file import load_model
+        from modewatch.offline.refining.refine import refine
+        from modewatch.simulation.machines import model_path
+
+        if modes or inputs or outputs:
+            raise InputError(
+                "--from keeps the model's modes and channels; leave out --modes, --inputs and --outputs"
+            )
+        model = load_model(model_path(start))
+        with progress_bar("Refining") as progress:
+            refined = refine(
+                model,
+                *recordings,
+                label=label,
+                labels=labels,
+                reading=reading,
+                on_recording=print_quality,
+                progress=progress,
+            )
+        refined.save(output)
+        print(refined)
+        return
     count: Any = int(modes) if modes and modes.isdecimal() and len(modes) < 10 else modes
     with progress_bar("Learning") as progress:
         result = fit(

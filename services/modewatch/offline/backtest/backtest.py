@@ -10,6 +10,7 @@ from modewatch.offline.backtest.request import Request
 from modewatch.offline.backtest.run import Listener, run_replay
 from modewatch.offline.backtest.scoring import Scorer, Totals, Verdict
 from modewatch.offline.backtest.summary import Summary
+from modewatch.offline.diagnosis.cause import Cause, cause_lines
 from modewatch.offline.recordings.quality import Quality
 from modewatch.offline.recordings.reader import Recording
 from modewatch_estimators.base.interface import Calibration
@@ -30,6 +31,8 @@ class Figures:
     """The share of its span's samples that were there, and that the estimator could judge."""
     calibration_state: CalibrationState | None
     calibration: Calibration
+    causes: Sequence[Cause] = ()
+    """How the machine differs from a hand-written model."""
 
     def calibration_words(self) -> str | None:
         """None for an estimator that does not calibrate itself."""
@@ -46,7 +49,7 @@ class Figures:
         if words := self.calibration_words():
             watched += f"; the asset {printable(words)}"
         lines = [*self.quality.lines(), *self.summary.lines(), watched, *self.alarms.lines(self.asset)]
-        return [*lines, *score_lines(self.score, self.summary.modes)]
+        return [*lines, *score_lines(self.score, self.summary.modes), *cause_lines(self.causes)]
 
 
 class Backtest:

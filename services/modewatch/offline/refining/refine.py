@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from modewatch.config.model_file import load_model
-from modewatch.offline.diagnosis.causes import rounded
+from modewatch.offline.diagnosis.wording import rounded
 from modewatch.offline.fitting.model_text import save_model
 from modewatch.offline.recordings.label_ranges import read_label_ranges
 from modewatch.offline.recordings.reader import Readable, ReadOptions, Recording, open_recordings
@@ -37,7 +37,8 @@ class Refinement:
     summary: str = field(repr=False)
 
     def save(self, path: str | Path) -> None:
-        save_model(self.model, path)
+        with_formulas: Any = as_written(self.model)
+        save_model(with_formulas, path)
 
     def __str__(self) -> str:
         return self.summary

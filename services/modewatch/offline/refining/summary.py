@@ -8,7 +8,7 @@ import msgspec
 import numpy as np
 
 from modewatch.core.wording import counted, listed, number, percent, printable, quoted, table
-from modewatch.offline.diagnosis.causes import entry_change, entry_name
+from modewatch.offline.diagnosis.wording import entry_change, entry_name
 from modewatch_estimators.refining.likelihood import switches_in
 from modewatch_estimators.refining.posterior import Problem
 from modewatch_estimators.refining.refinement import Refined

@@ -2,14 +2,14 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
 from typing import Any
 
 import msgspec
 import numpy as np
 import yaml
 
-from modewatch.core.wording import listed, number, printable
+from modewatch.core.wording import listed, number
+from modewatch.offline.diagnosis.cause import REFINE, Cause
 from modewatch.offline.diagnosis.excerpt import Stretch
 from modewatch_estimators.base.findings import UNKNOWN
 from modewatch_estimators.refining.defects import Defect
@@ -18,22 +18,10 @@ from modewatch_estimators.refining.posterior import Posterior, Problem
 from modewatch_estimators.refining.unknowns import Unknown, Unknowns
 from modewatch_schemas.state_space import StateSpaceModel
 
-REFINE = "modewatch fit RECORDING --from MODEL -o NEW"
-
 _FEWEST_SAMPLES = 500
 _MOST_STATES_AND_OUTPUTS = 16
 """The time that a diagnosis takes grows with the third power of this."""
 _MAINS = (50, 60, 100, 120)
-
-
-@dataclass(frozen=True)
-class Cause:
-    """One way in which a machine differs from its model."""
-
-    defect: Defect
-    finding: str
-    remedy: str
-    """Keys for the model file, or a command."""
 
 
 def find_causes(model: StateSpaceModel, stretch: Stretch) -> list[Cause]:
@@ -47,15 +35,6 @@ def find_causes(model: StateSpaceModel, stretch: Stretch) -> list[Cause]:
             return []
         findings, posterior = diagnose(problem)
     return [_cause(problem.unknowns, posterior, finding) for finding in findings] if posterior else []
-
-
-def cause_lines(causes: list[Cause]) -> list[str]:
-    lines = ["The machine differs from its model:"] * bool(causes)
-    for cause in causes:
-        lines += [f"  {cause.defect}: {printable(cause.finding)}", f"    {printable(cause.remedy)}"]
-    return lines + [f"  To fit these and the rest together: {REFINE}"] * any(
-        c.remedy != REFINE for c in causes
-    )
 
 
 def entry_name(model: StateSpaceModel, unknown: Unknown) -> str:
