@@ -2,10 +2,13 @@
 
 import dataclasses
 import warnings
+from collections.abc import Mapping
 from contextlib import ExitStack
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
+from modewatch.config.model_file import load_model
 from modewatch.offline.backtest.files import replacing
 from modewatch.offline.backtest.request import Request, open_inputs
 from modewatch.offline.recordings.options import ReadOptions
@@ -16,7 +19,7 @@ from modewatch_schemas.model import Model
 
 
 def replay(
-    model: Model | str | Path,
+    model: Model | str | Path | Mapping[str, Any],
     recording: Readable,
     *,
     estimator: str | None = None,
@@ -41,7 +44,7 @@ def replay(
     reading = reading or ReadOptions()
     if asset_column or asset_pattern:
         reading = dataclasses.replace(reading, asset_column=asset_column, asset_pattern=asset_pattern)
-    given = Path(model) if isinstance(model, str | PathLike) else model
+    given = _model_or_path(model)
     request = Request(
         given, reading, estimator, asset, Path(fleet) if fleet else None, mode_column, truth, early
     )
@@ -52,3 +55,9 @@ def replay(
     with ExitStack() as stack:
         outputs = {name: stack.enter_context(replacing(path)).write for name, path in paths.items()}
         return result_of(replay_all(inputs, outputs, keep=True, jobs=jobs))
+
+
+def _model_or_path(model: Model | str | Path | Mapping[str, Any]) -> Model | Path:
+    if isinstance(model, str | PathLike):
+        return Path(model)
+    return model if isinstance(model, Model) else load_model(model)

@@ -6,6 +6,7 @@ import pytest
 
 from modewatch import InputError, replay
 from tests.support.fleets import fan_fleet
+from tests.support.models import as_data, machine
 
 START = 1_767_225_600
 
@@ -65,3 +66,10 @@ def test_a_notebook_gets_a_timeline_for_each_asset_with_names_as_text(result):
     unknown = "#f0694f"
     with_unknown = [any(path.get("fill") == unknown for path in strip) for strip in strips]
     assert with_unknown == [asset == "<b>fan-4" for asset in result.assets]
+
+
+def test_the_model_may_be_a_mapping_and_nothing_stranger():
+    rows = fan_fleet().head(2000)
+    assert replay(as_data(machine("fan")), rows).events == replay("fan", rows).events
+    with pytest.raises(InputError, match="the model is a list"):
+        replay([], rows)
