@@ -3,7 +3,7 @@
 import json
 import tempfile
 import uuid
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -37,10 +37,13 @@ class Rig:
         with open_client(KafkaAdminClient, connection) as admin:
             admin.delete_topics(list(connection.topics))
 
-    def worker(self, drives: Drives) -> AbstractContextManager[Process]:
+    def worker(
+        self, drives: Drives, fleet_keys: Mapping[str, object] | None = None
+    ) -> AbstractContextManager[Process]:
         """`modewatch worker`, with every default as shipped."""
         fleet, port = self.folder / "fleet.yaml", free_port()
-        fleet.write_text(json.dumps({"format": 1, "groups": [{"assets": "*", "model": str(MODEL)}]}))
+        keys = fleet_keys or {"groups": [{"assets": "*", "model": str(MODEL)}]}
+        fleet.write_text(json.dumps({"format": 1, **keys}))
         flags = ["--broker", self.address, "--prefix", drives.connection.prefix, "--port", port]
         return running(["-m", "modewatch", "worker", fleet, *flags], port, self.folder)
 
