@@ -97,10 +97,6 @@ def shared_brokers(count=1):
     return Brokers(count)
 
 
-def shared_broker():
-    return shared_brokers(1).each[0]
-
-
 def new_connection(partitions=2, brokers=1):
     """A connection with a prefix of its own, whose topics exist. Few partitions are quick to create."""
     connection = Connection(shared_brokers(brokers).address, f"t{uuid.uuid4().hex[:8]}", PATIENCE)
