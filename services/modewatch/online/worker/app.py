@@ -39,7 +39,6 @@ class _Tables(TableManager):
         self, assigned: set[TP], revoked: set[TP], newly_assigned: set[TP], generation_id: int = 0
     ) -> None:
         self.app.flow_control.resume()
-        self.app.on_rebalance_end()
 
 
 class _Boot(BootStrategy):
@@ -91,6 +90,10 @@ class WorkerApp(faust.App):
     def hold_in_table(self, shards: Iterable[Shard]) -> None:
         """The table maps each asset's name to its live state."""
         self._store.data = ChainMap(*(shard.assets for shard in shards))
+
+    def on_rebalance_return(self) -> None:
+        super().on_rebalance_return()
+        self.on_rebalance_end()
 
     def _raw_topic(self, name: str) -> Any:
         """A topic of plain bytes, whose offsets Faust does not commit."""

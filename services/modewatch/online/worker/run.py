@@ -29,6 +29,8 @@ from modewatch_schemas.errors import InputError
 _log = logging.getLogger(__name__)
 _STOP_SECONDS = 25.0
 _DRAIN_SECONDS = 5.0
+_OBJECTS_BEFORE_COLLECTING = 100_000
+"""A fetch makes thousands that soon go by themselves. Python's default would walk them again and again."""
 
 
 def run_worker(fleet_file: Path, connection: Connection, settings: Settings) -> NoReturn:
@@ -88,6 +90,7 @@ async def _live(
         health.note_progress()
         # The collector would otherwise walk all of numba and Faust now and then, and hold up the agent.
         gc.freeze()
+        gc.set_threshold(_OBJECTS_BEFORE_COLLECTING)
 
         service, stop = Service(connection, pipeline, health, sender.release, fleet_file), asyncio.Event()
         _on_signal(stop.set)

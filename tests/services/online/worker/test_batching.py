@@ -53,7 +53,7 @@ def messages(asset, samples, chance, rough):
                 "period": 0.001,
                 "channels": {k: [v] for k, v in values.items()},
             }
-        sent += [json.dumps(message).encode()] * (
+        sent += [json.dumps(message, separators=(",", ":")).encode()] * (
             0 if 0.005 < draw < 0.01 else 2 if 0.01 < draw < 0.02 else 1
         )
         if 0.02 < draw < 0.025:

@@ -53,6 +53,11 @@ _EARLIEST, _LATEST = limits.TIME_SECONDS / 999, limits.TIME_SECONDS * 0.999
 """Just inside the times that Telegraf's reader takes."""
 
 
+def is_single_metric(value: bytes) -> bool:
+    """As Telegraf writes one, with its keys in order."""
+    return value.startswith(b'{"fields":') and len(value) <= _SAMPLE_BYTES
+
+
 class Decoder:
     def __init__(
         self, settings: TelegrafSettings, watch_for: Callable[[str], Watch | None], counters: WorkerCounters

@@ -2,7 +2,7 @@
 
 import logging
 import time
-from collections import defaultdict
+from bisect import bisect_left
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from typing import Any
@@ -19,6 +19,7 @@ from modewatch.online.worker.processing.checkpoint import BEFORE_ANY_INPUT, InFo
 from modewatch.online.worker.processing.counters import WorkerCounters
 from modewatch.online.worker.processing.decoding import Decoder
 from modewatch.online.worker.processing.editions import Editions
+from modewatch.online.worker.processing.grouping import PartOfBatch, group_by_asset
 from modewatch.online.worker.processing.holding import HeldValues
 from modewatch.online.worker.processing.markers import (
     Clock,
@@ -30,13 +31,12 @@ from modewatch.online.worker.processing.markers import (
     clock_markers,
     edition_markers,
     quiet_markers,
-    read_marker,
     split_after_editions,
 )
 from modewatch.online.worker.processing.publisher import Publisher
 from modewatch.online.worker.processing.rationing import Ration
 from modewatch.online.worker.processing.records import InputRecord, OutputRecord, home_partition, sent_at
-from modewatch.online.worker.processing.rejections import RejectionError, as_text
+from modewatch.online.worker.processing.rejections import RejectionError
 from modewatch.online.worker.processing.retiring import clear_all
 from modewatch.online.worker.processing.roster import Roster
 from modewatch.online.worker.processing.runs import Item, Run, leading_run
@@ -51,10 +51,6 @@ from modewatch_schemas.window import Window, encode_window
 
 _log = logging.getLogger(__name__)
 _WARM_UP_SAMPLES = 4
-
-
-class PartOfBatch(list[Window]):
-    """One asset's windows, from a message that holds other assets too."""
 
 
 class Pipeline:
@@ -100,7 +96,10 @@ class Pipeline:
         It yields after each step. Then the caller may save, or turn to another partition.
         """
         for part in split_after_editions(records):
-            for name, items in self._group(shard, part).items():
+            groups = group_by_asset(
+                part, shard, self.roster.partitions, self.fleet, self._decoder, self._reject
+            )
+            for name, items in groups.items():
                 done = 0
                 while done < len(items):
                     done += self._step(shard, name, items, done)
@@ -129,39 +128,6 @@ class Pipeline:
         reason = f"the broker refuses to take it into its asset's partition, {record.partition}: {why}"
         self.publisher.rejection(RejectionError("unforwardable", reason), *record.origin, record.key.decode())
 
-    def _group(self, shard: Shard, records: Sequence[InputRecord]) -> dict[str, list[Item]]:
-        groups: dict[str, list[Item]] = defaultdict(list)
-        plain_sample = self._decoder.plain_sample
-        for record in records:
-            try:
-                marker = read_marker(record.headers) if record.headers else None
-                if not marker and (sample := plain_sample(record.key, record.value)):
-                    groups[sample[0]].append((record, sample))
-                    continue
-                windows_of = self._decoder.windows_by_asset(record)
-            except RejectionError as rejection:
-                if name := self._sender_of(record, rejection):
-                    groups[name].append((record, rejection))
-                else:
-                    self._reject(shard, record, None, rejection)
-                continue
-            for name, windows in windows_of.items():
-                if isinstance(windows, RejectionError):
-                    self._reject(shard, record, name, windows)
-                else:
-                    if len(windows_of) > 1 and isinstance(windows, list):
-                        windows = PartOfBatch(windows)
-                    groups[name].append((record, marker or windows))
-        return groups
-
-    def _sender_of(self, record: InputRecord, rejection: RejectionError) -> str | None:
-        """The asset whose monitor should hear of an unreadable message, which only its key can tell."""
-        if rejection.cause != "malformed" or len(record.value or b"") > limits.MESSAGE_BYTES:
-            return None
-        name = as_text(key := record.key or b"")
-        is_name = name.encode() == key and 0 < len(name) <= limits.NAME_LENGTH
-        return name if is_name and self.fleet.watch_for(name) else None
-
     def _step(self, shard: Shard, name: str, items: list[Item], first: int) -> int:
         """Deal with one or more of an asset's items, and return how many."""
         record, asset = items[first][0], shard.assets.get(name)
@@ -173,6 +139,9 @@ class Pipeline:
         try:
             if asset is None:
                 return self._step_without_state(shard, name, items, first)
+            if record.offset < shard.published:
+                # What these gave is published already, so none is joined with a later one.
+                items = items[: bisect_left(items, shard.published, key=lambda item: item[0].offset)]
             if run := leading_run(asset, items, first, self.settings.max_future):
                 self._apply_run(shard, asset, run)
                 return len(run.records)
@@ -209,7 +178,7 @@ class Pipeline:
         """A message travels as it is, unless it holds other assets too. Its new partition checks it."""
         topic, key, source, out = self.topics.windows, name.encode(), shard.partition, []
         for record, content in items:
-            if type(content) in (tuple, list, RejectionError):
+            if content is None or type(content) in (tuple, list, RejectionError):
                 out.append(OutputRecord(topic, key, record.value, home, (source, record)))
             elif isinstance(content, PartOfBatch | Changes):
                 values = (
