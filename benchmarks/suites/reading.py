@@ -1,4 +1,4 @@
-"""Reading a fleet's export, against polars alone, and whether memory grows with its length."""
+"""Reading a fleet's export, against a plain scan by polars, and whether memory grows with its length."""
 
 import subprocess
 import sys
@@ -40,7 +40,9 @@ def run(quick: bool) -> Iterator[Row]:
         assert samples == _ASSETS * hours * 3600 // _PERIOD
         what = f"{_ASSETS} machines for {hours} h, {shape} and mixed"
         yield Row(
-            f"{what}, against polars", [ours / floor], note=f"{ours:.1f} s of CPU against {floor:.1f} s"
+            f"{what}, against polars finding the types itself",
+            [ours / floor],
+            note=f"{ours:.1f} s of CPU against {floor:.1f} s",
         )
         yield Row(
             f"{what}: peak memory against a tenth of the rows",

@@ -1,7 +1,8 @@
 """The content of a model from a MATLAB .mat file."""
 
-import io
-import warnings
+import pickle
+import subprocess
+import sys
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -14,6 +15,11 @@ from modewatch_schemas.errors import FieldError, InputError, quote
 from modewatch_schemas.state_space import Mode, Noise, StateSpaceModel
 
 _MODEL_KEYS = {*StateSpaceModel.__struct_fields__, *Noise.__struct_fields__, "Ts", *"ABCD"}
+_LOADER = """
+import io, pickle, sys
+from scipy.io import loadmat
+pickle.dump(loadmat(io.BytesIO(sys.stdin.buffer.read())), sys.stdout.buffer)
+"""
 _OBJECTS = (
     "ss objects, strings and tables can be read by MATLAB alone; save [A, B, C, D, Ts] = ssdata(sys), "
     "and names as cell arrays of text in single quotes"
@@ -42,8 +48,6 @@ def read_matlab(path: Path) -> dict[str, Any]:
 
 
 def _load(path: Path) -> dict[str, Any]:
-    from scipy.io import loadmat
-
     try:
         with path.open("rb") as file:
             content = file.read(limits.DOCUMENT_BYTES + 1)
@@ -51,14 +55,16 @@ def _load(path: Path) -> dict[str, Any]:
         raise InputError(f"cannot be read: {error.strerror}") from None
     if len(content) > limits.DOCUMENT_BYTES:
         raise InputError(f"larger than the limit of {limits.DOCUMENT_BYTES:,} bytes; save only the model")
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            variables = loadmat(io.BytesIO(content))
-    except NotImplementedError:
-        raise InputError("this is MATLAB's format 7.3; save it again with the option -v7") from None
-    # scipy has no one error for a damaged file.
-    except Exception as error:
-        raise InputError(f"not a MATLAB file ({quote(str(error))}); save it with the option -v7") from None
+    # scipy's reader can crash on a damaged file, so it gets a process of its own.
+    loader = subprocess.run(
+        [sys.executable, "-P", "-W", "ignore", "-c", _LOADER], input=content, capture_output=True
+    )
+    if b"NotImplementedError" in loader.stderr:
+        raise InputError("this is MATLAB's format 7.3; save it again with the option -v7")
+    if loader.returncode:
+        cause = (loader.stderr.decode(errors="replace").splitlines() or ["it is damaged"])[-1]
+        raise InputError(f"not a MATLAB file ({quote(cause)}); save it again with the option -v7")
+    variables = pickle.loads(loader.stdout)
     return {name: _dense(value) for name, value in variables.items() if not name.startswith("__")}
 
 

@@ -165,6 +165,7 @@ def test_a_matlab_file_that_cannot_be_read_names_the_cure(tmp_path):
     for content, cure in (
         (whole, "save A, B, C and D"),
         (whole[:-9], "not a MATLAB file"),
+        (whole[:-16] + b"\0" + whole[-15:], "not a MATLAB file"),
         (whole[:124] + b"\0\2IM", "format 7.3; save it again with the option -v7"),
     ):
         path.write_bytes(content)

@@ -250,7 +250,7 @@ def _counts_to_sixty(cells: pl.Series) -> bool:
     usual = float(np.median(steps)) if len(steps) else 60
     return (
         usual <= 30
-        and np.count_nonzero(steps == usual + 40) > 0
+        and bool((steps == usual + 40).any())
         and len(steps) >= 10
         and bool((numbers % 100 < 60).all())
     )
