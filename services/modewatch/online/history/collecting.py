@@ -1,0 +1,237 @@
+"""Fetch the signals round each warning and critical alarm from the topics, before those forget them."""
+
+import logging
+import time
+from collections.abc import Iterator
+from contextlib import suppress
+from types import SimpleNamespace
+from typing import Any, NamedTuple, cast
+
+import msgspec
+from sqlalchemy import Connection, select
+
+from modewatch.online.broker.connection import Topics
+from modewatch.online.history import tables
+from modewatch.online.history.evidence import (
+    EVIDENCE_FORMAT,
+    Evidence,
+    Signals,
+    last_time,
+    length,
+    stored_evidence,
+)
+from modewatch.online.history.filing import ESTIMATE_SUBJECT
+from modewatch.online.history.log import Log, Place, Record
+from modewatch.online.history.store import Store
+from modewatch.online.history.timeline import stay_start
+from modewatch_schemas.alarm import Alarm
+from modewatch_schemas.errors import InputError
+from modewatch_schemas.estimate import Estimate
+from modewatch_schemas.telegraf import TelegrafReader, TelegrafSettings, is_telegraf
+from modewatch_schemas.window import Window, decode_window
+
+SAMPLES_BEFORE, SAMPLES_AFTER = 1000, 500
+"""Before the switch that led to the alarm, so that a replay has time to settle, and after the alarm."""
+
+_MOST_VALUES = 100_000
+"""Of the signals between that switch and the alarm."""
+_MOST_RECORDS = 300_000
+"""How far a partition is searched in each direction."""
+_MOST_ESTIMATES = 3000
+_ABOUT_A_STAY = ("in_mode", "too_long", "transition", "forbidden_transition")
+_GRACE_SECONDS = 30.0
+_READ_SECONDS = 30.0
+
+_log = logging.getLogger(__name__)
+
+
+class _Job(NamedTuple):
+    alarm: Alarm
+    published_at: float
+    partition: int
+    window_offset: int | None
+    onset: float
+    troubles: list[tuple[float, float | None]]
+    """The asset's alarms up to this one, the latest first, as when each was raised and cleared."""
+    estimate: Estimate | None
+    kept: Evidence | None
+
+
+def collect_next(store: Store, log: Log, topics: Topics, now: float) -> bool:
+    """Fetch the evidence that has been due longest. Return whether there was any."""
+    with store.reading() as database:
+        if (job := _next_job(database, now)) is None:
+            return False
+    evidence, lacking = job.kept, 0.0
+    try:
+        evidence, lacking = _collect(job, log, topics)
+    except InputError:
+        raise
+    except Exception:
+        _log.exception("the signals of the alarm %r could not be read", job.alarm.alarm_id)
+    # What follows the alarm is fetched ever less often, until it is whole or well overdue.
+    waited, period = now - job.published_at, evidence.signals.period if evidence else 0
+    goes_on = lacking > 0 and waited < 2 * SAMPLES_AFTER * period + _GRACE_SECONDS
+    due_at = now + max(2.0, min(waited, lacking + 1)) if goes_on else None
+    with store.writing() as database:
+        this = tables.evidence.update().where(tables.evidence.c.alarm_id == job.alarm.alarm_id)
+        database.execute(this.values(due_at=due_at, content=evidence and msgspec.msgpack.encode(evidence)))
+    return True
+
+
+def _next_job(database: Connection, now: float) -> _Job | None:
+    evidence, alarms, newest = tables.evidence, tables.alarms, tables.newest
+    query = select(evidence.c.part, evidence.c.window_offset, alarms)
+    query = query.join(alarms, alarms.c.alarm_id == evidence.c.alarm_id).where(evidence.c.due_at <= now)
+    if (row := database.execute(query.order_by(evidence.c.due_at).limit(1)).first()) is None:
+        return None
+    alarm = msgspec.json.decode(row.message, type=Alarm)
+    began = stay_start(database, row.asset, row.raised_at) if alarm.kind in _ABOUT_A_STAY else None
+    troubles = select(alarms.c.raised_at, alarms.c.cleared_at).order_by(alarms.c.raised_at.desc()).limit(100)
+    troubles = troubles.where(alarms.c.asset == row.asset, alarms.c.raised_at <= row.raised_at)
+    latest = select(newest.c.message).where(newest.c.asset == row.asset, newest.c.subject == ESTIMATE_SUBJECT)
+    estimate = database.scalar(latest)
+    return _Job(
+        alarm,
+        row.published_at,
+        row.part,
+        row.window_offset,
+        row.raised_at if began is None else began,
+        [
+            (raised, cleared)
+            for raised, cleared in database.execute(troubles.where(alarms.c.severity != "info"))
+        ],
+        msgspec.json.decode(estimate, type=Estimate) if estimate else None,
+        stored_evidence(database, row.alarm_id)[0],
+    )
+
+
+def _collect(job: _Job, log: Log, topics: Topics) -> tuple[Evidence | None, float]:
+    """Return the evidence, and the seconds of signals after the alarm that have not come yet."""
+    raised_at, place = job.alarm.raised_at, (topics.windows, job.partition)
+    origin = log.offset_at(place, job.published_at) if job.window_offset is None else job.window_offset + 1
+    earlier = (window for record in _backwards(log, place, origin) for window in _windows(record, job)[::-1])
+    before, after = _take_back(earlier, [], raised_at), []
+    for record in _forwards(log, place, origin):
+        after += _windows(record, job)
+        if after and last_time(after[-1]) >= raised_at + SAMPLES_AFTER * after[-1].period:
+            break
+    if not (begun := [window for window in (*before, *after) if window.start <= raised_at]):
+        return job.kept, 0.0
+    period, width = begun[0].period, len(begun[0].channels)
+    # After a silence, the last readings lie well before the alarm.
+    heard = min(raised_at, max(map(last_time, begun)))
+    start = max(min(job.onset, heard), heard - period * (_MOST_VALUES // width)) - SAMPLES_BEFORE * period
+    end = raised_at + SAMPLES_AFTER * period
+    healthy_end = _healthy_end(job, start, SAMPLES_BEFORE * period)
+    healthy_start = healthy_end - SAMPLES_BEFORE * period
+    before = _take_back(earlier, before, start if job.kept else healthy_start, (healthy_end, start))
+    windows = before[::-1] + after
+    signals = Signals.of(windows, start - period / 2, end + period / 2)
+    # Kafka may have dropped some of what an earlier look found.
+    if (
+        signals is None
+        or not signals.times
+        or (job.kept and len(signals.times) < len(job.kept.signals.times))
+    ):
+        return job.kept, 0.0
+    healthy = job.kept.healthy if job.kept else Signals.of(windows, healthy_start, healthy_end)
+    estimates = _estimates(job, log, (topics.estimates, job.partition), start, end)
+    evidence = Evidence(
+        format=EVIDENCE_FORMAT,
+        signals=signals,
+        healthy=healthy if healthy and healthy.times else None,
+        estimates=estimates[:: len(estimates) // _MOST_ESTIMATES + 1],
+    )
+    return evidence, end - period / 2 - max(map(last_time, windows))
+
+
+def _take_back(
+    earlier: Iterator[Window], taken: list[Window], time: float, unwanted: tuple[float, float] = (0, 0)
+) -> list[Window]:
+    """Add windows, the latest first, until `time` is reached. It takes two, as one may be backfill."""
+    past = sum(window.start <= time for window in taken[-2:])
+    while past < 2 and (window := next(earlier, None)):
+        past = past + 1 if window.start <= time else 0
+        if not unwanted[0] < window.start <= last_time(window) < unwanted[1]:
+            taken.append(window)
+    return taken
+
+
+def _healthy_end(job: _Job, before: float, seconds: float) -> float:
+    """The latest time before which the asset had no alarm for `seconds`, nor the beginnings of one."""
+    end, lead = before, max(job.alarm.raised_at - job.onset, seconds / 4)
+    for raised_at, cleared_at in job.troubles:
+        if raised_at - lead < end and (cleared_at is None or cleared_at > end - seconds):
+            end = raised_at - lead
+    return end
+
+
+def _estimates(job: _Job, log: Log, place: Place, start: float, end: float) -> list[Estimate]:
+    origin, found = log.offset_at(place, job.published_at), {}
+    for records in (_backwards(log, place, origin), _forwards(log, place, origin)):
+        beyond = 0
+        for record in (record for record in records if record.key == job.alarm.asset.encode()):
+            with suppress(msgspec.DecodeError, RecursionError, UnicodeError):
+                estimate = msgspec.json.decode(record.value, type=Estimate)
+                beyond += estimate.time < start if record.offset < origin else estimate.time > end
+                if start <= estimate.time <= end:
+                    found[estimate.time] = estimate
+            if beyond:
+                break
+    return [found[time] for time in sorted(found)]
+
+
+def _windows(record: Record, job: _Job) -> list[Window]:
+    """The asset's samples in a record. What a worker would reject is left out."""
+    asset, windows = job.alarm.asset, []
+    with suppress(InputError):
+        if is_telegraf(record.value):
+            windows = _from_telegraf(record, asset, job.estimate)
+        elif record.key == asset.encode():
+            windows = [decode_window(record.value)]
+    return [
+        window
+        for window in windows
+        if window.asset == asset and length(window) and len({*map(len, window.channels.values())}) == 1
+    ]
+
+
+def _from_telegraf(record: Record, asset: str, estimate: Estimate | None) -> list[Window]:
+    """With no fleet file here, an estimate tells the channels and the period. A date fits one unit only."""
+    if estimate is None or not estimate.readings or not estimate.period:
+        return []
+    model = SimpleNamespace(
+        name=asset, inputs=[], outputs=list(estimate.readings), sample_period=estimate.period
+    )
+    for units in ("1s", "1ms", "1us", "1ns"):
+        reader = TelegrafReader(
+            TelegrafSettings(timestamp_units=units), lambda name: cast(Any, model) if name == asset else None
+        )
+        with suppress(InputError):
+            return reader.read(record.value, record.key).windows
+    return []
+
+
+def _backwards(log: Log, place: Place, origin: int) -> Iterator[Record]:
+    extent = log.extents(place[0]).get(place[1], range(0))
+    end, size, first = min(origin, extent.stop), 32, max(extent.start, origin - _MOST_RECORDS)
+    while end > first:
+        start = max(first, end - size)
+        yield from reversed(list(_between(log, place, start, end)))
+        end, size = start, min(2 * size, 2000)
+
+
+def _forwards(log: Log, place: Place, origin: int) -> Iterator[Record]:
+    extent = log.extents(place[0]).get(place[1], range(0))
+    return _between(log, place, max(origin, extent.start), min(extent.stop, origin + _MOST_RECORDS))
+
+
+def _between(log: Log, place: Place, start: int, end: int) -> Iterator[Record]:
+    positions, deadline = {place: start}, time.monotonic() + _READ_SECONDS
+    while (position := positions[place]) < end:
+        yield from (record for record in log.read(positions, 0.2) if record.offset < end)
+        if positions[place] != position:
+            deadline = time.monotonic() + _READ_SECONDS
+        elif time.monotonic() > deadline:
+            raise InputError(f"the broker gave nothing of {place[0]} for {_READ_SECONDS:g} s")
