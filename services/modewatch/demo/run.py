@@ -1,12 +1,14 @@
 """The demo from start to end."""
 
+import ipaddress
 import logging
 import signal
 import socket
 import threading
 import time
 from collections.abc import Iterator
-from contextlib import ExitStack
+from contextlib import ExitStack, contextmanager
+from tempfile import TemporaryDirectory
 
 from modewatch.core.wording import describe
 from modewatch.demo.cast import CAST
@@ -18,8 +20,15 @@ from modewatch.demo.through_kafka import ThroughKafka, delete_last_run, own_topi
 from modewatch.demo.warm_up import warm_up
 from modewatch.online.broker.connection import Connection
 from modewatch.online.broker.producer import WindowProducer
+from modewatch.online.history.archivist import Archivist
+from modewatch.online.history.retention import Retention
+from modewatch.online.history.store import Store
+from modewatch.online.live.access import ANYONE, Access, User
 from modewatch.online.live.board import Board
+from modewatch.online.live.past import Past
 from modewatch.online.live.server import serve_page
+
+_RETENTION = Retention(days=0.25, estimate_days=0.1)
 
 _log = logging.getLogger(__name__)
 
@@ -42,10 +51,24 @@ def run_demo(seconds: float, seed: int, listener: socket.socket, connection: Con
             ):
                 watcher = stack.enter_context(through_kafka(connection, board))
             screen.say(f"Its metrics are at http://127.0.0.1:{watcher.worker.port}/metrics")
-        card, elapsed = _watch(
-            watcher, SimulatedFleet(seed), seconds, screen, stack.enter_context(serve_page(board, listener))
-        )
+        address = stack.enter_context(_page(board, listener, watcher))
+        card, elapsed = _watch(watcher, SimulatedFleet(seed), seconds, screen, address)
     screen.score(card, elapsed, seed)
+
+
+@contextmanager
+def _page(board: Board, listener: socket.socket, watcher: InProcess | ThroughKafka) -> Iterator[str]:
+    """With a history that lasts as long as the demo. Whoever sits at this computer may act."""
+    is_local = ipaddress.ip_address(listener.getsockname()[0]).is_loopback
+    access = Access(anyone=User("demo", "operator") if is_local else ANYONE)
+    with TemporaryDirectory(prefix="modewatch-demo-", ignore_cleanup_errors=True) as folder:
+        store = Store(f"sqlite:///{folder}/history.db")
+        archivist = Archivist(store, watcher.topics, watcher.open_log, _RETENTION, slot=1.0)
+        with (
+            Past.kept_by(archivist) as past,
+            serve_page(board, listener, access=access, past=past, send=watcher.send) as address,
+        ):
+            yield address
 
 
 def feed_only(seconds: float, seed: int, connection: Connection) -> None:

@@ -112,7 +112,7 @@ class Scorecard:
         account = self._accounts[report.asset]
         if isinstance(report, ModeChange):
             account.note_event(report)
-        elif isinstance(report, Alarm) and report.state == "raised":
+        elif isinstance(report, Alarm) and report.state == "raised" and not report.revision:
             self.false_alarms += not account.note_alarm(report)
 
     def close(self, end: float) -> None:

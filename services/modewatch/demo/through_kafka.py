@@ -1,7 +1,7 @@
 """Watch the fleet through a broker and a worker, on topics that are the demo's alone."""
 
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing, contextmanager
 from dataclasses import dataclass, field, replace
 
@@ -9,13 +9,16 @@ from kafka import KafkaAdminClient
 
 from modewatch.demo.in_process import Report
 from modewatch.demo.worker_process import WorkerProcess, run_worker_process
+from modewatch.online.broker.actions import ActionProducer
 from modewatch.online.broker.clients import explaining, open_client
 from modewatch.online.broker.connection import Connection, Topics
 from modewatch.online.broker.producer import WindowProducer
 from modewatch.online.broker.reader import Reader, Received
 from modewatch.online.broker.topics import ensure_topics
+from modewatch.online.history.log import KafkaLog, Log
 from modewatch.online.live.board import Board
 from modewatch.online.live.topics import IDS_KEPT, show_received
+from modewatch_schemas.action import Action
 from modewatch_schemas.errors import InputError
 from modewatch_schemas.estimate import Estimate
 from modewatch_schemas.window import Window
@@ -33,6 +36,8 @@ def own_topics(connection: Connection) -> Connection:
 @dataclass
 class ThroughKafka:
     topics: Topics
+    open_log: Callable[[], Log]
+    send: Callable[[Action], None]
     producer: WindowProducer
     worker: WorkerProcess
     reader: Reader
@@ -69,7 +74,7 @@ class ThroughKafka:
             if isinstance(message, Estimate):
                 if message.time >= self._awaited.get(message.asset, float("inf")):
                     del self._awaited[message.asset]
-            elif message is not None:
+            elif message is not None and not isinstance(message, Action):
                 reports.append(message)
         return reports
 
@@ -84,8 +89,11 @@ def through_kafka(connection: Connection, board: Board) -> Iterator[ThroughKafka
             Reader(connection, topics.events, topics.alarms, topics.estimates, ids_kept=IDS_KEPT)
         ) as reader,
         WindowProducer(connection) as producer,
+        ActionProducer(connection) as actions,
     ):
-        yield ThroughKafka(topics, producer, worker, reader, board)
+        yield ThroughKafka(
+            topics, lambda: KafkaLog(connection), actions.send, producer, worker, reader, board
+        )
 
 
 def delete_last_run(connection: Connection) -> None:

@@ -5,6 +5,7 @@ const CHART_MARGIN = 7;
 /**
  * A series is { times, low, high, bandLow, bandHigh }, in order of time. Only the first two are needed:
  * `high` is for points that each stand for several samples. NaN or null breaks the line.
+ * `others` are further lines, each { times, low, color, isSparse }, and `alsoFit` only widen the scale.
  */
 function drawSeries(canvas, view, series, drawBackground = () => {}) {
   const chart = prepare(canvas, view);
@@ -12,7 +13,10 @@ function drawSeries(canvas, view, series, drawBackground = () => {}) {
   const { pen, width, height, x, color } = chart;
   const line = pixelPieces(series.times, series.low, series.high ?? series.low, view, x);
   const band = series.bandLow ? pixelPieces(series.times, series.bandLow, series.bandHigh, view, x) : [];
-  const [bottom, top] = valueRange(line.flat(), band.flat());
+  const piecesOf = ({ times, low, high }, shown = view) => pixelPieces(times, low, high ?? low, shown, x);
+  const others = (series.others ?? []).map((other) => ({ ...other, pieces: piecesOf(other) }));
+  const fitted = (series.alsoFit ?? []).map((other) => piecesOf(other, { from: -Infinity, to: Infinity }));
+  const [bottom, top] = valueRange([line, fitted, others.map(({ pieces }) => pieces)].flat(3), band.flat());
   if (!(top > bottom)) {
     pen.fillStyle = color("muted");
     pen.fillText("no values here", GUTTER + 8, height / 2);
@@ -27,7 +31,16 @@ function drawSeries(canvas, view, series, drawBackground = () => {}) {
   pen.fillStyle = pen.strokeStyle = color("band");
   for (const piece of band) traceOutline(pen, piece, y);
   pen.fillStyle = pen.strokeStyle = color(series.bandLow ? "estimate" : "signal");
+  pen.lineWidth = series.weight ?? 1;
   for (const piece of line) traceOutline(pen, piece, y);
+  pen.lineWidth = 1;
+  for (const other of others) {
+    pen.fillStyle = pen.strokeStyle = color(other.color);
+    // A line through points that are far apart would claim to know what lay between.
+    const points = other.pieces.flat();
+    const asDots = other.isSparse && points.length < Math.min(line.flat().length / 2, width / 4);
+    for (const piece of asDots ? points.map((point) => [point]) : other.pieces) traceOutline(pen, piece, y);
+  }
 }
 
 /** Unbroken pieces of the line, each a list of { x, low, high } with at most one entry for a pixel. */
@@ -80,7 +93,7 @@ function traceOutline(pen, piece, y) {
   pen.beginPath();
   for (const point of piece) pen.lineTo(point.x, y(point.high));
   for (const point of piece.toReversed()) pen.lineTo(point.x, y(point.low));
-  if (piece.length === 1) pen.rect(piece[0].x - 1, y(piece[0].high) - 1, 2, 2);
+  if (piece.length === 1) pen.rect(piece[0].x - 1.5, y(piece[0].high) - 1.5, 3, 3);
   pen.closePath();
   pen.fill();
   pen.stroke();

@@ -1,3 +1,3 @@
-"""The read-only live page: what it remembers of a fleet, and the server that shows it."""
+"""The live page: what it remembers of a fleet, who may see it and act on it, and its server."""
 
 DEFAULT_PORT = 8765

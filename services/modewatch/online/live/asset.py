@@ -2,21 +2,41 @@
 
 import math
 from collections import deque
-from collections.abc import Set as AbstractSet
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from modewatch.core.wording import Line, describe
+import msgspec
+
+from modewatch.core.alarms.suppression import Suppressions
+from modewatch.core.usage import Outage
+from modewatch.core.wording import is_unix_time
 from modewatch.online.live.freshness import Freshness
+from modewatch.online.live.lines import Entry, entry
+from modewatch.online.live.stays import Stays
 from modewatch.online.live.trace import Trace
+from modewatch_schemas.action import Action, Retire
 from modewatch_schemas.alarm import Alarm
 from modewatch_schemas.estimate import Estimate
-from modewatch_schemas.event import Event, ModeChange, Restart, SensorChange, event_time
+from modewatch_schemas.event import (
+    CALIBRATION_TROUBLE,
+    CalibrationChange,
+    Disagreement,
+    Drift,
+    Event,
+    ModeChange,
+    Restart,
+    SensorChange,
+    Unwatched,
+    event_time,
+)
 from modewatch_schemas.fields import UNKNOWN_MODE
 
 SEVERITIES = ("critical", "warning", "info")
 
-_TEXT_LETTERS = 300
+_TEXT_LETTERS = 1000
 _FINDINGS_KEPT = 32
+_NO_DATA = ("unwatched", "no_data")
+_RETIRING_SECONDS = 30.0
+"""Data that was on its way when the asset was retired does not bring it back."""
 
 
 class Allowance(NamedTuple):
@@ -36,115 +56,158 @@ class Asset:
         """The newest sample that is known of."""
         self.freshness = Freshness()
         self.trace = Trace()
+        self.stays = Stays()
+        self.lines: deque[Entry] = deque()
+        self.suppressions = Suppressions()
         self.interval = "none"
-        self.modes: deque[tuple[float, str]] = deque()
-        self.lines: deque[Line] = deque()
-        self._alarms: dict[int, Line] = {}
-        self._sensors: dict[int, Line] = {}
-        self._silences: AbstractSet[int] = frozenset()
-        """Which of the alarms are for silence."""
+        self.model: str | None = None
+        self.model_since: float | None = None
+        self.calibration: str | None = None
+        self.has_estimates = False
+        self._alarms: dict[str, Alarm] = {}
+        self._findings: dict[tuple[str, ...], Entry] = {}
+        """What is amiss by the events, such as a dead sensor, under its kind and subject."""
         self._last_death = math.inf
         """The first sample that the sensor which died last did not give."""
         self._named: tuple[float, str | None] = (-math.inf, None)
         self._estimated: tuple[float, str | None] = (-math.inf, None)
+        self._estimated_at = self._retired_at = -math.inf
 
     def take_estimate(self, estimate: Estimate, heard_at: float) -> None:
-        self.freshness.beat(heard_at)
+        self.freshness.beat(heard_at, estimate.time, estimate.every)
         self.trace.add(estimate)
-        self.time, self.interval = estimate.time, estimate.interval
-        self._estimated = estimate.time, estimate.mode
-        if not self.modes and estimate.mode is not None:
-            # The event that named this mode is older than what Kafka keeps, or is yet to be read.
-            self.modes.append((estimate.time, estimate.mode))
+        self.time, self.interval, self.has_estimates = estimate.time, estimate.interval, True
+        if self.model not in (None, estimate.model):
+            self.model_since = estimate.time
+        self.model, self.calibration = estimate.model, estimate.calibration
+        self._estimated, self._estimated_at = (estimate.time, estimate.mode), heard_at
+        if estimate.mode is not None:
+            self.stays.see(estimate.time, estimate.mode)
 
     def take_event(self, event: Event, heard_at: float) -> None:
+        self.lines.append(line := entry(event, heard_at))
+        sampled = event_time(event)
+        match event:
+            case ModeChange():
+                self.stays.switch(event)
+                self._named = event.identified_at, event.mode
+            case SensorChange():
+                self._find(("sensor", event.channel), line, event.state != "ok")
+                self._last_death = event.since if event.state == "dead" else math.inf
+            case Drift():
+                self._find(("drift", event.mode, event.channel), line, not event.ended)
+            case CalibrationChange():
+                self._find(("calibration",), line, event.state in CALIBRATION_TROUBLE)
+            case Disagreement():
+                self._find(("disagreement", event.source), line, event.until is None)
+            case Restart():
+                self._restart(event, heard_at)
+            case Unwatched():
+                self.stays.lapse(event.cause, event.since, event.until)
+                self._find(("unwatched", event.cause), line, event.until is None)
+                if event.until is None and event.cause in ("no_data", "unusable"):
+                    # It says when the readings ended, and is itself no sign of life.
+                    sampled, heard_at = event.since, heard_at - (event.time - event.since)
+        # An estimate that was published later knows better, as the clock may have gone back since.
+        if heard_at >= self._estimated_at:
+            self.time = max(self.time, sampled)
         self.freshness.hear(heard_at)
-        self.time = max(self.time, event_time(event))
-        line = self._note(event)
-        if isinstance(event, ModeChange):
-            while self.modes and self.modes[-1][0] >= event.switched_at:
-                self.modes.pop()
-            self.modes.append((event.switched_at, event.mode))
-            self._named = event.identified_at, event.mode
-        elif isinstance(event, SensorChange):
-            _keep(self._sensors, event.channel, None if event.state == "ok" else line)
-            self._last_death = event.since if event.state == "dead" else math.inf
-        elif isinstance(event, Restart) and event.reason == "damaged_checkpoint":
-            # The worker has lost these, so it will never report their end.
-            self._alarms = {key: each for key, each in self._alarms.items() if each.time >= event.time}
-            self._sensors.clear()
 
-    def take_alarm(self, alarm: Alarm) -> None:
+    def take_alarm(self, alarm: Alarm, heard_at: float) -> None:
         """An alarm is no sign of life: one of them says that there is none."""
-        line = self._note(alarm)
-        _keep(self._alarms, alarm.alarm_id, line if alarm.state == "raised" else None)
-        if alarm.kind == "silent":
-            self._silences = {*self._silences, hash(alarm.alarm_id)} & self._alarms.keys()
+        known = self._alarms.pop(alarm.alarm_id, None)
+        if alarm.state == "cleared" or not alarm.revision:
+            self.lines.append(entry(alarm, heard_at))
+        if alarm.state == "raised":
+            self._alarms[alarm.alarm_id] = known if known and known.revision > alarm.revision else _cut(alarm)
+        elif alarm.kind == "silent":
+            self.stays.lapse("silent", alarm.raised_at, alarm.time)
+        if len(self._alarms) > _FINDINGS_KEPT:
+            mildest = max(self._alarms.values(), key=lambda each: SEVERITIES.index(each.severity))
+            del self._alarms[mildest.alarm_id]
+
+    def take_action(self, action: Action) -> None:
+        self.suppressions.take(action)
+        if isinstance(action, Retire):
+            self._retired_at = max(self._retired_at, action.time)
+            self._findings.clear()
 
     def trim(self, allowance: Allowance) -> None:
         self.trace.trim(allowance.trace_bytes)
-        for history, most in ((self.modes, allowance.stretches), (self.lines, allowance.lines)):
-            while len(history) > most:
-                history.popleft()
+        self.stays.trim(allowance.stretches)
+        while len(self.lines) > allowance.lines:
+            self.lines.popleft()
 
     @property
     def mode(self) -> str | None:
         return (self._named if self._named[0] >= self._estimated[0] else self._estimated)[1]
 
     @property
-    def alarms(self) -> list[Line]:
-        """Those that are raised: the worst first, and of those the newest."""
-        return sorted(self._alarms.values(), key=lambda line: (SEVERITIES.index(line.kind), -line.time))
+    def is_retired(self) -> bool:
+        """Until it sends again."""
+        heard_at = self.time if is_unix_time(self.time) else math.inf
+        heard_at = min(heard_at, self.freshness.heard_at or 0)
+        return heard_at <= self._retired_at + _RETIRING_SECONDS
+
+    @property
+    def alarms(self) -> list[Alarm]:
+        """Those that are raised: the worst first, and of those the newest. The suppressed come last."""
+        return sorted(
+            self._alarms.values(),
+            key=lambda alarm: (bool(alarm.suppressed), SEVERITIES.index(alarm.severity), -alarm.time),
+        )
+
+    def alarm(self, alarm_id: str) -> Alarm | None:
+        return self._alarms.get(alarm_id)
+
+    def findings(self, kind: str) -> list[str]:
+        return [line.text for key, line in self._findings.items() if key[0] == kind]
 
     @property
     def doubts(self) -> list[str]:
-        """What is amiss, whether or not a rule makes an alarm of it."""
+        """What is amiss, whether or not a rule makes an alarm of it. Having no data is told by its age."""
         unknown = ["fits none of its modes"] if self.mode == UNKNOWN_MODE else []
-        return unknown + [line.text for line in self._sensors.values()]
+        found = self._findings.items()
+        return unknown + [line.text for key, line in found if key[0] != "disagreement" and key != _NO_DATA]
+
+    def outages(self) -> list[Outage]:
+        return self.stays.outages(self.trace.holes)
 
     def time_without_readings(self) -> float:
         """How long before the newest sample the readings ended, while a silence alarm is up.
 
         Samples that are all null keep estimates coming, and those must not pass for fresh data.
         """
-        raised = [self._alarms[key].time for key in self._silences if key in self._alarms]
+        raised = [alarm.time for alarm in self._alarms.values() if alarm.kind == "silent"]
         if not raised or self.time < min(raised):
             return 0.0
         return self.time - min(self._last_death, *raised)
 
-    def time_in_mode(self) -> float | None:
-        if self.modes and self.modes[-1][1] == self.mode:
-            return max(0.0, self.time - self.modes[-1][0])
-        return None
+    def _restart(self, event: Restart, heard_at: float) -> None:
+        if event.reason == "damaged_checkpoint":
+            # The worker has lost these, so it will never report their end.
+            self._alarms = {key: alarm for key, alarm in self._alarms.items() if alarm.time >= event.time}
+            self._findings.clear()
+        elif event.reason == "clock_went_back":
+            self.stays.go_back(event.time)
+            self._named = event.time, self._named[1]
+            if heard_at >= self._estimated_at:
+                self.time, self._estimated = event.time, (event.time, self._estimated[1])
 
-    def timeline(self, since: float) -> dict[str, list[Any]]:
-        """The modes from `since` up to the newest sample, with nothing where no data came."""
-        pieces, end = [], self.time
-        holes = [hole for hole in self.trace.holes if hole[1] > since]
-        for start, mode in reversed(self.modes):
-            for hole_start, hole_end in reversed(holes):
-                if hole_start < end and hole_end > start:
-                    pieces.append((hole_end, end, mode))
-                    end = hole_start
-            pieces.append((start, end, mode))
-            end = min(start, end)
-            if end <= since:
-                break
-        shown = [piece for piece in reversed(pieces) if piece[1] > piece[0]]
-        return {key: [piece[i] for piece in shown] for i, key in enumerate(("starts", "ends", "modes"))}
-
-    def _note(self, message: Event | Alarm) -> Line:
-        line = describe(message)
-        self.lines.append(line := line._replace(text=line.text[:_TEXT_LETTERS]))
-        return line
+    def _find(self, key: tuple[str, ...], line: Entry, holds: bool) -> None:
+        self._findings.pop(key, None)
+        if holds:
+            self._findings[key] = line
+        if len(self._findings) > _FINDINGS_KEPT:
+            del self._findings[next(iter(self._findings))]
 
 
-def _keep(findings: dict[int, Line], name: str, line: Line | None) -> None:
-    """Hold a finding under its name, or end it. Past the cap the mildest and oldest goes."""
-    findings.pop(key := hash(name), None)
-    if line is not None:
-        findings[key] = line
-    if len(findings) > _FINDINGS_KEPT:
-        del findings[
-            max(findings, key=lambda each: (findings[each].kind == "info", findings[each].kind != "critical"))
-        ]
+def _cut(alarm: Alarm) -> Alarm:
+    """So that no message can take much memory."""
+    return msgspec.structs.replace(
+        alarm,
+        summary=alarm.summary[:_TEXT_LETTERS],
+        advice=alarm.advice and alarm.advice[:_TEXT_LETTERS],
+        labels={},
+        channels=None,
+    )

@@ -2,23 +2,23 @@
 
 import threading
 import time
+from collections import defaultdict
 from collections.abc import Callable
 
 from modewatch.online.live.asset import Allowance, Asset
-from modewatch_schemas import limits
+from modewatch.online.live.palette import Palette
+from modewatch.online.live.vitals import Vitals
+from modewatch.online.published import Message
+from modewatch_schemas.action import Acknowledge, Action, Judge
 from modewatch_schemas.alarm import Alarm
 from modewatch_schemas.estimate import Estimate
-from modewatch_schemas.event import Event, ModeChange, event_time
-from modewatch_schemas.fields import UNKNOWN_MODE
+from modewatch_schemas.event import ModeChange
 
 MOST_ASSETS = 10_000
 
 _WHOLE_FLEET = Allowance(trace_bytes=48_000_000, stretches=200_000, lines=80_000)
 _ONE_ASSET = Allowance(trace_bytes=400_000, stretches=2_000, lines=100)
-_COLORS = 10
-_MODES_COLORED = 300
-
-Message = Event | Alarm | Estimate
+_ACTIONS_KEPT = 10_000
 
 
 class Board:
@@ -36,8 +36,14 @@ class Board:
         self.note = ""
         self.lock = threading.Lock()
         self.assets: dict[str, Asset] = {}
-        self.palette: list[str] = []
-        """A mode's place in this list gives its colour, which is then the same for every asset."""
+        self.palette = Palette()
+        self.vitals: Vitals | None = None
+        self.actions: dict[str, Action] = {}
+        """The latest, by their ids."""
+        self.actions_on: dict[str, list[Action]] = defaultdict(list)
+        """Those of them that are about one alarm, by its id."""
+        self.estimates_from = 0.0
+        """Estimates that were published before this have not been read."""
         self.unreadable = 0
         self.turned_away = 0
         self._allowance = _ONE_ASSET
@@ -45,23 +51,36 @@ class Board:
 
     def take(self, message: Message, heard_at: float) -> None:
         """`heard_at` is when the message was published, on the wall clock."""
-        if not _within_limits(message):
-            self.unreadable += 1
-            return
         heard_at = min(heard_at, self.clock())
         with self.lock:
             if (asset := self.assets.get(message.asset) or self._admit(message.asset)) is None:
                 self.turned_away += 1
                 return
-            if isinstance(message, Alarm):
-                asset.take_alarm(message)
-            elif isinstance(message, Estimate):
+            if isinstance(message, Estimate):
                 asset.take_estimate(message, heard_at)
+                self.palette.add(asset.name, [message.mode])
+            elif isinstance(message, Alarm):
+                asset.take_alarm(message, heard_at)
+            elif isinstance(message, Action):
+                self._take_action(message, asset)
             else:
                 asset.take_event(message, heard_at)
-            if isinstance(message, Estimate | ModeChange):
-                self._color(message.mode, asset)
+            if isinstance(message, ModeChange):
+                self.palette.add(asset.name, [message.mode, message.previous])
             asset.trim(self._allowance)
+
+    def _take_action(self, action: Action, asset: Asset) -> None:
+        """The page shows its own at once, and then reads them back."""
+        if action.id in self.actions:
+            return
+        asset.take_action(action)
+        self.actions[action.id] = action
+        if isinstance(action, Acknowledge | Judge):
+            self.actions_on[action.alarm_id].append(action)
+        if len(self.actions) > _ACTIONS_KEPT:
+            oldest = self.actions.pop(next(iter(self.actions)))
+            if isinstance(oldest, Acknowledge | Judge):
+                self.actions_on.pop(oldest.alarm_id, None)
 
     def _admit(self, name: str) -> Asset | None:
         if len(self.assets) >= MOST_ASSETS:
@@ -74,19 +93,3 @@ class Board:
                 other.trim(self._allowance)
         self.assets[name] = Asset(name)
         return self.assets[name]
-
-    def _color(self, mode: str | None, asset: Asset) -> None:
-        palette = self.palette
-        if mode is None or mode == UNKNOWN_MODE or mode in palette or len(palette) >= _MODES_COLORED:
-            return
-        taken = {palette.index(other) % _COLORS for _, other in asset.modes if other in palette}
-        while len(palette) % _COLORS in taken and len(taken) < _COLORS:
-            palette.append("")
-        palette.append(mode)
-
-
-def _within_limits(message: Message) -> bool:
-    moment = message.time if isinstance(message, Alarm | Estimate) else event_time(message)
-    mode = message.mode if isinstance(message, Estimate | ModeChange) else None
-    names_fit = 0 < len(message.asset) <= limits.NAME_LENGTH and len(mode or "") <= limits.NAME_LENGTH
-    return names_fit and abs(moment) < limits.TIME_SECONDS

@@ -8,29 +8,60 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-import msgspec
 from aiohttp import web
 from aiohttp.typedefs import Handler
 
+from modewatch.online.history.store import StoreDownError
+from modewatch.online.live.access import Access
+from modewatch.online.live.api import SESSION, USER, Api, json_answer
 from modewatch.online.live.board import Board
-from modewatch.online.live.views import Question, asset_view, fleet_view
+from modewatch.online.live.page_routes import PageRoutes
+from modewatch.online.live.past import Past
+from modewatch.online.live.refusal import RefusalError
 from modewatch.web import shared_script, shared_style
+from modewatch_schemas.action import Action
+from modewatch_schemas.errors import InputError
 
 _STATIC = Path(__file__).with_name("static")
+_SCRIPTS = (
+    "parts",
+    "address",
+    "charts",
+    "reports",
+    "acting",
+    "fleet",
+    "asset",
+    "alarm",
+    "alarms",
+    "usage",
+    "levels",
+    "main",
+)
+_POLICY = "default-src 'self'; base-uri 'none'; form-action 'none'"
 _HEADERS = {
-    "Content-Security-Policy": "default-src 'self'; base-uri 'none'; form-action 'none'",
     "X-Content-Type-Options": "nosniff",
     "Cache-Control": "no-store",
+    "Referrer-Policy": "same-origin",
 }
+_REQUEST_BYTES = 20_000
 
 
 @contextmanager
-def serve_page(board: Board, listener: socket.socket) -> Iterator[str]:
+def serve_page(
+    board: Board,
+    listener: socket.socket,
+    *,
+    access: Access | None = None,
+    past: Past | None = None,
+    send: Callable[[Action], None] | None = None,
+) -> Iterator[str]:
     """Yield the page's address."""
     host, port = listener.getsockname()[:2]
     address = ipaddress.ip_address(host)
     loop = asyncio.new_event_loop()
-    runner = web.AppRunner(_site(board, address.is_loopback), access_log=None, shutdown_timeout=1)
+    runner = web.AppRunner(
+        _site(Api(board, access or Access(), past, send)), access_log=None, shutdown_timeout=1
+    )
     thread = threading.Thread(target=loop.run_forever, name="live page", daemon=True)
     thread.start()
     try:
@@ -45,31 +76,55 @@ def serve_page(board: Board, listener: socket.socket) -> Iterator[str]:
         loop.close()
 
 
-def _site(board: Board, on_loopback: bool) -> web.Application:
-    @web.middleware
-    async def guard(request: web.Request, handler: Handler) -> web.StreamResponse:
-        # Another site can point a name of its own at 127.0.0.1, and would then be let read the answers.
-        if on_loopback and not _names_this_machine(request.host):
-            raise web.HTTPForbidden(text="Open this page as localhost, or serve it with another --bind.\n")
-        response = await handler(request)
-        response.headers.update(_HEADERS)
-        return response
-
+def _site(api: Api) -> web.Application:
     def own(*names: str) -> str:
         return "".join((_STATIC / name).read_text(encoding="utf-8") for name in names)
 
-    site = web.Application(middlewares=[guard])
-    for route, handler in {
+    files = {
         "/": _fixed(own("index.html"), "text/html"),
         "/icon.svg": _fixed(own("icon.svg"), "image/svg+xml"),
         "/page.css": _fixed(shared_style() + own("page.css"), "text/css"),
-        "/page.js": _fixed(shared_script() + own("fleet.js", "asset.js", "main.js"), "text/javascript"),
-        "/page/fleet": _answering(board, fleet_view),
-        "/page/asset": _answering(board, asset_view),
+        "/page.js": _fixed(shared_script() + own(*(f"{name}.js" for name in _SCRIPTS)), "text/javascript"),
         "/health": _fixed("ok\n", "text/plain"),
-    }.items():
-        site.router.add_get(route, handler)
+    }
+    # Where there are buttons, no other site may lay its own page over them.
+    headers = _HEADERS | {"Content-Security-Policy": _POLICY + "; frame-ancestors 'self'" * bool(api.send)}
+
+    @web.middleware
+    async def guard(request: web.Request, handler: Handler) -> web.StreamResponse:
+        try:
+            if request.path != "/health":
+                api.access.check_host(request)
+            if request.method not in ("GET", "HEAD") and request.match_info.http_exception is None:
+                api.access.check_origin(request)
+            if request.path not in (*files, SESSION):
+                request[USER] = await api.access.identify(request)
+            response = await handler(request)
+        except InputError as error:
+            response = _refuse(request, error, api.access)
+        response.headers.update(headers)
+        return response
+
+    site = web.Application(middlewares=[guard], client_max_size=_REQUEST_BYTES)
+    site.add_routes(
+        [
+            *(web.get(route, handler) for route, handler in files.items()),
+            *api.routes(),
+            *PageRoutes(api).routes(),
+        ]
+    )
     return site
+
+
+def _refuse(request: web.Request, error: InputError, access: Access) -> web.Response:
+    if not isinstance(error, RefusalError):
+        return json_answer({"error": str(error)}, 503 if isinstance(error, StoreDownError) else 400)
+    response = json_answer({"error": str(error)}, error.status)
+    response.headers.update(error.headers)
+    # The page has a form of its own, and the browser would lay its dialog over that.
+    if error.status == 401 and access.logins and "X-Requested-With" not in request.headers:
+        response.headers["WWW-Authenticate"] = 'Basic realm="modewatch", charset="UTF-8"'
+    return response
 
 
 def _fixed(text: str, content_type: str) -> Handler:
@@ -77,23 +132,3 @@ def _fixed(text: str, content_type: str) -> Handler:
         return web.Response(text=text, content_type=content_type)
 
     return handle
-
-
-def _answering(board: Board, view: Callable[[Board, Question], object]) -> Handler:
-    async def handle(request: web.Request) -> web.Response:
-        try:
-            question = msgspec.convert(dict(request.query), Question, strict=False)
-        except (msgspec.ValidationError, UnicodeError) as error:
-            raise web.HTTPBadRequest(text=f"{error}\n") from None
-        return web.Response(body=msgspec.json.encode(view(board, question)), content_type="application/json")
-
-    return handle
-
-
-def _names_this_machine(header: str) -> bool:
-    host = header[1:].partition("]")[0] if header.startswith("[") else header.partition(":")[0]
-    try:
-        ipaddress.ip_address(host)
-    except ValueError:
-        return host.lower() == "localhost"
-    return True

@@ -1,61 +1,106 @@
 """Fill a board from what the workers publish."""
 
+import logging
+import threading
 import time
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
-from typing import Any
+from contextlib import closing, contextmanager, suppress
 
 import msgspec
 
 from modewatch.online.broker.connection import Connection, Topics
 from modewatch.online.broker.reader import Reader, Received
-from modewatch.online.live.board import Board, Message
-from modewatch_schemas.alarm import Alarm
-from modewatch_schemas.estimate import Estimate
-from modewatch_schemas.event import EVENT_TYPES, Event
+from modewatch.online.history.archivist import last_known
+from modewatch.online.history.log import KafkaLog
+from modewatch.online.history.store import Store, StoreDownError
+from modewatch.online.live.board import Board
+from modewatch.online.live.vitals import Vitals
+from modewatch.online.published import Message, read_message
+from modewatch_schemas.action import Action
+from modewatch_schemas.errors import InputError
+from modewatch_schemas.heartbeat import Heartbeat
 
 IDS_KEPT = 50_000
 
-_HISTORY_SECONDS = 60.0
+_READING = "Reading older messages. Assets, modes and alarms may be missing, or not the newest yet."
+_OVERLAP_SECONDS = 300.0
+"""Room for the difference between this clock and the workers'."""
+_PROBE_SECONDS = 3.0
+
+_log = logging.getLogger(__name__)
 
 
 def show_received(received: Received, topics: Topics, board: Board) -> Message | None:
     """Put a message on the board, and return it if it could be read."""
-    kinds: dict[str, Any] = {topics.events: Event, topics.alarms: Alarm, topics.estimates: Estimate}
-    event_type = received.content.get("type")
-    if received.topic == topics.events and isinstance(event_type, str) and event_type not in EVENT_TYPES:
-        return None  # A later release may add types.
     try:
-        message: Message = msgspec.convert(received.content, kinds[received.topic])
-    except msgspec.ValidationError:
+        if received.topic == topics.heartbeats:
+            if board.vitals:
+                board.vitals.beat(msgspec.convert(received.content, Heartbeat), board.clock())
+            return None
+        message = read_message(topics, received.topic, received.content)
+    except (InputError, msgspec.ValidationError):
         board.unreadable += 1
         return None
-    board.take(message, received.timestamp)
+    if message is not None:
+        board.take(message, received.timestamp)
     return message
 
 
+def recall(store: Store, board: Board) -> float | None:
+    """Show the fleet as the history last knew it. Return the time from which Kafka has to be read."""
+    try:
+        messages, read_up_to = last_known(store)
+    except StoreDownError as error:
+        _log.warning("%s; the page starts from what Kafka has", error)
+        return None
+    for message, published_at in messages:
+        board.take(message, published_at)
+    for asset in board.assets.values():
+        asset.lines.clear()
+    return read_up_to and read_up_to - _OVERLAP_SECONDS
+
+
 @contextmanager
-def open_readers(connection: Connection, board: Board) -> Iterator[list[Reader]]:
+def open_readers(
+    connection: Connection, board: Board, known_until: float | None = None
+) -> Iterator[list[Reader]]:
     """An alarm may have been raised long ago, so those are read from the start. Estimates are many."""
-    topics, since = connection.topics, time.time() - max(board.span, board.stale_after or 0)
+    topics, board.note = connection.topics, _READING
+    board.estimates_from = since = time.time() - max(board.span, board.stale_after or 0)
+    findings = topics.events, topics.alarms, topics.actions
+    start = known_until and min(known_until, since)
     with (
-        closing(
-            Reader(connection, topics.events, topics.alarms, from_start=True, ids_kept=IDS_KEPT)
-        ) as findings,
-        closing(Reader(connection, topics.estimates, since=since)) as estimates,
+        closing(Reader(connection, *findings, from_start=True, since=start, ids_kept=IDS_KEPT)) as first,
+        closing(Reader(connection, topics.estimates, since=since)) as second,
+        closing(Reader(connection, topics.heartbeats)) as third,
     ):
-        yield [findings, estimates]
+        yield [first, second, third]
 
 
-def follow(readers: list[Reader], topics: Topics, board: Board) -> None:
+def follow(readers: list[Reader], connection: Connection, board: Board) -> None:
     """Runs until it is interrupted."""
-    met_history_at, pause = 0.0, 0.0
+    board.vitals = vitals = Vitals(board.clock())
+    threading.Thread(target=_probe, args=(connection, board, vitals), name="probe", daemon=True).start()
+    pause, looked_at = 0.0, 0.0
     while True:
         batch = [received for reader in readers for received in reader.poll(pause)]
         for received in batch:
-            show_received(received, topics, board)
-        now, pause = time.time(), 0.01 if batch else 0.1
-        if any(now - received.timestamp > _HISTORY_SECONDS for received in batch):
-            met_history_at = now
-        reading = now - met_history_at < 2
-        board.note = "Reading older messages. Modes and alarms may not be the newest yet." if reading else ""
+            message = show_received(received, connection.topics, board)
+            if message is not None and not isinstance(message, Action):
+                vitals.published_at = max(vitals.published_at, min(received.timestamp, board.clock()))
+        pause = 0.01 if batch else 0.07
+        if board.note and time.monotonic() - looked_at > 0.5:
+            with suppress(InputError):
+                board.note = "" if all(reader.has_read_backlog() for reader in readers) else board.note
+            looked_at = time.monotonic()
+
+
+def _probe(connection: Connection, board: Board, vitals: Vitals) -> None:
+    """A reader cannot tell a hung broker from a quiet topic, so this keeps asking."""
+    while True:
+        with suppress(InputError), closing(KafkaLog(connection)) as log:
+            while True:
+                log.extents(connection.topics.alarms)
+                vitals.broker_at = board.clock()
+                time.sleep(_PROBE_SECONDS)
+        time.sleep(_PROBE_SECONDS)

@@ -1,69 +1,106 @@
 
-// One asset: its modes over time, each state with its band, and what happened to it.
+// One asset: what is amiss with it, its modes and signals over time, and what happened to it.
 
-const ZONE = Intl.DateTimeFormat().resolvedOptions().timeZone;
 const INTERVALS = {
-  guaranteed: "The band is guaranteed to hold the state while the model's bounds hold.",
-  statistical: "The band is a statistical interval, not a guarantee.",
-  none: "The newest estimate has no interval.",
+  guaranteed: "A band is guaranteed to hold its state while the model's bounds hold.",
+  statistical: "A band is a statistical interval, not a guarantee.",
+  none: "",
 };
-const shownLists = new Map();
-
-/** Rebuilds a list only when it changes, so that its text can be selected. */
-function setList(id, items, build) {
-  const key = JSON.stringify(items);
-  if (shownLists.get(id) !== key) byId(id).replaceChildren(...items.map(build));
-  shownLists.set(id, key);
-}
+const CALIBRATIONS = { misfit: "fits too badly", outlier: "far from its peers" };
+const assetCharts = new Charts(byId("asset-charts"));
 
 function assetFacts(asset) {
-  const lasted = asset.in_mode === null ? "" : ` for ${showAge(asset.in_mode)}`;
+  if (asset.statuses.includes("retired")) return "It is retired. It comes back if it sends data again.";
   if (asset.age === null) return "No data from it has been seen.";
   if (asset.statuses.includes("stale")) {
-    return `The newest data is ${showAge(asset.age)} old. The mode then was ${asset.mode ?? "undecided"}.`;
+    return `The newest data is ${showDataAge(asset)} old. The mode then was ${asset.mode ?? "undecided"}.`;
   }
-  return asset.mode === null ? "The mode cannot be told yet." : `In mode ${asset.mode}${lasted}.`;
+  if (asset.mode === null) return "The mode cannot be told yet.";
+  if (asset.in_mode === null) return `In mode ${asset.mode}.`;
+  const lost = asset.time - asset.mode_since - asset.in_mode;
+  return `In mode ${asset.mode} for ${showAge(asset.in_mode)}${lost >= 1 ? `, not counting ${showAge(lost)} unwatched` : ""}.`;
 }
 
-function stateFigure(name) {
-  const caption = element("figcaption", {}, element("b", {}, name), element("span", { className: "muted" }));
-  return element("figure", {}, caption, element("canvas", { role: "img", ariaLabel: `${name} over time` }));
+function problemItems([alarms, doubts]) {
+  const item = (className, ...parts) => element("li", { className }, ...parts);
+  const alarmed = alarms.some((alarm) => alarm.severity !== "info");
+  return [
+    alarms.map((alarm) => item(
+      alarm.suppressed ? "shelved" : alarm.severity,
+      element(
+        "span", {},
+        link({ alarm: alarm.alarm_id }, shortSummary(alarm)),
+        alarm.advice ? `. ${alarm.advice}` : "",
+        alarm.acknowledged_by ? muted(` ✓ acknowledged by ${alarm.acknowledged_by}`) : "",
+      ),
+      ...alarmButtons(alarm),
+    )),
+    !alarmed && doubts.map((doubt) => item("warning", doubt)),
+  ];
 }
 
-function showStates(asset, view) {
-  setList("asset-states", asset.states.map((state) => state.name), stateFigure);
-  asset.states.forEach(({ value, lo, hi }, place) => {
-    const figure = byId("asset-states").children[place];
-    const [newest, low, high] = [value, lo, hi].map((values) => showNumber(values.at(-1)));
-    setText(figure.querySelector("span"), lo.at(-1) === null ? newest : `${newest}  (${low} to ${high})`);
-    drawSeries(figure.lastChild, view, { times: asset.times, low: value, bandLow: lo, bandHigh: hi });
-  });
-  setText(byId("asset-interval"), asset.states.length ? INTERVALS[asset.interval] : "No estimates have come.");
+function shortSummary({ summary, asset }) {
+  return (summary.startsWith(`${asset} `) ? summary.slice(asset.length + 1) : summary).replace(/\.$/, "");
 }
 
-function showAsset(asset, fleet) {
-  byId("asset").hidden = asset === null;
-  if (asset === null) return;
-  const view = { from: asset.to - fleet.span, to: asset.to, clock: new Clock(asset.to, 0.1, ZONE) };
-  const today = view.clock.show(asset.to).slice(0, 11);
-  const when = (time) => (view.clock.dated ? view.clock.show(time).replace(today, "") : view.clock.show(time));
+/** Each channel as it was read, then each state that is no channel. A learned model's states are its outputs. */
+function signalPanels({ times, channels, states }) {
+  const stateOf = new Map(states.map((state) => [state.name, state]));
+  const band = (state) => (state ? { bandLow: state.lo, bandHigh: state.hi } : {});
+  const read = channels.map(({ name, value, expected }) => (
+    { name, series: { times, low: value, ...band(stateOf.get(name)), others: expectedLine(times, expected) } }
+  ));
+  const hidden = states.filter((state) => !channels.some(({ name }) => name === state.name));
+  const tag = channels.length ? "estimate" : "";
+  return [...read, ...hidden.map((state) => ({ name: state.name, tag, series: { times, low: state.value, ...band(state) } }))];
+}
 
-  byId("asset").classList.toggle("is-stale", asset.statuses.includes("stale"));
+function showAsset({ asset, fleet, span, name, similar }) {
+  const back = withQuery("", { ...address, asset: "", to: "" });
+  byId("asset").hidden = !asset;
+  byId("no-asset").hidden = !name || Boolean(asset);
+  fill(byId("no-asset"), [name, similar, back], () => emptyNote(
+    `No asset is named “${name}”. `,
+    ...similar.flatMap((each, i) => [i ? " or " : "Did you mean ", link({ ...address, asset: each }, each)]),
+    similar.length ? "? " : "",
+    element("a", { href: back }, "See the fleet."),
+  ));
+  if (!asset) return;
+  byId("back").setAttribute("href", back);
+  byId("asset").classList.toggle("is-stale", isFaded(asset) && !address.to);
   setText(byId("asset-name"), asset.name);
   setText(byId("asset-facts"), assetFacts(asset));
-  setList("asset-status", asset.statuses, pill);
-  setList("asset-problems", asset.problems, ([severity, text]) => element("li", { className: severity }, text));
-  setList("asset-lines", asset.lines, ({ time, kind, text }) => element(
-    "li", {},
-    element("span", { className: "muted" }, when(time)),
-    element("span", { className: `kind ${kind === "cleared" ? "good" : kind}` }, kind),
-    element("span", {}, text),
-  ));
-  drawTimeAxis(byId("asset-axis"), view);
-  drawModes(byId("asset-modes"), view, asset.timeline, fleet.palette);
-  const colors = [...new Set(asset.timeline.modes)].sort().map((mode) => [mode, modeColor(mode, fleet.palette)]);
-  setList("asset-legend", colors, ([mode, color]) => element(
-    "span", {}, element("span", { className: `swatch ${color}` }), mode,
-  ));
-  showStates(asset, view);
+  fill(byId("asset-status"), asset.statuses, (statuses) => statuses.map(pill));
+  fill(byId("asset-problems"), [asset.alarms, asset.doubts], problemItems);
+  fill(byId("asset-holds"), [asset.name, asset.shelves, withPlanned(asset.out_of_service)], (all) => holdItems(...all));
+  fill(byId("asset-figures"), [
+    ["Watched", asset.watched !== null && `${showShare(Math.min(asset.watched, asset.judged ?? 1))} of the time shown`],
+    ["Calibration", CALIBRATIONS[asset.calibration] ?? asset.calibration],
+    ["Drift", asset.drift.join("; ") || "none reported"],
+    ["Model", asset.model && asset.model + (asset.model_since === null ? "" : `, since ${showTime(asset.model_since)}`)],
+    ["Disagrees", asset.disagreements.join("; ")],
+  ], facts);
+  fill(byId("asset-lines"), [asset.lines, new Date().getDate()], ([lines]) => lineItems(lines));
+  fill(byId("asset-actions"), [asset.name, setting.has_store], () => assetActions(asset.name));
+  showPeriod(asset, span);
+  const panels = signalPanels(asset);
+  assetCharts.show({ view: timeView(asset.to - span, asset.to), timeline: asset.timeline, palette: fleet.palette, panels });
+  const expected = panels.some(({ series }) => series.others?.length) ? "The orange line is what the model expected. " : "";
+  setText(byId("asset-interval"), panels.length ? expected + INTERVALS[asset.interval] : "No estimates have come.");
+}
+
+function showPeriod(asset, span) {
+  const move = (to) => () => change({ to: to < asset.time ? Math.round(to) : "" });
+  Object.assign(byId("earlier"), { hidden: !setting.has_store, onclick: move(asset.to - span) });
+  Object.assign(byId("later"), { hidden: !setting.has_store, disabled: !address.to, onclick: move(asset.to + span) });
+  Object.assign(byId("present"), { hidden: !address.to, onclick: move(Infinity) });
+}
+
+function assetActions(asset) {
+  const views = setting.has_store ? ["Alarms", "Usage", "Levels", "Actions"] : ["Actions"];
+  return [
+    views.map((text) => link({ view: text.toLowerCase(), asset }, text)),
+    element("span", { className: "spacer" }),
+    ["out_of_service", "reset_calibration", "retire"].map((name) => actionButton(name, asset, { asset })),
+  ];
 }

@@ -1,98 +1,90 @@
 
-// Ask the server once a second, and at once when the reader changes something.
+// Show the view that the address names, and keep asking the server. A view is { node, pause, ask, show }.
 
-const POLL_MS = 1000;
-const PATIENCE_MS = 5000;
+const VIEWS = new Map([
+  ["fleet", fleetView],
+  ["alarms", reportView(alarmsReport, "Alarms")],
+  ["usage", reportView(usageReport, "Usage")],
+  ["levels", reportView(levelsReport, "Levels")],
+  ["actions", reportView(actionsReport, "Actions")],
+]);
 
-const question = { search: "", status: "", sort: "status", reverse: false, page: 0 };
-let chosen = nameInAddress();
 let answeredAt = Date.now();
 let turn = 0;
 let timer;
 
-function nameInAddress() {
-  try {
-    return decodeURIComponent(location.hash.slice(1));
-  } catch {
-    return "";
-  }
-}
-
-async function ask(route, query) {
-  const address = `page/${route}?${new URLSearchParams(query)}`;
-  const response = await fetch(address, { signal: AbortSignal.timeout(PATIENCE_MS) });
-  if (!response.ok) throw new Error(response.statusText);
-  return response.json();
-}
-
-/** Fleet and asset, or null if the server does not answer. */
-async function askForBoth() {
-  try {
-    const fleet = await ask("fleet", question);
-    const name = chosen || fleet.rows[0]?.name;
-    return [fleet, name ? await ask("asset", { asset: name.slice(0, 400), span: fleet.span }) : null];
-  } catch {
-    return null;
-  }
-}
-
-async function refresh() {
+async function refresh({ anew = false } = {}) {
   clearTimeout(timer);
   const mine = ++turn;
-  const answer = await askForBoth();
+  const tab = address.alarm ? "alarms" : VIEWS.has(address.view) ? address.view : "fleet";
+  const view = address.alarm ? alarmView : VIEWS.get(tab);
+  const answer = await view.ask({ anew }).catch((error) => error);
   if (mine !== turn) return;
-  timer = setTimeout(refresh, POLL_MS);
-  showConnection(answer !== null);
-  if (answer === null) return;
-  const [fleet, asset] = answer;
-  chosen ||= asset?.name ?? "";
-  Object.assign(question, { page: fleet.page, span: fleet.span });
-  if (document.activeElement !== byId("span")) byId("span").value = fleet.span;
-  const troubled = fleet.assets - fleet.counts.live;
-  document.title = troubled ? `(${troubled}) modewatch` : "modewatch";
-  showFleet(fleet, question, chosen);
-  showAsset(asset, fleet);
+  if (answer.status === 401) return showLogin(answer.message);
+  timer = setTimeout(refresh, view.pause());
+  showConnection(answer instanceof Error ? answer : null);
+  if (answer instanceof Error) return;
+  showSetting(Object.assign(setting, answer.status));
+  showOnly(view.node, tab);
+  document.title = [...view.show(answer), "modewatch"].filter(Boolean).join(" ");
+  if (setting.troubles.length) document.title = "(not live) modewatch";
 }
 
-function showConnection(answered) {
-  document.body.classList.toggle("offline", !answered);
-  byId("offline").hidden = answered;
-  if (answered) {
-    answeredAt = Date.now();
-    return;
+function showOnly(id, tab) {
+  for (const node of document.querySelectorAll(".view")) node.hidden = node.id !== id;
+  byId("tabs").hidden = !tab;
+  for (const each of byId("tabs").children) {
+    each.ariaCurrent = each.dataset.view === tab ? "page" : null;
+    each.hidden = !setting.has_store && ["usage", "levels"].includes(each.dataset.view);
   }
-  document.title = "(offline) modewatch";
-  const since = new Date(answeredAt).toLocaleTimeString();
-  setText(byId("offline"), `The server has not answered since ${since}. Nothing below is live.`);
 }
 
-function change(changes) {
-  Object.assign(question, { page: 0 }, changes);
-  refresh();
+function showBanner(id, sentences) {
+  setText(byId(id), sentences.join(" "));
+  byId(id).hidden = !sentences.length;
 }
 
-async function choose(name) {
-  chosen = name;
-  location.hash = encodeURIComponent(name);
-  await refresh();
-  if (getComputedStyle(byId("asset")).position === "static") byId("asset").scrollIntoView();
+function showSetting({ source, notes, troubles, user, can_act: canAct, can_log_out: canLogOut }) {
+  setText(byId("source"), source);
+  setText(byId("user"), user ? `${user}, ${canAct ? "operator" : "viewer"}` : "");
+  byId("log-out").hidden = !canLogOut;
+  showBanner("notes", notes);
+  showBanner("troubles", troubles);
 }
 
-for (const tile of document.querySelectorAll(".tile")) {
-  tile.onclick = () => change({ status: tile.value === question.status ? "" : tile.value });
+function showConnection(error) {
+  document.body.classList.toggle("offline", Boolean(error));
+  if (!error) answeredAt = Date.now();
+  const silence = `The server has not answered since ${new Date(answeredAt).toLocaleTimeString()}.`;
+  showBanner("offline", error ? [error instanceof Refusal ? error.message : silence, "Nothing below is live."] : []);
+  if (error) document.title = "(offline) modewatch";
 }
-for (const button of document.querySelectorAll("thead button")) {
-  button.onclick = () => change({ sort: button.value, reverse: button.value === question.sort && !question.reverse });
+
+function showLogin(why) {
+  const wasHidden = byId("login-view").hidden;
+  byId("dialog").close();
+  showConnection(null);
+  showSetting({ source: "", notes: [], troubles: [] });
+  showOnly("login-view");
+  document.title = "Log in to modewatch";
+  if (why.includes("proxy")) setText(byId("login-error"), why);
+  if (wasHidden) byId("login-view").user.focus();
 }
-byId("search").oninput = ({ target }) => change({ search: target.value });
-byId("span").onchange = ({ target }) => change({ span: target.value, page: question.page });
-byId("previous").onclick = () => change({ page: Math.max(question.page - 1, 0) });
-byId("next").onclick = () => change({ page: question.page + 1 });
-window.onhashchange = () => {
-  if (nameInAddress() === chosen) return;
-  chosen = nameInAddress();
-  refresh();
+
+byId("login-view").onsubmit = async (event) => {
+  event.preventDefault();
+  const { user, password } = event.target;
+  try {
+    await ask("api/v1/session", {}, { method: "POST", body: { name: user.value, password: password.value } });
+    setText(byId("login-error"), "");
+    refresh({ anew: true });
+  } catch (error) {
+    setText(byId("login-error"), error instanceof Refusal ? error.message : "The server did not answer.");
+  }
+  password.value = "";
 };
+byId("log-out").onclick = () => ask("api/v1/session", {}, { method: "DELETE" }).finally(refresh);
 // A hidden tab is woken seldom, and would come back showing old data as new.
-document.onvisibilitychange = refresh;
+document.onvisibilitychange = () => refresh();
+readAddress();
 refresh();

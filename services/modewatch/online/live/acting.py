@@ -1,0 +1,79 @@
+"""From an operator's request to the action that goes on record."""
+
+import secrets
+from typing import Any
+
+import msgspec
+
+from modewatch.core.wording import duration
+from modewatch.online.history.periods import parse_time
+from modewatch_schemas.action import ACTION_FORMAT, Action
+from modewatch_schemas.alarm import Alarm
+from modewatch_schemas.errors import InputError, quote
+from modewatch_schemas.fields import Name
+
+LONGEST = {"shelve": 7 * 86_400, "out_of_service": 366 * 86_400}
+
+_KEYS = {
+    "acknowledge": {"alarm_id"},
+    "judge": {"alarm_id", "verdict"},
+    "shelve": {"alarm_id", "rule", "channel", "until", "seconds"},
+    "unshelve": {"alarm_id", "rule", "channel"},
+    "out_of_service": {"start", "until", "seconds"},
+    "return_to_service": {"start"},
+    "retire": set(),
+    "reset_calibration": set(),
+}
+"""What each type takes, beside `asset` and `comment`."""
+
+
+class ActionRequest(msgspec.Struct, forbid_unknown_fields=True, omit_defaults=True):
+    """Who and when are not the client's to say. An `alarm_id` stands for its asset, rule and channel."""
+
+    type: str
+    asset: Name | None = None
+    comment: str = ""
+    alarm_id: Name | None = None
+    verdict: bool | None = None
+    rule: Name | None = None
+    channel: Name | None = None
+    start: float | str | None = None
+    until: float | str | None = None
+    seconds: float | None = None
+
+
+def make_action(request: ActionRequest, alarm: Alarm | None, user: str, now: float) -> Action:
+    fields: dict[str, Any] = msgspec.to_builtins(request)
+    if request.type not in _KEYS:
+        raise InputError(f"type is {quote(request.type)}; choose from {', '.join(_KEYS)}")
+    if extra := sorted(fields.keys() - _KEYS[request.type] - {"type", "asset", "comment"}):
+        raise InputError(f"{request.type} takes no {extra[0]}")
+    if alarm is not None:
+        about = {"asset": alarm.asset, "rule": alarm.rule, "channel": alarm.channel}
+        if wrong := [key for key, value in about.items() if fields.get(key, value) != value]:
+            raise InputError(f"that alarm has another {wrong[0]}; leave the {wrong[0]} out")
+        fields |= about
+    if request.start is not None:
+        fields["start"] = parse_time(request.start, "start")
+    if request.type in LONGEST:
+        fields["until"] = _end(request, fields.setdefault("start", now), now)
+    try:
+        header = {"format": ACTION_FORMAT, "id": secrets.token_hex(16), "user": user, "time": now}
+        action: Action = msgspec.convert(fields | header, Action)
+    except msgspec.ValidationError as error:
+        raise InputError(f"{request.type}: {error}") from None
+    return action
+
+
+def _end(request: ActionRequest, start: float, now: float) -> float:
+    longest = duration(LONGEST[request.type])
+    if (request.until is None) == (request.seconds is None):
+        raise InputError(
+            f"{request.type} is for a limited time, of up to {longest}; give either until or seconds"
+        )
+    until = start + (request.seconds or 0) if request.until is None else parse_time(request.until, "until")
+    if until <= max(start, now):
+        raise InputError("the end must lie after the start, and in the future")
+    if until - start > LONGEST[request.type] + 1:
+        raise InputError(f"{request.type} lasts {longest} at most")
+    return until

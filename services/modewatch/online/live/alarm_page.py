@@ -1,0 +1,72 @@
+"""Why an alarm came: its signals, what the model expected of them, and the events that led to it."""
+
+from typing import Any
+
+import numpy as np
+from sqlalchemy import Connection
+
+from modewatch.online.history import timeline as stored
+from modewatch.online.history.evidence import Evidence, Signals, stored_evidence
+from modewatch.online.live.lines import entry, latest_first
+from modewatch.online.live.stays import timeline
+from modewatch_schemas.alarm import Alarm
+from modewatch_schemas.event import Event, ModeChange
+
+_EVENTS = 30
+_ABOUT_A_MODE = (
+    "in_mode",
+    "too_long",
+    "too_short",
+    "transition",
+    "forbidden_transition",
+    "too_many_switches",
+)
+
+
+def alarm_details(database: Connection, alarm: Alarm) -> dict[str, Any]:
+    evidence, is_collecting = stored_evidence(database, alarm.alarm_id)
+    signals = evidence and _drawn(database, alarm.asset, evidence.signals)
+    end = max(alarm.raised_at, signals["times"][-1] if signals else alarm.raised_at)
+    events = stored.newest_events(
+        database, alarm.asset, stored.EARLIEST, np.nextafter(end, np.inf).item(), _EVENTS
+    )
+    switch = _switch(alarm, [event for event, _ in events])
+    named = [*(alarm.channels or ()), *filter(None, [alarm.channel]), *((switch and switch.evidence) or ())]
+    return {
+        "is_collecting": is_collecting,
+        "signals": signals,
+        "healthy": evidence and evidence.healthy and _drawn(database, alarm.asset, evidence.healthy),
+        "expected": evidence and _expected(evidence),
+        "telling": list(dict.fromkeys(named)),
+        "switch": switch,
+        "lines": latest_first(entry(*each) for each in events),
+    }
+
+
+def _switch(alarm: Alarm, events: list[Event]) -> ModeChange | None:
+    """The one that the alarm is about."""
+    before = (
+        each
+        for each in events
+        if isinstance(each, ModeChange) and each.identified_at <= alarm.raised_at + 1e-6
+    )
+    return next(before, None) if alarm.kind in _ABOUT_A_MODE else None
+
+
+def _drawn(database: Connection, asset: str, signals: Signals) -> dict[str, Any]:
+    drawn = signals.drawn()
+    start, end = drawn["times"][0], drawn["times"][-1] + signals.period
+    outages = stored.outages(database, asset, start, end, stored.LATEST)
+    return drawn | {"timeline": timeline(stored.drawn_stays(database, asset, start, end), outages)}
+
+
+def _expected(evidence: Evidence) -> dict[str, Any]:
+    estimates = evidence.estimates
+    names = dict.fromkeys(name for estimate in estimates for name in estimate.expected or ())
+    return {
+        "times": [estimate.time for estimate in estimates],
+        "channels": [
+            {"name": name, "value": [(estimate.expected or {}).get(name) for estimate in estimates]}
+            for name in names
+        ],
+    }

@@ -1,0 +1,293 @@
+"""Version 1 of the HTTP API."""
+
+import asyncio
+import re
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import Annotated, Any, TypeVar
+
+import msgspec
+from aiohttp import web
+from sqlalchemy import Connection
+
+from modewatch.core.usage import usage_csv
+from modewatch.online.history import alarms as stored_alarms
+from modewatch.online.history import levels, timeline
+from modewatch.online.history.evidence import stored_evidence
+from modewatch.online.history.periods import parse_period
+from modewatch.online.live.access import COOKIE, Access, User
+from modewatch.online.live.acting import ActionRequest, make_action
+from modewatch.online.live.board import Board
+from modewatch.online.live.past import Past
+from modewatch.online.live.refusal import RefusalError
+from modewatch.online.live.views import assets_view, similar_names
+from modewatch_schemas.action import Action
+from modewatch_schemas.alarm import Alarm
+from modewatch_schemas.errors import InputError, quote
+
+USER = web.RequestKey("user", User)
+SESSION = "/api/v1/session"
+
+_T = TypeVar("_T")
+_WEEK = 7 * 86_400
+
+
+class _Query(msgspec.Struct, forbid_unknown_fields=True):
+    start: str = msgspec.field(default="", name="from")
+    end: str = msgspec.field(default="", name="to")
+    asset: str = ""
+    rule: str = ""
+    state: stored_alarms.AlarmState = ""
+    info: bool = False
+    mode: str = ""
+    channel: str = ""
+    limit: Annotated[int, msgspec.Meta(ge=1, le=10_000)] = 100
+
+    def period(self, now: float = 0.0, default: float | None = None) -> tuple[float, float]:
+        """With a `default`, it reaches that far back from its end. Without, it is all of time."""
+        start, end = parse_period(self.start, self.end)
+        if default is None:
+            return timeline.EARLIEST if start is None else start, timeline.LATEST if end is None else end
+        end = now if end is None else end
+        return end - default if start is None else start, end
+
+
+class _Credentials(msgspec.Struct):
+    name: str
+    password: str
+
+
+@dataclass
+class Api:
+    """`send` returns once an action is safe, and raises an InputError if it is not."""
+
+    board: Board
+    access: Access
+    past: Past | None = None
+    send: Callable[[Action], None] | None = None
+
+    def routes(self) -> list[web.RouteDef]:
+        return [
+            web.post(SESSION, self.log_in),
+            web.delete(SESSION, self.log_out),
+            web.get("/api/v1/assets", self.assets),
+            web.get("/api/v1/events", self.events),
+            web.get("/api/v1/alarms", self.alarms),
+            web.get("/api/v1/alarms/{alarm_id}", self.alarm),
+            web.get("/api/v1/alarms/{alarm_id}/recording.csv", self.recording),
+            web.get("/api/v1/alarm-health", self.alarm_health),
+            web.get("/api/v1/usage", self.usage),
+            web.get("/api/v1/usage.csv", self.usage),
+            web.get("/api/v1/levels", self.levels),
+            web.get("/api/v1/actions", self.actions),
+            web.post("/api/v1/actions", self.act),
+        ]
+
+    async def log_in(self, request: web.Request) -> web.Response:
+        if (logins := self.access.logins) is None:
+            raise RefusalError(404, "this server has no passwords; start it with --users")
+        given = await _body(request, _Credentials)
+        await logins.check(given.name, given.password, self.access.address(request))
+        response = json_answer({"user": given.name})
+        is_secure = request.secure or request.headers.get("Origin", "").startswith("https:")
+        # Lax, so that a link in a notification opens logged in. No other site's request can write.
+        response.set_cookie(
+            COOKIE, logins.open_session(given.name), httponly=True, samesite="Lax", secure=is_secure
+        )
+        return response
+
+    async def log_out(self, request: web.Request) -> web.Response:
+        if self.access.logins:
+            self.access.logins.close_session(request.cookies.get(COOKIE, ""))
+        response = json_answer({"user": None})
+        response.del_cookie(COOKIE)
+        return response
+
+    async def assets(self, request: web.Request) -> web.Response:
+        return json_answer(assets_view(self.board))
+
+    async def events(self, request: web.Request) -> web.Response:
+        query = read_query(request, _Query)
+        asset, period = self._known_asset(query.asset), query.period()
+        found = await self._ask(
+            lambda database: timeline.newest_events(database, asset, *period, query.limit)
+        )
+        return json_answer([event for event, _ in found])
+
+    async def alarms(self, request: web.Request) -> web.Response:
+        query = read_query(request, _Query)
+        start, end = query.period()
+        if self.past is None:
+            return json_answer(self._alarm_views([(alarm, None) for alarm in self._raised(query)], []))
+
+        def listed(database: Connection) -> list[dict[str, Any]]:
+            only: dict[str, Any] = {key: getattr(query, key) for key in ("asset", "rule", "state", "info")}
+            found = stored_alarms.newest_alarms(database, start, end, query.limit, **only)
+            taken = stored_alarms.actions_on(database, [alarm.alarm_id for alarm, *_ in found])
+            return self._alarm_views([(raising, clearing) for raising, clearing, _ in found], taken)
+
+        return json_answer(await self._ask(listed))
+
+    async def alarm(self, request: web.Request) -> web.Response:
+        return json_answer(await self.alarm_view(*await self._known_alarm(request.match_info["alarm_id"])))
+
+    async def recording(self, request: web.Request) -> web.Response:
+        alarm, _ = await self._known_alarm(request.match_info["alarm_id"])
+        evidence, _ = await self._ask(lambda database: stored_evidence(database, alarm.alarm_id))
+        if evidence is None:
+            raise RefusalError(404, "no signals are kept for this alarm")
+        return await _csv(f"{alarm.asset}-{alarm.rule}-{alarm.raised_at:.0f}", evidence.signals.csv())
+
+    async def alarm_health(self, request: web.Request) -> web.Response:
+        now = self.board.clock()
+        period = read_query(request, _Query).period(now, _WEEK)
+        return json_answer(
+            await self._ask(lambda database: stored_alarms.alarm_health(database, *period, now))
+        )
+
+    async def usage(self, request: web.Request) -> web.Response:
+        query, now = read_query(request, _Query), self.board.clock()
+        start, end = parse_period(query.start, query.end)
+        found = await self._ask(
+            lambda database: timeline.usage(database, start, end, now, query.asset or None)
+        )
+        if request.path.endswith(".csv"):
+            return await _csv("usage", usage_csv(found))
+        rows = [
+            (asset, mode, each) for asset, modes in found for mode, each in sorted(modes.items()) if any(each)
+        ]
+        return json_answer([{"asset": asset, "mode": mode, **each._asdict()} for asset, mode, each in rows])
+
+    async def levels(self, request: web.Request) -> web.Response:
+        query = read_query(request, _Query)
+        asset, period = self._known_asset(query.asset), query.period(self.board.clock(), 8 * _WEEK)
+
+        def compared(database: Connection) -> dict[str, Any]:
+            offered = levels.choices(database, asset)
+            mode = query.mode or next(iter(offered["modes"]), "")
+            channel = query.channel or next(iter(offered["channels"]), "")
+            chosen = {"asset": asset, "mode": mode, "channel": channel}
+            return offered | chosen | levels.peer_levels(database, asset, mode, channel, *period)
+
+        return json_answer(await self._ask(compared))
+
+    async def actions(self, request: web.Request) -> web.Response:
+        query = read_query(request, _Query)
+        start, end = query.period()
+        with self.board.lock:
+            found = [each for each in self.board.actions.values() if start <= each.time < end]
+        found = [each for each in found if query.asset in ("", each.asset)]
+        if self.past:
+            found += await self._ask(
+                lambda db: stored_alarms.newest_actions(db, start, end, query.limit, query.asset)
+            )
+        return json_answer(_latest_first(found)[: query.limit])
+
+    async def act(self, request: web.Request) -> web.Response:
+        user = request[USER]
+        if user.name is None or self.send is None:
+            raise RefusalError(403, "this page is read-only; to act, start it with --users or --user-header")
+        if user.role != "operator":
+            raise RefusalError(403, f"{user.name} is a viewer, and only an operator can act")
+        asked = await _body(request, ActionRequest)
+        alarm = (await self._known_alarm(asked.alarm_id, briefly=True))[0] if asked.alarm_id else None
+        action = make_action(asked, alarm, user.name, self.board.clock())
+        self._known_asset(action.asset)
+        try:
+            await asyncio.to_thread(self.send, action)
+        except InputError as error:
+            raise RefusalError(503, f"the action may not have been recorded: {error}") from None
+        self.board.take(action, action.time)
+        return json_answer(action, status=201)
+
+    async def _ask(self, question: Callable[[Connection], _T]) -> _T:
+        if self.past is None:
+            raise RefusalError(404, "this server keeps no history; start it with --store")
+        return await self.past.ask(question)
+
+    def _raised(self, query: _Query) -> list[Alarm]:
+        """Without a history, only the alarms that are up are known."""
+        start, end = query.period()
+        with self.board.lock:
+            raised = [alarm for asset in self.board.assets.values() for alarm in asset.alarms]
+        return [
+            alarm
+            for alarm in sorted(raised, key=lambda alarm: -alarm.raised_at)
+            if start <= alarm.raised_at < end and query.state != "cleared"
+            if query.asset in ("", alarm.asset) and query.rule in ("", alarm.rule)
+            if query.info or alarm.severity != "info"
+        ][: query.limit]
+
+    def _known_asset(self, name: str) -> str:
+        if not name:
+            raise InputError("name an asset")
+        if name not in self.board.assets:
+            close = similar_names(self.board, name)
+            raise RefusalError(
+                404,
+                f"no asset is named {quote(name)}"
+                + "".join(f"; did you mean {quote(each)}?" for each in close[:1]),
+            )
+        return name
+
+    async def find_alarm(self, alarm_id: str, *, briefly: bool) -> tuple[Alarm, Alarm | None] | None:
+        """One that is up can be seen, and acted on, while the history is down or behind."""
+        with self.board.lock:
+            raised = next(filter(None, (asset.alarm(alarm_id) for asset in self.board.assets.values())), None)
+        stored = None
+        if self.past:
+            ask = self.past.ask_briefly if briefly or raised else self.past.ask
+            stored = await ask(lambda database: stored_alarms.find_alarm(database, alarm_id))
+        return stored or (None if raised is None else (raised, None))
+
+    async def _known_alarm(self, alarm_id: str, *, briefly: bool = False) -> tuple[Alarm, Alarm | None]:
+        if (found := await self.find_alarm(alarm_id, briefly=briefly)) is None:
+            raise RefusalError(404, f"no alarm has the id {quote(alarm_id)}")
+        return found
+
+    async def alarm_view(self, raising: Alarm, clearing: Alarm | None) -> dict[str, Any]:
+        ids, stored = [raising.alarm_id], None
+        if self.past:
+            stored = await self.past.ask_briefly(lambda database: stored_alarms.actions_on(database, ids))
+        taken = _latest_first([*(stored or ()), *self.board.actions_on.get(raising.alarm_id, ())])
+        return stored_alarms.alarm_view(raising, clearing, taken) | {"actions": taken}
+
+    def _alarm_views(
+        self, pairs: list[tuple[Alarm, Alarm | None]], stored: list[Action]
+    ) -> list[dict[str, Any]]:
+        taken = {alarm.alarm_id: list(self.board.actions_on.get(alarm.alarm_id, ())) for alarm, _ in pairs}
+        for action in stored:
+            taken[getattr(action, "alarm_id", "")].append(action)
+        return [
+            stored_alarms.alarm_view(raising, clearing, taken[raising.alarm_id])
+            for raising, clearing in pairs
+        ]
+
+
+def json_answer(content: object, status: int = 200) -> web.Response:
+    return web.Response(body=msgspec.json.encode(content), content_type="application/json", status=status)
+
+
+async def _csv(name: str, lines: Iterable[bytes]) -> web.Response:
+    plain = re.sub(r"[^\w.-]+", "_", name, flags=re.ASCII)
+    headers = {"Content-Disposition": f'attachment; filename="{plain}.csv"'}
+    body = await asyncio.to_thread(b"".join, lines)
+    return web.Response(body=body, content_type="text/csv", charset="utf-8", headers=headers)
+
+
+def _latest_first(actions: Iterable[Action]) -> list[Action]:
+    return sorted({action.id: action for action in actions}.values(), key=lambda action: -action.time)
+
+
+def read_query(request: web.Request, kind: type[_T]) -> _T:
+    try:
+        return msgspec.convert(dict(request.query), kind, strict=False)
+    except (msgspec.ValidationError, UnicodeError) as error:
+        raise InputError(f"the query: {error}") from None
+
+
+async def _body(request: web.Request, kind: type[_T]) -> _T:
+    try:
+        return msgspec.json.decode(await request.read(), type=kind)
+    except (msgspec.DecodeError, RecursionError, UnicodeError) as error:
+        raise InputError(f"the request: {error}") from None

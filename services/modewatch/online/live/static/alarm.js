@@ -1,0 +1,118 @@
+
+// One alarm: what it says, why it came, and what was done about it. A notification links here.
+
+const alarmCharts = new Charts(byId("alarm-charts"));
+const healthyCharts = new Charts(byId("healthy-charts"));
+
+const alarmView = {
+  node: "alarm-view",
+  pause: () => 2000,
+
+  async ask() {
+    const [status, alarm] = await Promise.all([ask("page/status"), ask("page/alarm", { alarm: address.alarm.slice(0, 400) })]);
+    return { status, alarm };
+  },
+
+  show({ alarm }) {
+    byId("alarm-evidence").hidden = byId("alarm-record").hidden = !alarm;
+    if (!alarm) {
+      const why = setting.has_store
+        ? "It may be older than the history, or not stored yet."
+        : "It has cleared, or is not read yet. Without --store, only alarms that are up are known.";
+      fill(byId("alarm-summary"), why, () => emptyNote(`This alarm is not known. ${why} `, link({}, "See the fleet.")));
+      return [];
+    }
+    const { signals, healthy, expected, lines, actions, palette, ...summary } = alarm;
+    fill(byId("alarm-summary"), { ...summary, out_of_service: withPlanned(alarm.out_of_service) }, alarmSummary);
+    fill(byId("alarm-record"), [actions, lines], () => [
+      card("What was done", actions.length ? actionTable(actions, { withAsset: false }) : emptyNote("Nothing yet.")),
+      lines && card("Events up to then", element("ol", { className: "lines", tabIndex: 0 }, ...lineItems(lines))),
+    ]);
+    showEvidence(alarm);
+    return [`${alarm.rule} on ${alarm.asset}`];
+  },
+};
+
+function alarmPills(alarm) {
+  return [
+    pill(alarm.severity),
+    alarm.cleared_at !== null && pill("cleared"),
+    alarm.suppressed && pill(alarm.suppressed.replaceAll("_", " ")),
+  ].filter(Boolean);
+}
+
+function alarmLength({ raised_at: from, cleared_at: to }) {
+  return to === null ? "still up" : showDuration(to - from);
+}
+
+function alarmSummary(alarm) {
+  const { switch: change } = alarm;
+  const shelves = alarm.shelves.filter(({ rule }) => rule === alarm.rule);
+  const misfits = change?.misfits?.map(({ channel, seen, expected }) => (
+    `${channel} was ${showNumber(seen)} where ${showNumber(expected)} was expected`
+  ));
+  const around = { asset: alarm.asset, span: 3600, to: setting.has_store && alarm.raised_at + 900 < setting.now ? Math.round(alarm.raised_at + 900) : "" };
+  return [
+    element("div", { className: "heading" }, element("h2", {}, alarm.summary), element("span", {}, ...alarmPills(alarm))),
+    alarm.advice && element("p", { className: `banner advice ${alarm.severity}` }, element("b", {}, "Advice: "), alarm.advice),
+    element("dl", { className: "facts" }, ...facts([
+      ["Asset", link(around, alarm.asset)],
+      ["Rule", link({ view: "alarms", asset: alarm.asset, rule: alarm.rule }, ruleName(alarm))],
+      ["Raised", showTime(alarm.raised_at)],
+      ["Cleared", alarm.cleared_at === null ? "still up" : `${showTime(alarm.cleared_at)}, after ${alarmLength(alarm)}`],
+      ["Acknowledged", alarm.acknowledged_by ? `by ${alarm.acknowledged_by} at ${showTime(alarm.acknowledged_at)}` : "not yet"],
+      ["Marked", alarm.verdict !== null && `${alarm.verdict}`],
+      ...Object.entries(alarm.labels),
+    ])),
+    element("dl", { className: "facts" }, ...facts([
+      change && ["The switch", `${change.previous ?? "start"} → ${change.mode} at ${showTime(change.switched_at, 0.1)}`],
+      ["Shown by", alarm.telling?.join(", ")],
+      ["Against the model", misfits?.join("; ")],
+      ["Likely cause", change?.diagnosis],
+      ["At its end", alarm.cleared_summary],
+    ])),
+    element("ul", { className: "notices" }, ...holdItems(alarm.asset, shelves, alarm.out_of_service)),
+    element("div", { className: "buttons" }, ...alarmButtons(alarm, { all: true })),
+  ];
+}
+
+function evidenceNote(alarm) {
+  if (!setting.has_store) return "Start the page with --store to keep the signals round each alarm.";
+  if (alarm.signals) {
+    const dots = alarm.expected.channels.length ? " Orange is what the model expected in the mode that it had named." : "";
+    return `The raw readings. The red line is the alarm.${dots}${alarm.is_collecting ? " More is still to come." : ""}`;
+  }
+  if (alarm.severity === "info") return "Signals are kept for warnings and critical alarms only.";
+  return alarm.is_collecting ?? true ? "The signals have not been fetched yet." : "Kafka had no readings from round this alarm.";
+}
+
+function showEvidence(alarm) {
+  const { signals, healthy, expected, telling, palette } = alarm;
+  const href = signals && `api/v1/alarms/${encodeURIComponent(alarm.alarm_id)}/recording.csv`;
+  setText(byId("alarm-note"), evidenceNote(alarm));
+  fill(byId("alarm-download"), href, () => href && element("a", { href, download: "" }, "Download as a recording"));
+  byId("alarm-both").hidden = !signals;
+  byId("healthy").hidden = !healthy;
+  if (!signals) return;
+  const named = (part, name) => part?.channels.find((channel) => channel.name === name);
+  const rank = (name) => (telling.includes(name) ? telling.indexOf(name) : telling.length);
+  const names = signals.channels.map(({ name }) => name).sort((a, b) => rank(a) - rank(b));
+  const line = (part, name) => ({ times: part?.times ?? [], low: [], ...named(part, name) });
+  // Each pair of charts has one scale, so that the eye can compare them.
+  const panel = (name, part, other, others = []) => ({
+    name,
+    tag: telling.includes(name) && part === signals ? "evidence" : "",
+    series: { ...line(part, name), others, alsoFit: [line(other, name), ...expectedLine(expected.times, named(expected, name)?.value)] },
+  });
+  const to = Math.max(signals.times.at(-1), alarm.raised_at);
+  alarmCharts.show({
+    view: timeView(signals.times[0], to + (to - signals.times[0]) / 100 + signals.period),
+    timeline: signals.timeline, palette, marker: alarm.raised_at,
+    panels: names.map((name) => panel(name, signals, healthy, expectedLine(expected.times, named(expected, name)?.value))),
+  });
+  if (!healthy) return;
+  healthyCharts.show({
+    view: timeView(healthy.times[0], healthy.times.at(-1) + healthy.period),
+    timeline: healthy.timeline, palette, panels: names.map((name) => panel(name, healthy, signals)),
+  });
+}
