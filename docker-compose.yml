@@ -56,7 +56,7 @@ services:
   worker:
     <<: *modewatch
     command: worker /fleet/fleet.yaml --broker kafka:19092 --bind 0.0.0.0 --port 6066
-      --alertmanager http://alertmanager:9093 --log-format json
+      --alertmanager http://alertmanager:9093 --page-url http://127.0.0.1:8765 --log-format json
     volumes:
       - ${FLEET_FOLDER:-./services/modewatch/simulation/machines}:/fleet:ro
       - kernels:/var/cache/modewatch
@@ -100,10 +100,30 @@ services:
   view:
     <<: *modewatch
     command: view --broker kafka:19092 --bind 0.0.0.0 --port 8765
+      --store postgresql://modewatch@postgres:5432/modewatch
+    environment:
+      PGPASSWORD: ${STORE_PASSWORD:-modewatch}
+      # With VIEW_USERS=/fleet/users.yaml, people log in and operators can act.
+      MODEWATCH_USERS: ${VIEW_USERS:-}
+    volumes:
+      - ${FLEET_FOLDER:-./services/modewatch/simulation/machines}:/fleet:ro
     ports: ["127.0.0.1:8765:8765"]
     healthcheck:
       <<: *check
       test: [CMD, python, -c, "from urllib.request import urlopen; urlopen('http://127.0.0.1:8765/health')"]
+
+  postgres:
+    <<: *service
+    image: postgres:15.14
+    environment:
+      # It has no port on the host. The passwords are set at the first start.
+      POSTGRES_PASSWORD: ${STORE_PASSWORD:-modewatch}
+      STORE_PASSWORD: ${STORE_PASSWORD:-modewatch}
+      STORE_READER_PASSWORD: ${STORE_READER_PASSWORD:-grafana}
+    volumes: ["./deploy/postgres:/docker-entrypoint-initdb.d:ro", "postgres:/var/lib/postgresql/data"]
+    healthcheck:
+      <<: *check
+      test: [CMD, pg_isready, -d, "postgresql://modewatch@127.0.0.1:5432/modewatch"]
 
   prometheus:
     <<: *service
@@ -136,6 +156,7 @@ services:
       GF_AUTH_ANONYMOUS_ORG_ROLE: Viewer
       GF_AUTH_DISABLE_LOGIN_FORM: "true"
       GF_AUTH_BASIC_ENABLED: "false"
+      STORE_READER_PASSWORD: ${STORE_READER_PASSWORD:-grafana}
       GF_ANALYTICS_REPORTING_ENABLED: "false"
       GF_DASHBOARDS_DEFAULT_HOME_DASHBOARD_PATH: /etc/grafana/dashboards/fleet.json
     ports: ["127.0.0.1:3000:3000"]
@@ -152,6 +173,7 @@ volumes:
   kafka:
   kernels:
   mosquitto:
+  postgres:
   prometheus:
   alertmanager:
   grafana:

@@ -1,4 +1,4 @@
-"""The three dashboards: the fleet, one asset, and the service."""
+"""The dashboards: the fleet, one asset, the service, and the history."""
 
 import json
 from collections.abc import Sequence
@@ -10,23 +10,43 @@ from grafana_foundation_sdk.cog.encoder import JSONEncoder
 from grafana_foundation_sdk.models.dashboard import (
     DashboardCursorSync,
     DashboardLinkType,
+    DataSourceRef,
     Panel,
     VariableHide,
     VariableRefresh,
     VariableSort,
 )
 
-from deploy.grafana.panels import SOURCE, band, figure, lanes, lines, ranking, stacked
+from deploy.grafana import history
+from deploy.grafana.panels import (
+    SOURCE,
+    STORE,
+    band,
+    figure,
+    lanes,
+    lines,
+    ranking,
+    stacked,
+    stored_lines,
+    stored_table,
+    stored_timeline,
+)
 
 FOLDER = Path(__file__).with_name("dashboards")
 
 _JOB = 'job="modewatch"'
-_ASSET = 'asset="$asset"'
+# Between backticks nothing is escaped, so a name may hold quotes and backslashes.
+_ASSET = "asset=`${asset:raw}`"
 
 
 def render_all() -> dict[str, str]:
     """The text of each dashboard's file, by its name."""
-    boards = {"fleet.json": _fleet(), "asset.json": _asset(), "service.json": _service()}
+    boards = {
+        "fleet.json": _fleet(),
+        "asset.json": _asset(),
+        "service.json": _service(),
+        "history.json": _history(),
+    }
     return {
         name: json.dumps(board.build(), cls=JSONEncoder, indent=1, sort_keys=True) + "\n"
         for name, board in boards.items()
@@ -73,14 +93,22 @@ def _asset() -> dashboard.Dashboard:
     def state(suffix: str) -> str:
         return f'max(modewatch_asset_state{suffix}{{{_ASSET}, state=~"$state"}})'
 
-    scraped = "At each scrape, so a short one can be missed. The topics have the exact times."
+    def ever(metric: str) -> str:
+        """A plain query looks once a step, and over a day would miss what is short."""
+        series = f"modewatch_asset_{metric}{{{_ASSET}}}"
+        return f"max_over_time({series}[$__interval]) or {series}"
+
+    def share(counter: str) -> str:
+        return f"rate(modewatch_asset_{counter}_seconds_total{{{_ASSET}}}[$__rate_interval])"
+
+    scraped = "What is shorter than a scrape can be missed. The history has the exact times."
     panels = [
-        lanes("Mode", scraped, "{{mode}}", f"max by (mode) (modewatch_asset_mode{{{_ASSET}}})", "blue"),
+        lanes("Mode", scraped, "{{mode}}", f"max by (mode) ({ever('mode')})", "blue"),
         lanes(
             "Alarms",
             scraped,
             "{{rule}} ({{severity}})",
-            f"max by (rule, severity) (modewatch_asset_alarm{{{_ASSET}}})",
+            f"max by (rule, severity) ({ever('alarm')})",
             "orange",
         ),
         lines(
@@ -94,6 +122,18 @@ def _asset() -> dashboard.Dashboard:
             "Every switch is counted, however short the mode.",
             "short",
             {"per minute": f"60 * sum(rate(modewatch_asset_switches_total{{{_ASSET}}}[$__rate_interval]))"},
+        ),
+        lines(
+            "Time in each mode",
+            "The share of the time, from a counter that misses no short stay.",
+            "percentunit",
+            {"{{mode}}": f"sum by (mode) ({share('mode')})"},
+        ),
+        lines(
+            "Watched",
+            "The share of the time whose samples were judged.",
+            "percentunit",
+            {"watched": f"sum({share('watched')})"},
         ),
         band("$state", "The estimate and its interval.", state(""), state("_lo"), state("_hi"))
         .repeat("state")
@@ -175,7 +215,40 @@ def _service() -> dashboard.Dashboard:
     return _board("service", panels)
 
 
-def _board(name: str, panels: Sequence[Builder[Panel]]) -> dashboard.Dashboard:
+def _history() -> dashboard.Dashboard:
+    above_info = "Warnings and critical alarms that were raised in the time range."
+    panels = [
+        stored_timeline("Modes of $asset", "Every stay, at its exact times.", history.TIMELINE),
+        stored_table("Hours of $asset", "In each mode, in the time range.", history.HOURS, 8),
+        stored_lines(
+            "Levels of $asset", "Each channel's mean in each mode, by the hour.", history.LEVELS, 16
+        ),
+        stored_table("Alarms of $asset", above_info, history.alarms(of_asset=True)),
+        stored_lines("The fleet's alarms an hour", above_info, history.ALARMS_BY_HOUR, 16, as_bars=True),
+        stored_table("The worst ten", above_info, history.WORST, 8),
+        stored_table("The fleet's alarms", above_info, history.alarms(of_asset=False)),
+        stored_table("Actions", "What operators did.", history.ACTIONS),
+    ]
+    page = (
+        dashboard.TextBoxVariable("page").id("page").label("Live page").default_value("http://127.0.0.1:8765")
+    )
+    return (
+        _board("history", panels, STORE)
+        .time("now-24h", "now")
+        .refresh("1m")
+        .with_variable(_variable("asset", history.ASSETS).datasource(STORE))
+        .with_variable(page)
+    )
+
+
+def _board(
+    name: str, panels: Sequence[Builder[Panel]], source: DataSourceRef = SOURCE
+) -> dashboard.Dashboard:
+    # Older Grafanas tell variables apart by their ids.
+    variable = str(source.uid).strip("${}")
+    sources = (
+        dashboard.DatasourceVariable(variable).id(variable).label("Data source").type(str(source.type_val))
+    )
     siblings = dashboard.DashboardLink("modewatch").type(DashboardLinkType.DASHBOARDS).tags(["modewatch"])
     board = (
         dashboard.Dashboard(f"modewatch: {name}")
@@ -185,7 +258,7 @@ def _board(name: str, panels: Sequence[Builder[Panel]]) -> dashboard.Dashboard:
         .refresh("10s")
         .tooltip(DashboardCursorSync.CROSSHAIR)
         .link(siblings.keep_time(True))
-        .with_variable(dashboard.DatasourceVariable("datasource").label("Data source").type("prometheus"))
+        .with_variable(sources)
     )
     for number, panel in enumerate(panels, 1):
         panel.build().id_val = number
@@ -196,6 +269,7 @@ def _board(name: str, panels: Sequence[Builder[Panel]]) -> dashboard.Dashboard:
 def _variable(name: str, query: str) -> dashboard.QueryVariable:
     return (
         dashboard.QueryVariable(name)
+        .id(name)
         .label(name.capitalize())
         .datasource(SOURCE)
         .query(query)

@@ -1,6 +1,7 @@
 """The few kinds of panel that the dashboards are made of."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import TypeVar
 
 from grafana_foundation_sdk.builders import (
@@ -12,9 +13,12 @@ from grafana_foundation_sdk.builders import (
     table,
     timeseries,
 )
+from grafana_foundation_sdk.cog.builder import Builder
+from grafana_foundation_sdk.cog.variants import Dataquery
 from grafana_foundation_sdk.models.common import (
     BigValueColorMode,
     BigValueGraphMode,
+    GraphDrawStyle,
     LegendDisplayMode,
     LegendPlacement,
     LineInterpolation,
@@ -34,7 +38,13 @@ from grafana_foundation_sdk.models.dashboard import (
 from grafana_foundation_sdk.models.prometheus import PromQueryFormat
 
 SOURCE = DataSourceRef(type_val="prometheus", uid="${datasource}")
+STORE = DataSourceRef(type_val="grafana-postgresql-datasource", uid="${store}")
 
+_ALARM_LINK = {
+    "title": "Why it came",
+    "url": "${page:raw}/?alarm=${__value.raw:percentencode}",
+    "targetBlank": True,
+}
 _ASSET_LINK = {
     "title": "Open this asset",
     "url": "/d/modewatch-asset?var-asset=${__value.raw:percentencode}"
@@ -66,7 +76,7 @@ def lines(title: str, about: str, unit: str, series: Mapping[str, str], width: i
     panel = (
         _framed(timeseries.Panel(), title, about, width, height=8)
         .unit(unit)
-        .show_points(VisibilityMode.NEVER)
+        .show_points(VisibilityMode.AUTO)
         .tooltip(common.VizTooltipOptions().mode(TooltipDisplayMode.MULTI).sort(SortOrder.DESCENDING))
         .legend(
             common.VizLegendOptions()
@@ -127,6 +137,51 @@ def ranking(
         .sort_by([common.TableSortByFieldState().display_name(value).desc(True)])
         .override_by_name(value, [DynamicConfigValue("unit", unit), DynamicConfigValue("decimals", 0)])
         .override_by_name("asset", [DynamicConfigValue("links", [_ASSET_LINK])])
+    )
+
+
+@dataclass
+class _Sql(Dataquery, Builder[Dataquery]):
+    """Grafana's library has no query for PostgreSQL."""
+
+    text: str
+    form: str = "table"
+
+    def build(self) -> Dataquery:
+        return self
+
+    def to_json(self) -> dict[str, object]:
+        fixed = {"refId": "A", "datasource": STORE, "editorMode": "code", "rawQuery": True}
+        return fixed | {"rawSql": self.text, "format": self.form}
+
+
+def stored_timeline(title: str, about: str, sql: str) -> statetimeline.Panel:
+    """Each row's value holds until the next row."""
+    return (
+        _framed(statetimeline.Panel(), title, about, width=24, height=5)
+        .datasource(STORE)
+        .with_target(_Sql(sql))
+        .color_scheme(dashboard.FieldColor().mode(FieldColorModeId.PALETTE_CLASSIC))
+        .merge_values(True)
+        .fill_opacity(80)
+    )
+
+
+def stored_lines(title: str, about: str, sql: str, width: int, *, as_bars: bool = False) -> timeseries.Panel:
+    panel = lines(title, about, "short", {}, width).datasource(STORE).with_target(_Sql(sql, "time_series"))
+    if as_bars:
+        stacking = common.StackingConfig().mode(StackingMode.NORMAL)
+        panel.draw_style(GraphDrawStyle.BARS).stacking(stacking).fill_opacity(80).decimals(0)
+    return panel
+
+
+def stored_table(title: str, about: str, sql: str, width: int = 24) -> table.Panel:
+    """An alarm's id leads to its page."""
+    return (
+        _framed(table.Panel(), title, about, width, height=8)
+        .datasource(STORE)
+        .with_target(_Sql(sql))
+        .override_by_name("alarm_id", [DynamicConfigValue("links", [_ALARM_LINK])])
     )
 
 

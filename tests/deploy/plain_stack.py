@@ -6,6 +6,7 @@ paths are changed, and Prometheus is told the workers in place of asking DNS.
 
 import getpass
 import json
+import os
 import re
 import shlex
 import shutil
@@ -18,6 +19,7 @@ import yaml
 
 from deploy.kafka.broker import Broker
 from tests.support.outside import MODEWATCH, ROOT, free_port, program, wait_until
+from tests.support.postgres import Postgres
 
 SERVICES = yaml.safe_load((ROOT / "docker-compose.yml").read_text())["services"]
 
@@ -46,6 +48,15 @@ class PlainStack:
         self._cleanup.callback(broker.kill)
         broker.start()
         assert subprocess.run(self._health_check("kafka")).returncode == 0
+
+    def start_postgres(self):
+        server = Postgres(self.port(5432))
+        self._cleanup.callback(server.close)
+        variables = dict.fromkeys(SERVICES["postgres"]["environment"], "a password")
+        for script in self._mounts("postgres")["/docker-entrypoint-initdb.d"].iterdir():
+            psql = [program("psql"), "-v", "ON_ERROR_STOP=1", "-f", script, server.start().url()]
+            subprocess.run(psql, env=os.environ | variables, check=True, capture_output=True)
+        assert subprocess.run(self._health_check("postgres")).returncode == 0
 
     def start_workers(self, count):
         self._workers = []
@@ -139,6 +150,7 @@ def plain_stack(folder, workers):
     with ExitStack() as cleanup:
         stack = PlainStack(folder, cleanup)
         stack.start_kafka()
+        stack.start_postgres()
         stack.start("alertmanager", [alertmanager])
         stack.start_workers(workers)
         stack.start_mosquitto()

@@ -40,7 +40,7 @@ def test_a_service_is_pinned_checked_and_on_loopback(name):
     images = (
         [service["image"]] if "image" in service else re.findall(r"^FROM (\S+)", DOCKERFILE, re.MULTILINE)
     )
-    assert all(re.search(r":v?\d+\.\d+\.\d+", image) for image in images)
+    assert all(re.search(r":v?\d+\.\d+\.\d+|^postgres:\d+\.\d+", image) for image in images)
     assert all(port.startswith("127.0.0.1:") for port in service.get("ports", []))
     assert "healthcheck" in service or name == "simulator"
     for volume in service.get("volumes", []):

@@ -8,14 +8,24 @@ import time
 import urllib.parse
 import urllib.request
 
+import psycopg
 import pytest
+import yaml
 
 from deploy.grafana.boards import FOLDER
 from tests.deploy.plain_stack import plain_stack
 from tests.support.outside import ROOT, program
 
 BOARDS = {file.stem: json.loads(file.read_text()) for file in sorted(FOLDER.glob("*.json"))}
-VARIABLES = {"$__rate_interval": "20s", "$__range": "1800s", "$asset": "compressor-3", "$state": "flow"}
+HISTORY = BOARDS.pop("history")
+VARIABLES = {
+    "$__rate_interval": "20s",
+    "$__range": "1800s",
+    "$__interval": "5s",
+    "${asset:raw}": "compressor-3",
+    "$asset": "compressor-3",
+    "$state": "flow",
+}
 
 
 @pytest.fixture(scope="module")
@@ -96,3 +106,15 @@ def test_a_fault_reaches_alertmanager_and_the_live_page(stack):
 
     assert stack.wait_for(on_the_page, "the leak on the page")[0]["name"] == "flow"
     stack.wait_for(lambda: get(stack, 8765, "/page/fleet")["assets"] == 12, "every asset on the page")
+
+
+def test_grafana_s_role_reads_the_history_and_cannot_write_it(stack):
+    (source,) = yaml.safe_load((ROOT / "deploy/grafana/provisioning/datasources/history.yml").read_text())[
+        "datasources"
+    ]
+    url = f"postgresql://{source['user']}@127.0.0.1:{stack.port(source['url'].removeprefix('postgres:'))}"
+    stack.wait_for(lambda: get(stack, 8765, "/api/v1/alarms", rule="leaking"), "the leak in the history")
+    with psycopg.connect(url, dbname=source["jsonData"]["database"], autocommit=True) as database:
+        assert ("compressor-3",) in database.execute(HISTORY["templating"]["list"][1]["query"])
+        with pytest.raises(psycopg.errors.InsufficientPrivilege):
+            database.execute("DELETE FROM actions")
