@@ -1,11 +1,14 @@
 """The system's Chromium, driven by playwright."""
 
+import subprocess
 from contextlib import contextmanager
+from pathlib import Path
+from tempfile import TemporaryDirectory
 from urllib.parse import urlsplit
 
 from playwright.sync_api import sync_playwright
 
-from tests.support.outside import program
+from tests.support.outside import free_port, program
 
 _PATIENCE_MS = 120_000
 
@@ -50,3 +53,23 @@ def visit(browser, url, *, width=1280, height=900, **context_options):
     finally:
         context.close()
     assert not problems, problems
+
+
+@contextmanager
+def firefox():
+    """Debian's, headless, through Mozilla's own driver. Playwright drives only a build of its own."""
+    from marionette_driver.marionette import Marionette
+
+    path, port = program("firefox-esr", "firefox"), free_port()
+    with TemporaryDirectory() as profile:
+        Path(profile, "user.js").write_text(f'user_pref("marionette.port", {port});\n')
+        command = [path, "--headless", "--marionette", "--no-remote", "--profile", profile]
+        with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as process:
+            try:
+                driver = Marionette("127.0.0.1", port=port)
+                driver.start_session(timeout=_PATIENCE_MS / 1000)
+                driver.timeout.implicit = _PATIENCE_MS / 1000
+                yield driver
+                driver.delete_session()
+            finally:
+                process.terminate()

@@ -1,11 +1,13 @@
 """Events, alarms and estimates, with only what a test cares about spelt out."""
 
+from msgspec.structs import replace
+
 from modewatch_schemas.alarm import Alarm
 from modewatch_schemas.estimate import Estimate
-from modewatch_schemas.event import ModeChange
+from modewatch_schemas.event import ModeChange, Unwatched
 
 
-def estimate(asset, time, mode="run", value=1.0, states=("x",)):
+def estimate(asset, time, mode="run", value=1.0, states=("x",), **more):
     state, lo, hi = (dict.fromkeys(states, value + offset) for offset in (0, -0.5, 0.5))
     return Estimate(
         format=1,
@@ -17,6 +19,7 @@ def estimate(asset, time, mode="run", value=1.0, states=("x",)):
         state=state,
         lo=lo,
         hi=hi,
+        **more,
     )
 
 
@@ -34,11 +37,11 @@ def mode_change(asset, time, mode, previous="run", delay=0.0):
     )
 
 
-def alarm(asset, time, severity="warning", state="raised", rule="hot", summary="is too hot"):
+def alarm(asset, time, severity="warning", state="raised", rule="hot", summary="is too hot", alarm_id=None):
     return Alarm(
         format=1,
         id=f"{asset} {rule} {state} {time}",
-        alarm_id=f"{asset} {rule}",
+        alarm_id=alarm_id or f"{asset} {rule}",
         asset=asset,
         rule=rule,
         kind="limit",
@@ -48,3 +51,27 @@ def alarm(asset, time, severity="warning", state="raised", rule="hot", summary="
         raised_at=time,
         summary=summary,
     )
+
+
+def event(kind, asset, time, **fields):
+    return kind(
+        format=1, id=f"{asset} {kind.__name__} {time}", asset=asset, estimator="bank", time=time, **fields
+    )
+
+
+def outage(asset, since, until=None, cause="no_data"):
+    """The event that begins it, and the one that ends it if it has ended."""
+    begun = event(Unwatched, asset, since + 60, cause=cause, since=since)
+    return (
+        [begun]
+        if until is None
+        else [begun, event(Unwatched, asset, until, cause=cause, since=since, until=until)]
+    )
+
+
+def action(kind, asset, time, **fields):
+    return kind(format=1, id=f"{asset} {kind.__name__} {time}", asset=asset, user="ann", time=time, **fields)
+
+
+def cleared(raised, time):
+    return replace(raised, id=f"{raised.id} cleared", state="cleared", time=time)

@@ -10,8 +10,11 @@ from modewatch.online.live.asset import Allowance
 from modewatch.online.live.board import Board
 from modewatch.online.live.topics import show_received
 from modewatch.online.live.views import Question, asset_view, fleet_view
-from modewatch_schemas.event import Restart, SensorChange
-from tests.support.messages import alarm, estimate, mode_change
+from modewatch.online.live.vitals import Vitals
+from modewatch_schemas.action import OutOfService, Retire
+from modewatch_schemas.event import Drift, Restart, SensorChange
+from modewatch_schemas.heartbeat import Heartbeat
+from tests.support.messages import action, alarm, estimate, event, mode_change, outage
 
 T = 1_800_000_000.0
 HEADER = {"format": 1, "id": "e", "asset": "a", "estimator": "bank"}
@@ -163,7 +166,18 @@ def test_search_sorting_and_pages():
 def test_the_modes_of_one_asset_get_different_colours():
     scene = Scene()
     scene.hear(*(estimate(f"a{k}", T, f"mode {k}") for k in range(10)), mode_change("a0", T + 1, "late"))
-    assert scene.board.palette.index("late") % 10 != scene.board.palette.index("mode 0") % 10
+    places = scene.board.palette.places()
+    assert places.index("late") % 10 != places.index("mode 0") % 10
+
+
+def test_colours_do_not_depend_on_the_order_in_which_modes_were_seen():
+    changes = [mode_change("a", T + k, f"mode {k}") for k in range(8)]
+    first, second = Scene(), Scene()
+    first.hear(*changes)
+    second.hear(*reversed(changes))
+    places = first.board.palette.places()
+    assert places == second.board.palette.places()
+    assert len({place % 10 for place, mode in enumerate(places) if mode}) == 9
 
 
 def test_memory_stops_growing(monkeypatch):
@@ -208,3 +222,113 @@ def test_an_asset_that_sends_only_nulls_is_stale_until_it_has_readings_again(sen
     assert (scene.asset()["statuses"], scene.asset()["age"]) == (["stale", "warning"], age)
     scene.hear(msgspec.structs.replace(silence, state="cleared"))
     assert ("stale" in scene.asset()["statuses"], scene.asset()["age"]) == (False, 0)
+
+
+@pytest.mark.parametrize("every", [10, None])
+def test_the_bursts_of_a_worker_that_catches_up_are_not_learned_as_the_interval(every):
+    scene = Scene()
+    scene.stream(range(0, 100, 10))
+    for step in range(8):
+        scene.now = T + 170 + 1.2 * step
+        scene.hear(estimate("a", T + 100 + 10 * step, every=every))
+    assert scene.asset(after=12)["statuses"] == ["live"]
+
+
+def test_an_outage_is_neither_painted_nor_counted_though_no_estimate_of_then_was_read():
+    scene = Scene()
+    scene.hear(
+        mode_change("a", T - 10_800, "closed"), *outage("a", T - 9000, T - 1800), estimate("a", T, "closed")
+    )
+    shown = asset_view(scene.board, Question(asset="a", span=86_400))
+    assert list(zip(shown["timeline"]["starts"], shown["timeline"]["ends"], strict=True)) == [
+        (T - 10_800, T - 9000),
+        (T - 1800, T),
+    ]
+    assert (shown["in_mode"], shown["watched"]) == (3600, pytest.approx(1 / 3))
+
+
+def test_the_age_of_an_asset_that_stopped_before_the_page_started():
+    scene = Scene()
+    scene.board.estimates_from = T - 900
+    scene.board.take(mode_change("a", T - 3 * 86_400, "idle"), T - 3 * 86_400)
+    assert (scene.asset()["age"], scene.asset()["age_is_least"]) == (900, True)
+    scene.board.take(*outage("a", T - 1200), T - 1140)
+    assert (scene.asset()["age"], scene.asset()["age_is_least"]) == (1200, False)
+
+
+@pytest.mark.parametrize("estimates_first", [False, True])
+def test_after_a_clock_goes_back_the_events_stay_in_order_and_the_timeline_goes_on(estimates_first):
+    scene = Scene()
+    scene.board.take(mode_change("a", 5000, "idle"), T - 100)
+    scene.board.take(estimate("a", 5010, "idle"), T - 90)
+    events = [
+        (event(Restart, "a", 100, reason="clock_went_back"), T - 50),
+        (mode_change("a", 130, "load"), T - 20),
+    ]
+    estimates = [(estimate("a", 100 + k, "idle" if k < 30 else "load"), T - 50 + k) for k in range(0, 51, 10)]
+    for message, at in estimates + events if estimates_first else events + estimates:
+        scene.board.take(message, at)
+    shown = scene.asset()
+    assert [line["time"] for line in shown["lines"]] == [130, 100, 5000]
+    assert shown["timeline"] == {"starts": [100, 130], "ends": [130, 150], "modes": ["idle", "load"]}
+    assert shown["mode"] == "load"
+
+
+def test_search_finds_statuses():
+    scene = Scene()
+    scene.hear(estimate("old", T - 3600), estimate("a", T), estimate("b", T), alarm("b", T, "critical"))
+    assert (scene.names(search="critical"), scene.names(search="STALE")) == (["b"], ["old"])
+
+
+def test_readings_are_shown_while_the_estimate_is_not_valid():
+    scene = Scene()
+    doubtful = estimate("a", T, "unknown", readings={"p": 7.5}, expected={"p": 9.0})
+    scene.hear(msgspec.structs.replace(doubtful, valid=False))
+    assert scene.asset()["channels"] == [{"name": "p", "value": [7.5], "expected": [9.0]}]
+
+
+def test_an_asset_says_how_it_is_calibrated_how_it_drifts_and_how_much_was_judged():
+    scene = Scene()
+    about = {"model": "abc", "calibration": "calibrating"}
+    scene.hear(*(estimate("a", T - 40 + 10 * k, watched=4.0 * k, **about) for k in range(5)))
+    scene.hear(event(Drift, "a", T, mode="run", channel="p", shift=2.0, baseline=7.0))
+    shown = scene.asset()
+    assert ({key: shown[key] for key in about}, shown["judged"], shown["statuses"]) == (
+        about,
+        0.4,
+        ["warning"],
+    )
+    assert shown["drift"] == ["p in mode run is 2 above its baseline of 7"]
+
+
+def test_what_is_shelved_out_of_service_or_retired_does_not_top_the_page():
+    scene = Scene()
+    scene.hear(*(estimate(name, T) for name in "abcd"), *(alarm(name, T, "critical") for name in "abc"))
+    scene.hear(msgspec.structs.replace(alarm("a", T, "critical"), suppressed="shelved", revision=1))
+    scene.hear(
+        alarm("a", T, "critical"), action(OutOfService, "b", T, start=T, until=T + 10), action(Retire, "c", T)
+    )
+    assert scene.names() == ["a", "d", "b"]
+    assert fleet_view(scene.board, Question())["counts"]["critical"] == 0
+    assert scene.names(status="retired") == ["c"]
+    scene.stream([100], "c")
+    assert scene.names(status="critical") == ["b", "c"]
+
+
+def test_a_dead_worker_a_hung_broker_and_unread_partitions_each_get_a_banner():
+    def beat(worker, partitions, at):
+        vitals.beat(
+            Heartbeat(format=1, worker=worker, time=at, partitions=partitions, of=3, lag=0, problem=None), at
+        )
+        vitals.broker_at = at
+
+    vitals = Vitals(0)
+    for at in range(0, 100, 5):
+        beat("first", [0, 1], at)
+        if at < 50:
+            beat("second", [2], at)
+            assert vitals.troubles(at + 4) == []
+    assert vitals.troubles(96) == ["No worker reads 1 partition, whose assets are not watched."]
+    assert "The broker has not answered for 25 s" in vitals.troubles(120)[0]
+    vitals.broker_at = 119
+    assert "No worker has been heard for 25 s" in vitals.troubles(120)[0]

@@ -78,10 +78,11 @@ def test_an_asset_shows_its_modes_its_band_and_what_comes_later(browser, board):
     fill(board, estimate("a", T), *(estimate("b", T - 60 + k, value=k % 2) for k in range(61)))
     fill(board, mode_change("b", T - 20, "idle"), estimate("b", T, "idle"))
     with serving(board) as address, visit(browser, address) as page:
-        page.click("tbody:has-text('idle') td >> nth=0")
+        page.click("#fleet tbody:has-text('idle') td >> nth=0")
         expect(page.locator("#asset-facts")).to_have_text("In mode idle for 20 s.")
         expect(page.locator("figcaption")).to_have_text("x1 (0.5 to 1.5)")
-        run, idle = (pixels_of(page, "#asset-modes", color) for color in ("mode-0", "mode-1"))
+        colors = [f"mode-{board.palette.places().index(mode) % 10}" for mode in ("run", "idle")]
+        run, idle = (pixels_of(page, "#asset-charts .modes", color) for color in colors)
         assert run / idle == pytest.approx(2, rel=0.1)
         assert pixels_of(page, "figure canvas", "band") > 5000
         fill(board, alarm("b", T))

@@ -1,0 +1,116 @@
+import json
+from functools import cache
+
+import numpy as np
+import polars as pl
+import pytest
+
+import modewatch
+from modewatch.online.history.evidence import stored_evidence
+from modewatch.simulation.conditions import Conditions
+from modewatch_schemas.alarm import Alarm
+from modewatch_schemas.window import Window, encode_window
+from tests.support.history import TOPICS, call, compressor
+from tests.support.messages import alarm
+
+T = 1_800_000_000.0 - 1000
+
+
+@cache
+def run():
+    return modewatch.simulate(
+        compressor(), 12_000, seed=4, start=T, conditions=Conditions(dwell=(1500, 2500))
+    )
+
+
+def leaks(messages):
+    return [
+        each for each in messages if isinstance(each, Alarm) and (each.rule, each.state) == ("leak", "raised")
+    ]
+
+
+def kept(site, alarm_id):
+    with site.store.reading() as database:
+        return stored_evidence(database, alarm_id)
+
+
+def times(signals):
+    return np.frombuffer(signals.times)
+
+
+def rows_of(signals):
+    return np.round((times(signals) - T) / 0.01).astype(int)
+
+
+def test_the_signals_round_an_alarm_are_kept_exactly_and_replay_finds_the_fault_in_them(site, tmp_path):
+    site.log.append(TOPICS.windows, "c", b"not a window", T)
+    leak = leaks(site.watch(list(run().windows("c"))))[-1]
+    site.collect()
+    evidence, is_collecting = kept(site, leak.alarm_id)
+    rows, modes = rows_of(evidence.signals), np.array(run().modes)
+    assert not is_collecting
+    assert np.array_equal(np.frombuffer(evidence.signals.channels["drive"]), run().channels["drive"][rows])
+    assert np.argmax(modes[rows] == "leaking") == pytest.approx(1000, abs=30)
+    assert times(evidence.signals)[-1] == pytest.approx(leak.raised_at + 5, abs=0.011)
+    assert len(rows_of(evidence.healthy)) >= 1000
+    assert "leaking" not in modes[rows_of(evidence.healthy)]
+    assert len(evidence.estimates) == pytest.approx(len(rows) / 25, abs=2)
+
+    with site.serving() as address:
+        status, content, _ = call(f"{address}/api/v1/alarms/{leak.alarm_id}/recording.csv")
+        page = call(f"{address}/page/alarm?alarm={leak.alarm_id}")[1]
+    assert (status, page["telling"][0], page["switch"]["mode"]) == (200, "receiver_pressure", "leaking")
+    (tmp_path / "alarm.csv").write_bytes(content)
+    assert pl.read_csv(tmp_path / "alarm.csv")["drive"].to_list() == run().channels["drive"][rows].tolist()
+    last = modewatch.replay(compressor(), tmp_path / "alarm.csv").events[-1]
+    assert (last.mode, last.identified_at) == ("leaking", pytest.approx(leak.raised_at - 1, abs=0.1))
+
+
+def test_what_follows_an_alarm_is_added_as_it_comes(site):
+    windows = list(run().windows("c"))
+    site.log.append(
+        TOPICS.windows, "another", encode_window(Window("another", T, 0.01, {"drive": np.ones(9)})), T
+    )
+    site.watch(windows[:30])
+    site.now = T + 30
+    site.hear(alarm("c", T + 29.5))
+    site.collect()
+    assert (rows_of(kept(site, "c hot")[0].signals)[-1], kept(site, "c hot")[1]) == (2999, True)
+    for window in windows[28:40]:
+        site.log.append(TOPICS.windows, "c", encode_window(window), site.now)
+    site.now += 5
+    site.collect()
+    assert (rows_of(kept(site, "c hot")[0].signals).tolist(), kept(site, "c hot")[1]) == (
+        [*range(1950, 3451)],
+        False,
+    )
+
+
+def test_a_silent_asset_has_its_last_readings_kept_and_is_then_left_alone(site):
+    site.watch(list(run().windows("c"))[:15])
+    site.hear(alarm("c", T + 75), alarm("never heard", T + 75))
+    site.collect()
+    site.now += 60
+    site.collect()
+    assert (rows_of(kept(site, "c hot")[0].signals)[[0, -1]].tolist(), kept(site, "c hot")[1]) == (
+        [499, 1499],
+        False,
+    )
+    assert kept(site, "never heard hot") == (None, False)
+
+
+def test_signals_that_came_from_telegraf_are_kept_too(site):
+    def as_telegraf(window):
+        rows = enumerate(zip(*window.channels.values(), strict=True))
+        metrics = [
+            {"tags": {"asset": "c"}, "timestamp": round(1000 * window.start) + 10 * k}
+            | {"fields": dict(zip(window.channels, row, strict=True))}
+            for k, row in rows
+        ]
+        return json.dumps({"metrics": metrics}).encode()
+
+    site.watch(list(run().windows("c"))[:20], encode=as_telegraf)
+    site.hear(alarm("c", T + 12))
+    site.collect()
+    signals = kept(site, "c hot")[0].signals
+    assert np.array_equal(np.frombuffer(signals.channels["drive"]), run().channels["drive"][200:1701])
