@@ -92,6 +92,8 @@ nav:
           - watched.md
           - alertmanager.md
           - live-page.md
+          - history.md
+          - actions.md
           - dashboards.md
       - Connect:
           - bridge.md
@@ -123,6 +125,7 @@ nav:
       - commands.md
       - reference.md
       - messages.md
+      - api.md
       - metrics.md
       - limits.md
       - glossary.md
