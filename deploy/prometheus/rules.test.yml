@@ -131,6 +131,18 @@ tests:
           - exp_labels: {severity: warning, cause: unfit}
             exp_annotations: {summary: Messages keep being rejected as unfit. The rejected topic has the reasons.}
 
+  - name: a fleet file that is mended at once is no alert, and one that stays bad is
+    interval: 1m
+    input_series:
+      - {series: 'modewatch_fleet_file_in_force{instance="mended"}', values: 1 0 1x8}
+      - {series: 'modewatch_fleet_file_in_force{instance="bad"}', values: 1 0x9}
+    alert_rule_test:
+      - eval_time: 3m
+        alertname: ModewatchFleetFileRefused
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: bad}
+            exp_annotations: {summary: "Worker bad refuses its changed fleet file, and goes on as before. Its log says why."}
+
   - name: checkpoints stop
     interval: 1m
     input_series:

@@ -84,6 +84,13 @@ groups:
         annotations:
           summary: A source uploaded samples of an outage, and they were not judged. Export that time, and run modewatch replay on it.
 
+      - alert: ModewatchFleetFileRefused
+        expr: modewatch_fleet_file_in_force == 0
+        for: 2m
+        labels: {severity: warning}
+        annotations:
+          summary: Worker {{ $labels.instance }} refuses its changed fleet file, and goes on as before. Its log says why.
+
       - alert: ModewatchStaleCheckpoint
         expr: modewatch_checkpoint_age_seconds > 120
         for: 2m

@@ -19,6 +19,8 @@ def command(
     connection: Connection,
 ) -> None:
     """Print what the workers have measured of each asset, such as its levels and noise, as CSV."""
+    import numpy as np
+
     from modewatch.config.fleet_file import load_fleet
     from modewatch.core.monitor.monitor import Monitor
     from modewatch.core.spreadsheet import csv_line
@@ -37,4 +39,15 @@ def command(
             continue
         for quantity, value, channel, mode in entries:
             state = monitor.calibration_state or ""
-            write(csv_line([name, state, mode or "", channel or "", quantity, repr(float(value))]))
+            write(
+                csv_line(
+                    [
+                        name,
+                        state,
+                        mode or "",
+                        channel or "",
+                        quantity,
+                        np.format_float_positional(value, trim="0"),
+                    ]
+                )
+            )
