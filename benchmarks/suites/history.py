@@ -9,7 +9,7 @@ from functools import partial
 from importlib import import_module
 
 import msgspec
-from sqlalchemy import Connection, text
+from sqlalchemy import Connection, create_engine, text
 
 from benchmarks.measure import Row
 from modewatch.online.history import alarms, levels, timeline
@@ -30,6 +30,16 @@ _END = 1_800_000_000
 _SPAN = 120 * _DAY
 _ASSETS = 300
 _SHOWN = "c-150"
+_KEYS = {"events": "asset, time, id", "stays": "asset, ended, number"}
+_BULK = {
+    "sqlite": (["PRAGMA journal_mode=OFF", "PRAGMA synchronous=OFF"], []),
+    "postgresql": (
+        ["TRUNCATE events, stays", *(f"ALTER TABLE {table} DROP CONSTRAINT {table}_pkey" for table in _KEYS)],
+        [*(f"ALTER TABLE {table} ADD PRIMARY KEY ({key})" for table, key in _KEYS.items()), "ANALYZE"],
+    ),
+}
+"""What is run before and after the rows are made, so that making them is quick."""
+_SERVER = {"wal_level": "minimal", "max_wal_senders": 0, "maintenance_work_mem": "1GB", "autovacuum": "off"}
 
 
 def run(quick: bool) -> Iterator[Row]:
@@ -37,13 +47,12 @@ def run(quick: bool) -> Iterator[Row]:
     with tempfile.TemporaryDirectory() as folder:
         yield from _measure("SQLite", f"sqlite:///{folder}/history.db", events)
     with closing(import_module("tests.support.postgres").Postgres()) as server:
-        yield from _measure("PostgreSQL", server.start(max_wal_size="4GB").url(), events)
+        yield from _measure("PostgreSQL", server.start(**_SERVER).url(), events)
 
 
 def _measure(name: str, url: str, events: int) -> Iterator[Row]:
+    _generate(url, events // _ASSETS)
     with closing(store := Store(url)):
-        with store.writing() as database:
-            _generate(database, events // _ASSETS)
         start = _END - _MONTH
 
         def board() -> Board:
@@ -111,56 +120,52 @@ def _file(store: Store, batch: int) -> None:
         file_messages(database, [Arrival(message, _END) for message in messages])
 
 
-def _generate(database: Connection, each: int) -> None:
-    """Rows go in by time, as they would come. One event in 100 has an alarm, and one in 1,000 an outage."""
-    file_messages(
-        database,
-        [Arrival(make(f"c-{k}", _END), _END) for k in range(_ASSETS) for make in (_event, _estimate)],
-    )
+def _generate(url: str, each: int) -> None:
+    with closing(Store(url)) as store, store.writing() as database:
+        newest = [make(f"c-{k}", _END) for k in range(_ASSETS) for make in (_event, _estimate)]
+        file_messages(database, [Arrival(message, _END) for message in newest])
+    engine = create_engine(url.replace("postgresql:", "postgresql+psycopg:"))
+    with engine.begin() as database:
+        before, after = _BULK[database.dialect.name]
+        for statement in before:
+            database.execute(text(statement))
+        _fill_tables(database, each)
+        for statement in after:
+            database.execute(text(statement))
+    engine.dispose()
+
+
+def _fill_tables(database: Connection, each: int) -> None:
+    """One event in 100 has an alarm, and one in 1,000 an outage. One asset has a month of estimates."""
     step, first = _SPAN / each, _END - _SPAN
-    at, mode = f"({first} + n * {step})", "CASE WHEN n % 2 = 0 THEN 'run' ELSE 'idle' END"
+    at, mode = f"({first} + n * CAST({step} AS FLOAT))", "CASE WHEN n % 2 = 0 THEN 'run' ELSE 'idle' END"
+    # PostgreSQL keeps rows where they came, so an asset's lie far apart. SQLite keeps stays by their key.
+    rows = (
+        "assets CROSS JOIN series"
+        if database.dialect.name == "sqlite"
+        else "series, LATERAL (SELECT asset FROM assets WHERE n >= 0 OFFSET 0) AS fleet"
+    )
+
+    def fill(table: str, count: int, columns: str, where: str = "TRUE", message: object = None) -> None:
+        series = (
+            f"WITH RECURSIVE series(n) AS (SELECT 0 UNION ALL SELECT n + 1 FROM series WHERE n < {count - 1})"
+        )
+        statement = text(f"{series} INSERT INTO {table} SELECT {columns} FROM {rows} WHERE {where}")
+        database.execute(statement, {"message": msgspec.json.encode(message).decode()})
+
+    identity = "'0123456789abcdef0123456789' || n"
+    fill("events", each, f"asset, {at}, {identity}, 'mode_change', {at}, :message", message=_event("c", _END))
+    fill("stays", each, f"asset, {at} + {step}, -n - 1, {at}, {mode}, TRUE")
+    fill("unwatched", each, f"asset, {at} + 9, 'no_data', {at} + 99", "n % 1000 = 0")
     alarm = Alarm(
         format=1, id="a", alarm_id="a", asset="c", rule="leak", kind="in_mode", severity="warning",
         state="raised", time=1, raised_at=1, summary="c leaks.",
     )  # fmt: skip
-
-    def fill(table: str, count: int, columns: str, where: str = "n >= 0", message: object = None) -> None:
-        series = (
-            f"WITH RECURSIVE series(n) AS (SELECT 0 UNION ALL SELECT n + 1 FROM series WHERE n < {count - 1})"
-        )
-        statement = (
-            f"{series} INSERT INTO {table} SELECT {columns} FROM series CROSS JOIN assets WHERE {where}"
-        )
-        content = msgspec.json.encode(message).decode()
-        database.execute(text(statement), {"message": content, "moment": "1234.5"})
-
-    dated = "replace(:message, :moment, CAST({} AS TEXT))"
-    identity = "'0123456789abcdef0123456789' || n"
-    fill(
-        "events",
-        each,
-        f"asset, {at}, {identity}, 'mode_change', {at}, {dated.format(at)}",
-        message=_event("c", 1234.5),
-    )
-    fill("stays", each, f"asset, {at} + {step}, -n - 1, {at}, {mode}, TRUE")
-    fill("unwatched", each, f"asset, {at} + 9, 'no_data', {at} + 99", "n % 1000 = 0")
-    fill(
-        "alarms (alarm_id, asset, rule, channel, severity, summary, "
-        "raised_at, cleared_at, revision, published_at, message)",
-        each,
-        f"asset || ' ' || n, asset, 'leak', '', 'warning', 'leaks', {at}, {at} + 60, 0, {at}, :message",
-        "n % 100 = 0",
-        alarm,
-    )
+    keys = "alarm_id, asset, rule, channel, severity, summary, raised_at, cleared_at, revision, published_at"
+    values = f"asset || ' ' || n, asset, 'leak', '', 'warning', 'leaks', {at}, {at} + 60, 0, {at}, :message"
+    fill(f"alarms ({keys}, message)", each, values, "n % 100 = 0", alarm)
     minute = f"({_END - _MONTH} + n * 60)"
-    fill(
-        "estimates",
-        _MONTH // 60,
-        f"asset, {minute}, {dated.format(minute)}",
-        f"asset = '{_SHOWN}'",
-        _estimate("c", 1234.5),
-    )
+    dated = f"asset, {minute}, replace(:message, '1234.5', CAST({minute} AS TEXT))"
+    fill("estimates", _MONTH // 60, dated, f"asset = '{_SHOWN}'", _estimate("c", 1234.5))
     fill("levels", _MONTH // 3600, f"asset, 'run', 'p', {(_END - _MONTH) // 3600} + n, 60, 420 + n")
     database.execute(text(f"UPDATE assets SET first_time = {first}, first_switch = {first}"))
-    if database.dialect.name == "postgresql":
-        database.execute(text("ANALYZE"))

@@ -15,7 +15,7 @@ from modewatch_schemas.event import EVENT_TYPES, Event
 Message = Event | Alarm | Estimate | Action
 
 _NAMES = ("asset", "id", "alarm_id", "mode", "rule", "kind", "channel", "cause", "model")
-_TIMES = ("time", "switched_at", "identified_at", "raised_at", "since", "start", "until", "period", "every")
+_TIMES = ("time", "switched_at", "identified_at", "raised_at", "since", "start", "until", "period")
 
 
 def read_message(topics: Topics, topic: str, content: dict[str, Any]) -> Message | None:

@@ -211,6 +211,7 @@ def last_known(store: Store) -> tuple[list[tuple[Message, float]], float | None]
         about = actions.c.alarm_id.is_(None) | actions.c.alarm_id.in_(
             select(alarms.c.alarm_id).where(standing)
         )
+        about &= actions.c.asset.in_(select(tables.assets.c.asset))
         taken: list[Action] = [
             decode_action(text.encode()) for text in database.scalars(select(actions.c.message).where(about))
         ]

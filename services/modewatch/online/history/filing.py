@@ -3,21 +3,22 @@
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, get_args
 
 import msgspec
-from sqlalchemy import Connection, Table, bindparam, select
+from sqlalchemy import Connection, Table, bindparam, func, select
 
 from modewatch.core.usage import OpenStay
 from modewatch.online.history import tables
 from modewatch.online.history.store import upsert
 from modewatch.online.history.tables import storable
+from modewatch.online.lapses import RETIRED, ended_by
 from modewatch.online.published import Message
 from modewatch_schemas import limits
-from modewatch_schemas.action import Action
+from modewatch_schemas.action import Action, Retire
 from modewatch_schemas.alarm import Alarm
 from modewatch_schemas.estimate import Estimate
-from modewatch_schemas.event import Drift, Event, ModeChange, Restart, Unwatched, event_time
+from modewatch_schemas.event import Drift, Event, ModeChange, Restart, Unwatched, UnwatchedCause, event_time
 
 SLOT_SECONDS = 60.0
 ESTIMATE_SUBJECT = "estimate"
@@ -45,7 +46,7 @@ def file_messages(database: Connection, arrivals: Sequence[Arrival], slot: float
     batch.file_events(by_kind[Event])
     batch.file_estimates(by_kind[Estimate], slot)
     batch.file_alarms(by_kind[Alarm])
-    _insert_new(database, tables.actions, [_action_row(message) for message, *_ in by_kind[Action]])
+    batch.file_actions([action for action, *_ in by_kind[Action]])
     batch.finish()
 
 
@@ -122,6 +123,19 @@ class _Batch:
         if cleared:
             self._database.execute(standing, cleared)
 
+    def file_actions(self, actions: list[Action]) -> None:
+        fresh = _insert_new(self._database, tables.actions, [_action_row(action) for action in actions])
+        events = tables.events.c
+        for is_new, action in zip(fresh, actions, strict=True):
+            if is_new and isinstance(action, Retire):
+                blind = [cause for cause in get_args(UnwatchedCause) if cause != "no_data"]
+                self._end_outages(action.asset, blind, action.time)
+                # If it has come back, that may have been read already.
+                later = events.asset == action.asset, events.time > action.time, events.type == "mode_change"
+                back_at = self._database.scalar(select(func.min(events.time)).where(*later))
+                row = {"asset": action.asset, "started": action.time, "cause": RETIRED, "ended": back_at}
+                replace_rows(self._database, tables.unwatched, [row])
+
     def finish(self) -> None:
         self._write_stays()
         for asset in self._assets.values():
@@ -142,6 +156,7 @@ class _Batch:
             event.since if isinstance(event, Unwatched) and begins else event_time(event),
         )
         asset["last_event"] = sampled if latest is None else max(latest, sampled)
+        self._end_outages(event.asset, *ended_by(event))
         if isinstance(event, Unwatched):
             row = {"asset": event.asset, "started": event.since, "cause": event.cause, "ended": event.until}
             replace_rows(self._database, tables.unwatched, [row])
@@ -161,6 +176,12 @@ class _Batch:
                 | {"ended": ended.end, "mode": ended.mode, "entered": ended.entered}
             )
         asset.update(mode=stay.mode, since=stay.start, entered=stay.entered)
+
+    def _end_outages(self, asset: str, causes: Sequence[str], time: float) -> None:
+        if causes:
+            each = tables.unwatched.c
+            lasting = each.asset == asset, each.ended.is_(None), each.cause.in_(causes), each.started <= time
+            self._database.execute(tables.unwatched.update().where(*lasting).values(ended=time))
 
     def _go_back(self, asset: _Row, time: float, latest: float | None) -> float | None:
         """Cut short what covers `time`, which will be covered again. Return where the open stay ends."""

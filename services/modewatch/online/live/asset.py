@@ -9,6 +9,7 @@ import msgspec
 from modewatch.core.alarms.suppression import Suppressions
 from modewatch.core.usage import Outage
 from modewatch.core.wording import is_unix_time
+from modewatch.online.lapses import RETIRED, ended_by
 from modewatch.online.live.freshness import Freshness
 from modewatch.online.live.lines import Entry, entry
 from modewatch.online.live.stays import Stays
@@ -86,7 +87,10 @@ class Asset:
 
     def take_event(self, event: Event, heard_at: float) -> None:
         self.lines.append(line := entry(event, heard_at))
-        sampled = event_time(event)
+        sampled, (causes, ended_at) = event_time(event), ended_by(event)
+        self.stays.end_lapses(causes, ended_at)
+        for cause in causes:
+            self._findings.pop(("unwatched", cause), None)
         match event:
             case ModeChange():
                 self.stays.switch(event)
@@ -130,7 +134,11 @@ class Asset:
         self.suppressions.take(action)
         if isinstance(action, Retire):
             self._retired_at = max(self._retired_at, action.time)
-            self._findings.clear()
+            self.stays.end_lapses([key[1] for key in self._findings if key[0] == "unwatched"], action.time)
+            if action.time >= self.time - _RETIRING_SECONDS:
+                self.stays.lapse(RETIRED, action.time, None)
+                self._findings.clear()
+            self.suppressions = Suppressions()
 
     def trim(self, allowance: Allowance) -> None:
         self.trace.trim(allowance.trace_bytes)
@@ -169,6 +177,11 @@ class Asset:
         unknown = ["fits none of its modes"] if self.mode == UNKNOWN_MODE else []
         found = self._findings.items()
         return unknown + [line.text for key, line in found if key[0] != "disagreement" and key != _NO_DATA]
+
+    @property
+    def has_no_data(self) -> bool:
+        """By the worker's word."""
+        return _NO_DATA in self._findings
 
     def outages(self) -> list[Outage]:
         return self.stays.outages(self.trace.holes)

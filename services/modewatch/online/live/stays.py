@@ -48,6 +48,11 @@ class Stays:
             if (end := self._outages.pop(oldest)) < math.inf:
                 self._forgotten = max(self._forgotten, end)
 
+    def end_lapses(self, causes: Sequence[str], time: float) -> None:
+        for (since, cause), until in self._outages.items():
+            if cause in causes and until == math.inf and since <= time:
+                self._outages[since, cause] = time
+
     def trim(self, most: int) -> None:
         while len(self.switches) > most:
             self.switches.popleft()

@@ -169,7 +169,7 @@ def _standing(board: Board, asset: Asset, now: float) -> _Standing:
     if (doubts := asset.doubts) and "critical" not in applies and "shelved" not in applies:
         problems = problems if "warning" in applies else [("warning", doubt) for doubt in doubts] + problems
         applies.add("warning")
-    if age is None or empty_for or age > (board.stale_after or asset.freshness.limit()):
+    if age is None or empty_for or asset.has_no_data or age > (board.stale_after or asset.freshness.limit()):
         applies.add("stale")
     statuses = [status for status in _STATUSES if status in applies] or ["live"]
     if any(start <= now < until for start, until in asset.suppressions.services):

@@ -230,3 +230,16 @@ def test_a_page_that_starts_again_knows_what_kafka_has_forgotten(site):
         ["p is dead"],
     )
     assert [shelf["rule"] for shelf in shown["shelves"]] == ["hot"]
+
+
+@pytest.mark.parametrize("action_first", [False, True])
+@pytest.mark.parametrize("fell_silent", [False, True])
+def test_an_asset_that_comes_back_after_it_was_retired_is_watched_again(site, action_first, fell_silent):
+    site.hear(*a_day(), *outage("a", T + 4000) * fell_silent)
+    retired, back = [action(Retire, "a", T + 4000)], [mode_change("a", T + DAY, "idle", None)]
+    for messages in (retired, back) if action_first else (back, retired):
+        site.hear(*messages)
+    site.hear(estimate("a", T + DAY + 500, "idle"), at=T + DAY + 500)
+    assert site.usage() == WHOLE_DAY | {("a", "idle"): (1500, 1), ("a", NOT_WATCHED): (DAY - 3000, 0)}
+    shown = asset_view(site.board, Question(asset="a", span=10**7))
+    assert (shown["timeline"]["ends"][-1], shown["in_mode"], shown["doubts"]) == (T + DAY + 500, 500, [])
