@@ -23,6 +23,7 @@ _log = logging.getLogger(__name__)
 _SNAPSHOT_SECONDS = 60.0
 _SNAPSHOT_BYTES = 4_000_000
 """A start has about this much to go through again, or twice the snapshot's size."""
+_ENTRIES_AT_ONCE = 1_000
 _QUIET_SECONDS = 10.0
 """Even an idle bridge writes this often, so that /health knows of Kafka."""
 _entries = msgspec.msgpack.Decoder(list[Entry])
@@ -108,8 +109,11 @@ class Relay:
         await self._journal.append("entries", body)
         acknowledge()
         self.journal_bytes, self._written_at = self.journal_bytes + len(body), time.monotonic()
-        for entry in entries:
+        for number, entry in enumerate(entries, 1):
             self._assembler.take(entry)
+            if not number % _ENTRIES_AT_ONCE:
+                # A long backlog must not keep MQTT's pings and /health waiting.
+                await asyncio.sleep(0)
 
     async def _send(self, results: Results) -> bool:
         """Whether there was anything for Kafka."""

@@ -22,7 +22,7 @@ from modewatch_schemas.errors import InputError, quote
 
 _log = logging.getLogger(__name__)
 
-_KEEPALIVE_SECONDS = 5
+_KEEPALIVE_SECONDS = 10
 _SESSION_SECONDS = 7 * 86_400
 _IN_FLIGHT = 30_000
 """Asked of an MQTT 5 broker. Mosquitto's own limit of 20 then does not apply."""
@@ -32,6 +32,7 @@ _READS_AT_ONCE = 2_000
 _ANSWER_SECONDS = 20.0
 _RETRY_SECONDS = 0.5
 _GATHER_SECONDS = 0.02
+_SMALL_LIMIT = 100
 _LEAST_LIMIT, _REFILL_SECONDS = 10, 0.25
 """A broker that had this many in flight may have more, and sends them this soon after an acknowledgement."""
 
@@ -84,8 +85,10 @@ class Subscriber:
         def acknowledge() -> None:
             if client is not None and client is self._client:
                 self._in_flight -= len(receipts)
+                _set_option(client, "TCP_CORK", True)
                 for receipt in receipts:
                     client.ack(receipt, 1)
+                _set_option(client, "TCP_CORK", False)
 
         return entries, acknowledge
 
@@ -124,10 +127,10 @@ class Subscriber:
         if link is None:
             return _LinkError(_CLOSED)
         # Otherwise each small acknowledgement waits for the one before, and the broker for them all.
-        link.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        _set_option(client, "TCP_NODELAY", True)
         number, deadline = link.fileno(), time.monotonic() + _ANSWER_SECONDS
         client.on_socket_close = lambda *_: (loop.remove_reader(number), None)[1]
-        client.on_disconnect = lambda *_: self._end(_LinkError(_CLOSED if self.problem else "is lost"))
+        client.on_disconnect = lambda *_: self._end(_LinkError("is lost" if self.connections else _CLOSED))
         loop.add_reader(number, self._read, client)
         self._client = client
         try:
@@ -186,6 +189,9 @@ class Subscriber:
                     return
                 link = client.socket()
                 if self.messages == before and not (isinstance(link, ssl.SSLSocket) and link.pending()):
+                    if 0 < self._in_flight < self._most_in_flight < _SMALL_LIMIT:
+                        # Mosquitto keeps the rest of its few until TCP has confirmed the first.
+                        _set_option(client, "TCP_QUICKACK", True)
                     return
         except Exception as error:
             self._end(_LinkError(f"sent what is not MQTT ({error!r}); check --mqtt"))
@@ -250,6 +256,14 @@ _CURES = {
     "Unsupported protocol version": "give --mqtt-version 3.1.1",
     "Client identifier not valid": "give another --mqtt-client-id",
 }
+
+
+def _set_option(client: mqtt.Client, name: str, value: bool) -> None:
+    """Only speed depends on these, and some are Linux's own."""
+    link: Any = client.socket()
+    if link is not None and hasattr(socket, name):
+        with suppress(OSError):
+            link.setsockopt(socket.IPPROTO_TCP, getattr(socket, name), value)
 
 
 def _explain(error: Exception) -> _LinkError:
