@@ -84,14 +84,13 @@ def convergence_time(model: StateSpaceModel, measured: Stretch, first_error: flo
 
 def rerun() -> list[Figure]:
     model, true = load_example(MODEL_PATH), trajectory()
-    modes, starts, figures = ", ".join(SCHEDULE.values()), np.array([*SCHEDULE][1:]), []
+    modes, figures = ", ".join(SCHEDULE.values()), []
     for residual, pace in (("zeroed", "shorter"), ("vanishing", "longer")):
         found = observe(model, "super-twisting", true, **AS_PUBLISHED, residual=residual)
         figures.append(Figure(f"Modes, {residual} residual", modes, ", ".join(found.modes)))
-        if len(found.identified) == len(starts):
-            figures.append(
-                Figure(f"Delays (s), {residual} residual", pace, listed(found.identified - starts, 2))
-            )
+        right = np.split(found.estimates.mode == true.modes, np.flatnonzero(np.diff(true.modes)) + 1)[1:]
+        settled = [_settling(times_of(model, true), stay) for stay in right]
+        figures.append(Figure(f"Time (s) until (46) stays right, {residual}", pace, listed(settled, 2)))
     errors = 1e2, 1e4, 1e6
     uniform, plain = ([sliding_time(model, true, error, mu=mu) for error in errors] for mu in (1.0, 1e-20))
     converged = [convergence_time(model, true, error, **AS_PUBLISHED) for error in errors]
