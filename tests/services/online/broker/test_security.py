@@ -119,3 +119,8 @@ def test_a_certificate_for_another_name_is_refused(secure):
         ensure_topics(
             replace(secure.sasl, broker=secure.sasl.broker.replace("127.0.0.1", "localhost")), "any"
         )
+
+
+def test_an_authority_that_does_not_fit_is_refused_with_the_reason_of_openssl(secure):
+    with pytest.raises(InputError, match=r"client\.pem does not vouch for \(OpenSSL says: self.signed"):
+        ensure_topics(replace(secure.sasl, tls_ca=secure.tls.tls_cert), "any")

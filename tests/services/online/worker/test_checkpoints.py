@@ -7,10 +7,12 @@ import pytest
 
 from modewatch.online.worker.processing.checkpoint import (
     Checkpoint,
+    Extras,
     InputPosition,
     decode_checkpoint,
     encode_checkpoint,
 )
+from modewatch.online.worker.processing.commits import Commit, read_commit
 from modewatch.online.worker.processing.records import home_partition
 from modewatch.simulation.recording import simulate
 from modewatch_schemas.errors import InputError
@@ -41,6 +43,16 @@ def test_the_stored_format_stays_as_it_is():
     checkpoint = Checkpoint(InputPosition(1767225600.5, 41), 40, 1767225601.25, b"the monitor's snapshot")
     assert decode_checkpoint(SAMPLE.read_bytes()) == checkpoint
     assert encode_checkpoint(checkpoint) == SAMPLE.read_bytes()
+    extras = Extras(new_since=1767225500.0, last_action=InputPosition(1767225550.0, 7))
+    stored = SAMPLE.with_name("checkpoint-2.bin").read_bytes()
+    assert decode_checkpoint(stored) == checkpoint._replace(extras=extras)
+
+
+def test_a_commit_keeps_its_note_and_needs_none():
+    note = '{"published":50,"partitions":12,"topic_id":"x"}'
+    assert read_commit(40, note) == Commit(40, 50, 12, "x")
+    assert Commit(40, 50, 12, "x").note() == note
+    assert {read_commit(40, other) for other in (None, "", "reset by hand", "[]")} == {Commit(40)}
 
 
 def test_a_checkpoint_of_a_later_release_is_not_thrown_away(tmp_path):

@@ -34,11 +34,11 @@ def group_by_asset(
     @cache
     def passing_through(key: bytes | None) -> tuple[str, bytes] | None:
         """The asset that this key names, if it is at home elsewhere, and the tag that its metrics hold."""
-        name = as_text(key or b"")
-        if name in shard.assets or home_partition(name, partitions) == shard.partition:
+        if not (name := _name_in(key)) or name in shard.assets:
             return None
-        tag = msgspec.json.encode({fleet.file.telegraf.asset_tag: name})[1:-1]
-        return (name, tag) if _asset_named_by(key, fleet) else None
+        if home_partition(name, partitions) == shard.partition or not fleet.watch_for(name):
+            return None
+        return name, msgspec.json.encode({fleet.file.telegraf.asset_tag: name})[1:-1]
 
     groups: dict[str, list[Item]] = defaultdict(list)
     for record in records:
@@ -55,7 +55,7 @@ def group_by_asset(
         except RejectionError as rejection:
             # An asset's monitor should hear of its unreadable messages. Only the key tells whose they are.
             is_unreadable = rejection.cause == "malformed" and len(value) <= limits.MESSAGE_BYTES
-            if is_unreadable and (sender := _asset_named_by(key, fleet)):
+            if is_unreadable and (sender := _name_in(key)) and fleet.watch_for(sender):
                 groups[sender].append((record, rejection))
             else:
                 reject(shard, record, None, rejection)
@@ -70,7 +70,6 @@ def group_by_asset(
     return groups
 
 
-def _asset_named_by(key: bytes | None, fleet: LoadedFleet) -> str | None:
+def _name_in(key: bytes | None) -> str | None:
     name = as_text(key or b"")
-    is_name = name.encode() == key and 0 < len(name) <= limits.NAME_LENGTH
-    return name if is_name and fleet.watch_for(name) else None
+    return name if 0 < len(name) <= limits.NAME_LENGTH and name.encode() == key else None
