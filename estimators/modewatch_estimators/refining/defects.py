@@ -19,6 +19,8 @@ EVIDENCE_NEEDED = 15.0
 """For a defect to be believed. By chance, the best of thousands of frequencies reaches about 10."""
 _PART_NEEDED = 8.0
 _TRIAL_STEPS = 6
+_INFLATED = 0.7
+"""The logarithm of a factor on a noise."""
 _DELAYS = (0.5, 1, 2, 4, 8, 16, 32, 64)
 _SWITCHES = (25, 75, 200)
 _SHORTEST_SWITCH = 12
@@ -58,7 +60,8 @@ def try_parts(problem: Problem, values: Values, parts: list[Part], *, along: boo
     """Fit new parts together with the noises, and drop those of them that then do nothing."""
     added = {unknown: value for part in parts for unknown, value in part.items()}
     free = [*problem.unknowns.noises(), *added]
-    fitted = problem.fit({**values, **added}, free, _TRIAL_STEPS, along=along)
+    start = {**values, **added} if along else with_better_noises(problem, {**values, **added}, list(added))
+    fitted = problem.fit(start, free, _TRIAL_STEPS, along=along)
     kept = fitted.values
     for part in parts:
         if not _is_of_use(problem, kept, part, len(parts) > 1):
@@ -66,6 +69,16 @@ def try_parts(problem: Problem, values: Values, parts: list[Part], *, along: boo
     if len(kept) in (len(fitted.values), len(values)):
         return fitted._replace(values=kept)
     return problem.fit(kept, [unknown for unknown in free if unknown in kept], 2, along=along)
+
+
+def with_better_noises(problem: Problem, values: Values, free: list[Unknown]) -> Values:
+    """A start for a fit. Noises that have covered a defect are slow to come down, so try the stated."""
+    stated = at_centre(*problem.unknowns.noises())
+    if all(abs(values[noise]) < _INFLATED for noise in stated):
+        return values
+    moved = problem.fit(values, free, 2)
+    reset = problem.fit(moved.values | stated, free, 2)
+    return min(moved, reset, key=lambda fitted: fitted.cost).values
 
 
 def without(values: Values, part: Part) -> dict[Unknown, float]:

@@ -9,6 +9,7 @@ from modewatch_estimators.base.arrays import Floats
 from modewatch_estimators.refining.defects import EVIDENCE_NEEDED, Defect, parts_of, try_parts
 from modewatch_estimators.refining.likelihood import switches_in
 from modewatch_estimators.refining.posterior import Posterior, Problem
+from modewatch_estimators.refining.refinement import find_modes
 from modewatch_estimators.refining.unknowns import Unknown, at_centre
 
 _SUSPECTS: tuple[Defect, ...] = (
@@ -25,6 +26,8 @@ _SUSPECTS: tuple[Defect, ...] = (
 _CATCH_ALLS: dict[Defect, float] = {"load": 0.9, "modes": 0.9}
 """These can mimic the others, so they must do clearly better to come first."""
 _MOST_FINDINGS = 4
+_FAR = 1.0
+"""The logarithm of a factor on a noise that is still needed, from which the modes found are in doubt."""
 _CHANCE = 1e-4
 """Innovations that pass every test at this level are taken as white, and nothing is fitted."""
 _LEAST_NOISE_ERROR = 0.25
@@ -72,8 +75,9 @@ def diagnose(problem: Problem) -> Diagnosis:
             break
         best = max(believed, key=lambda defect: evidence[defect] * discounts.get(defect, 1.0))
         # A wrong model found the modes for the trials. If the best trial finds others, they were unfair.
-        if problem.decode(trials[best].values) > 0.02 and may_repeat:
-            _settled(problem, trials[best], None)
+        has_moved = problem.decode(trials[best].values) > 0.02
+        if may_repeat and not findings and (has_moved or _is_far(trials[best], noises)):
+            _revise_modes(problem, trials[best], noises)
             may_repeat = False
             continue
         findings.append(
@@ -97,6 +101,19 @@ def diagnose(problem: Problem) -> Diagnosis:
     if {"filter", "colour"} <= {finding.defect for finding in findings} and findings[0].defect == "colour":
         findings.sort(key=lambda finding: finding.defect != "filter")
     return Diagnosis(findings, fitted)
+
+
+def _is_far(fitted: Posterior, noises: list[Unknown]) -> bool:
+    return any(fitted.values[noise] > _FAR for noise in noises)
+
+
+def _revise_modes(problem: Problem, trial: Posterior, noises: list[Unknown]) -> None:
+    """Settle on the best trial's modes, unless gains that are far off explain more with others."""
+    fitted = _settled(problem, trial, None)
+    if _is_far(fitted, noises):
+        modes = problem.modes
+        if problem.cost(find_modes(problem, at_centre(*noises, *problem.unknowns.gains()))) > fitted.cost:
+            problem.modes = modes
 
 
 def _settled(problem: Problem, fitted: Posterior, free: list[Unknown] | None) -> Posterior:

@@ -6,7 +6,15 @@ from typing import NamedTuple
 import numpy as np
 
 from modewatch_estimators.base.findings import UNKNOWN
-from modewatch_estimators.refining.defects import EVIDENCE_NEEDED, Defect, Part, parts_of, try_parts, without
+from modewatch_estimators.refining.defects import (
+    EVIDENCE_NEEDED,
+    Defect,
+    Part,
+    parts_of,
+    try_parts,
+    with_better_noises,
+    without,
+)
 from modewatch_estimators.refining.posterior import Posterior, Problem
 from modewatch_estimators.refining.unknowns import Unknown, Values, at_centre
 
@@ -16,6 +24,8 @@ _FIRST_STAY = 400
 """Without labels, so many first samples are tried as each mode in turn."""
 _MOST_STARTS = 6
 _SETTLED_SHARE = 0.002
+_AS_STATED = 0.3
+"""With no noise further above the stated one than this, in logarithms, no other start can do better."""
 
 
 class Refined(NamedTuple):
@@ -34,10 +44,11 @@ def refine(problem: Problem, progress: Callable[[float], None] = lambda share: N
     unknowns = problem.unknowns
     values = at_centre(*unknowns.noises(), *unknowns.gains()) | unknowns.stated()
     if not problem.is_labelled:
-        values = _find_modes(problem, values)
+        values = find_modes(problem, values)
     values |= at_centre(*unknowns.differences())
-    values = problem.fit(values, unknowns.noises(), 4).values
-    fitted, added = problem.fit(values, steps=15), list[Part]()
+    gains = [*unknowns.gains(), *unknowns.differences()]
+    start = with_better_noises(problem, problem.fit(values, unknowns.noises(), 4).values, gains)
+    fitted, added = problem.fit(start, steps=15), list[Part]()
     biases = [
         part
         for o in range(len(problem.model.outputs))
@@ -93,9 +104,10 @@ def _pruned(problem: Problem, fitted: Posterior, added: list[Part]) -> Posterior
     return fitted
 
 
-def _find_modes(problem: Problem, values: Values) -> dict[Unknown, float]:
+def find_modes(problem: Problem, values: Values) -> dict[Unknown, float]:
     """A model that is far off may take one mode for another. So start from several guesses."""
     labels, noises, results = problem.samples.labels, list(problem.unknowns.noises()), []
+    gains = list(problem.unknowns.gains())
     first_stay = np.cumsum(labels != UNKNOWN) <= _FIRST_STAY
     for first in None, *range(min(len(problem.model.modes), _MOST_STARTS)):
         if first is None:
@@ -107,10 +119,12 @@ def _find_modes(problem: Problem, values: Values) -> dict[Unknown, float]:
             start = problem.fit(problem.fit(values, noises, 3).values).values
         for _ in range(5):
             is_settled = problem.decode(start) < _SETTLED_SHARE
-            fitted = problem.fit(start, steps=4)
+            fitted = problem.fit(with_better_noises(problem, start, gains), steps=4)
             start = fitted.values
             if is_settled:
                 break
         results.append((fitted, problem.modes))
+        if all(fitted.values[noise] < _AS_STATED for noise in noises):
+            break
     best, problem.modes = min(results, key=lambda result: result[0].cost)
     return best.values
