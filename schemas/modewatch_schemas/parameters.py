@@ -130,8 +130,8 @@ class Formulas:
         self.tolerances: dict[Address, float | None] = {}
         for name, parameter in (model.parameters or {}).items():
             stated = parameter if isinstance(parameter, Parameter) else None
-            overrides = {key: (mode.parameters or {}).get(name) for key, mode in model.modes.items()}
-            for owner, value in {None: stated.value if stated else parameter, **overrides}.items():
+            overrides = [(key, (mode.parameters or {}).get(name)) for key, mode in model.modes.items()]
+            for owner, value in (None, stated.value if stated else parameter), *overrides:
                 if isinstance(value, float):
                     self.values[owner, name] = value
                     self.tolerances[owner, name] = stated.tolerance if stated else None

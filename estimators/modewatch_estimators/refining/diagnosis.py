@@ -9,7 +9,7 @@ from modewatch_estimators.base.arrays import Floats
 from modewatch_estimators.refining.defects import EVIDENCE_NEEDED, Defect, parts_of, try_parts
 from modewatch_estimators.refining.likelihood import switches_in
 from modewatch_estimators.refining.posterior import Posterior, Problem
-from modewatch_estimators.refining.refinement import find_modes
+from modewatch_estimators.refining.refinement import SETTLED_SHARE, find_modes
 from modewatch_estimators.refining.unknowns import Unknown, at_centre
 
 _SUSPECTS: tuple[Defect, ...] = (
@@ -23,7 +23,7 @@ _SUSPECTS: tuple[Defect, ...] = (
     "gain",
     "modes",
 )
-_CATCH_ALLS: dict[Defect, float] = {"load": 0.9, "modes": 0.9}
+_CATCH_ALLS: dict[Defect, float] = {"load": 0.9, "modes": 0.9, "colour": 0.9}
 """These can mimic the others, so they must do clearly better to come first."""
 _MOST_FINDINGS = 4
 _FAR = 1.0
@@ -75,9 +75,10 @@ def diagnose(problem: Problem) -> Diagnosis:
             break
         best = max(believed, key=lambda defect: evidence[defect] * discounts.get(defect, 1.0))
         # A wrong model found the modes for the trials. If the best trial finds others, they were unfair.
-        has_moved = problem.decode(trials[best].values) > 0.02
-        if may_repeat and not findings and (has_moved or _is_far(trials[best], noises)):
-            _revise_modes(problem, trials[best], noises)
+        has_moved = problem.decode(trials[best].values) > 2 * SETTLED_SHARE
+        is_far = _is_far(base if best in _CATCH_ALLS else trials[best], noises)
+        if may_repeat and not findings and (has_moved or is_far):
+            _revise_modes(problem, trials[best], noises, is_far)
             may_repeat = False
             continue
         findings.append(
@@ -107,10 +108,10 @@ def _is_far(fitted: Posterior, noises: list[Unknown]) -> bool:
     return any(fitted.values[noise] > _FAR for noise in noises)
 
 
-def _revise_modes(problem: Problem, trial: Posterior, noises: list[Unknown]) -> None:
+def _revise_modes(problem: Problem, trial: Posterior, noises: list[Unknown], is_far: bool) -> None:
     """Settle on the best trial's modes, unless gains that are far off explain more with others."""
     fitted = _settled(problem, trial, None)
-    if _is_far(fitted, noises):
+    if is_far:
         modes = problem.modes
         if problem.cost(find_modes(problem, at_centre(*noises, *problem.unknowns.gains()))) > fitted.cost:
             problem.modes = modes
@@ -118,7 +119,7 @@ def _revise_modes(problem: Problem, trial: Posterior, noises: list[Unknown]) -> 
 
 def _settled(problem: Problem, fitted: Posterior, free: list[Unknown] | None) -> Posterior:
     for _ in range(3):
-        is_settled = problem.decode(fitted.values) < 0.002
+        is_settled = problem.decode(fitted.values) < SETTLED_SHARE
         fitted = problem.fit(fitted.values, free, 4)
         if is_settled:
             break

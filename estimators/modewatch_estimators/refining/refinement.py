@@ -23,7 +23,8 @@ _ORDER: tuple[Defect, ...] = ("hum", "colour", "load", "filter", "delay", "switc
 _FIRST_STAY = 400
 """Without labels, so many first samples are tried as each mode in turn."""
 _MOST_STARTS = 6
-_SETTLED_SHARE = 0.002
+SETTLED_SHARE = 0.002
+"""Of the samples. If fewer change their mode, the modes have been found."""
 _AS_STATED = 0.3
 """With no noise further above the stated one than this, in logarithms, no other start can do better."""
 
@@ -118,7 +119,7 @@ def find_modes(problem: Problem, values: Values) -> dict[Unknown, float]:
             )
             start = problem.fit(problem.fit(values, noises, 3).values).values
         for _ in range(5):
-            is_settled = problem.decode(start) < _SETTLED_SHARE
+            is_settled = problem.decode(start) < SETTLED_SHARE
             fitted = problem.fit(with_better_noises(problem, start, gains), steps=4)
             start = fitted.values
             if is_settled:
