@@ -45,6 +45,7 @@ class FleetFigures:
         self.score = Totals.of(scores) if scores else None
         self.unknowns = unknown_groups(model, sightings)
         self.samples = sum(figures.quality.samples for figures in assets)
+        self.calibrates = any(figures.calibration_state for figures in assets)
         self._assets = assets
 
     @property
@@ -83,7 +84,8 @@ class FleetFigures:
     def _rows(self) -> Iterator[list[str]]:
         modes = [*(self.model.modes if len(self.model.modes) <= _MOST_MODE_COLUMNS else []), UNKNOWN_MODE]
         scored = ["right", "missed", "false"] if self.score else []
-        yield ["asset", "watched", *modes, "changes", "alarms", *scored, "remarks"]
+        calibration = ["calibration"] if self.calibrates else []
+        yield ["asset", "watched", *modes, "changes", "alarms", *scored, *calibration, "remarks"]
         for figures, remarks in self.ranked:
             summary, score = figures.summary, figures.score
             shares = [percent(share) for share in (figures.watched, *map(summary.share, modes))]
@@ -93,7 +95,8 @@ class FleetFigures:
                 if score
                 else ["-"] * len(scored)
             )
-            yield [figures.asset, *shares, *counts, *marks, "; ".join(remarks[:2])]
+            state = [figures.calibration_state or "-"] if calibration else []
+            yield [figures.asset, *shares, *counts, *marks, *state, "; ".join(remarks[:2])]
 
 
 def _oddness(figures: Figures, remarks: Sequence[Remark]) -> tuple[float, float]:

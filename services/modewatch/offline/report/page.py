@@ -109,7 +109,6 @@ def fleet_report(
         legend=[*modes, UNKNOWN_MODE, None],
         strips={asset: strip_svg(each, modes, 'class="{}"'.format) for asset, each in shares.items()},
         with_a_page={page.asset for page in shown},
-        calibrates=any(figures.calibration_state for figures in assets),
         drifting=sum(bool(each.summary.drifts) for each in assets)
         if any(each.summary.reports_drift for each in assets)
         else None,

@@ -4,9 +4,13 @@ import polars as pl
 import pytest
 
 from modewatch import replay
+from modewatch.offline.backtest.watches import Watches
 from modewatch.offline.report import page as report_page
+from modewatch.plugin import CalibrationStatus, Drift
+from modewatch_estimators.base.interface import Calibrated, Calibration
 from tests.support.browser import visit
 from tests.support.fleets import FAULT, fan_fleet
+from tests.support.scripted import Scripted, scripted_watch
 
 HOSTILE = '</template><img src=x onerror=alert(1)>&"#4'
 CUT_OFF = """() => [...document.querySelectorAll("main:not([hidden]) :is(td, th, .tile)")]
@@ -76,3 +80,45 @@ def test_in_a_large_fleet_only_the_oddest_have_a_page(monkeypatch, tmp_path):
     text = (tmp_path / "report.html").read_text()
     assert [number for number in range(1, 7) if f'data-asset="fan-{number}"' in text] == [4, 5]
     assert "fan-6" in text
+
+
+class Wearing(Scripted):
+    """Its first gauge says what it finds."""
+
+    reports = Scripted.reports | {"drift", "calibration"}
+
+    def advance(self, memory, block, estimates):
+        found = {
+            0: [],
+            1: [CalibrationStatus(5, "calibrated")],
+            2: [CalibrationStatus(5, "outlier", (1,))],
+            3: [CalibrationStatus(5, "calibrated"), Drift(9, 1, 1, 1.25, 80.0)],
+        }
+        return [*super().advance(memory, block, estimates), *found[block.y[0, 1]]]
+
+    def describe_calibration(self, memory):
+        return Calibration(
+            [Calibrated("level", 80.0, "gauge", "running"), Calibrated("noise", 0.5, "gauge", "running")]
+        )
+
+
+def test_calibration_and_drift_rank_an_asset_and_show_on_its_page(browser, monkeypatch, tmp_path):
+    watch = scripted_watch(estimator=Wearing, default_rules=True)
+    monkeypatch.setattr(Watches, "_plain", lambda self: watch)
+    rows = pl.concat(
+        pl.DataFrame({"time": range(20), "machine": name, "code": 1.0, "gauge": float(gauge)})
+        for gauge, name in enumerate(["new", "sound", "odd", "worn"])
+    )
+    result = replay(watch.model, rows, asset_column="machine", report=tmp_path / "report.html")
+    assert list(result.assets) == ["odd", "worn", "new", "sound"]
+    assert "the asset is still calibrating" in result.assets["new"].summary
+    drift = "gauge in mode running is 1.25 above its baseline of 80"
+    assert f"calibrated {drift}" in " ".join(result.summary.split())
+    with visit(browser, (tmp_path / "report.html").as_uri()) as page:
+        states = page.locator('#assets td[data-title="Calibration"]').all_inner_texts()
+        assert states == ["outlier", "calibrated", "calibrating", "calibrated"]
+        assert page.locator(".tile", has_text="Drifting").locator("dd").first.inner_text() == "1"
+        page.get_by_role("link", name="worn").click()
+        assert drift in page.inner_text("#calibration")
+        assert page.inner_text("#calibration tbody").split() == ["gauge", "in", "running", "80", "0.5"]
+        assert drift in page.inner_text("#entries")

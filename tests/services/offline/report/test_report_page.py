@@ -110,6 +110,8 @@ def test_a_million_samples_make_a_small_page_that_keeps_one_spike(browser, tmp_p
         upper_half = page.locator(".series canvas").nth(2).evaluate(INKED_COLUMNS, 0.5)
         assert upper_half
         assert upper_half == pytest.approx([0.75] * len(upper_half), abs=0.004)
+        assert page.input_value("#kind") == "All but mode changes"
+        page.select_option("#kind", "")
         page.click("#next")
         assert page.inner_text("#position").startswith("13 to 24 of ")
 
