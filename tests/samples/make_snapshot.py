@@ -19,8 +19,14 @@ from modewatch_schemas.model import parse_model
 from modewatch_schemas.rules import Rule
 from modewatch_schemas.window import encode_window
 from tests.support.models import as_data, machine
+from tests.support.published_systems import MODELS, PAPER
 
 NAMES = (*ESTIMATOR_NAMES, "learned-bank")
+VARIANTS = {
+    **{f"{name}-paper": (name, model, PAPER) for name, model in MODELS.items()},
+    "set-membership-fallback": ("set-membership", lambda: machine("fan"), {"fallback": "bank"}),
+}
+"""Settings that give an estimator another state, from format 2 on."""
 
 LEARNED = {
     "format": 1,
@@ -53,10 +59,12 @@ def windows_of(watch):
 
 def make_sample(name):
     """A monitor in mid-stream: alarms up, a delay running, switches counted, and a window waiting."""
-    model = LEARNED if name == "learned-bank" else as_data(machine("fan"))
+    estimator, described, settings = VARIANTS.get(name, (name, lambda: machine("fan"), None))
+    model = LEARNED if name == "learned-bank" else as_data(described())
     sample = {
         "model": model,
-        "estimator": name.removeprefix("learned-"),
+        "estimator": estimator.removeprefix("learned-"),
+        "settings": settings,
         "timing": {"reorder": 300 * model["sample_period"]},
         "rules": [
             {"when": "in_mode", "mode": [*model["modes"], "unknown"], "advice": "Nothing to do."},
@@ -78,6 +86,6 @@ def make_sample(name):
 
 
 if __name__ == "__main__":
-    for wanted in sys.argv[1:] or NAMES:
+    for wanted in sys.argv[1:] or (*NAMES, *VARIANTS):
         path = Path(__file__).with_name(f"snapshot-{SNAPSHOT_FORMAT}-{wanted}.msgpack.gz")
         path.write_bytes(gzip.compress(msgspec.msgpack.encode(make_sample(wanted)), mtime=0))

@@ -16,21 +16,13 @@ from modewatch_estimators.base.interface import AssumptionError
 from modewatch_estimators.base.registry import create_estimator
 from modewatch_estimators.papers.lookback.fit import ModeFit
 from modewatch_schemas.errors import FieldError
-from tests.support.bounded_systems import bounded_model, without_jumps
+from tests.support.bounded_systems import bounded_model
 from tests.support.conformance import Case, Conformance
-from tests.support.hidden_systems import hidden_system
 from tests.support.models import as_data, changed, machine
-from tests.support.random_systems import measured_model, random_model, small_model, watch_simulation
+from tests.support.published_systems import MODELS, PAPER
+from tests.support.random_systems import random_model, small_model, watch_simulation
 
-PAPER = {"method": "paper"}
 INFERRING = ("est-det", "super-twisting", "algebraic")
-MODELS = {
-    "est-det": lambda: random_model(0, 2, 2, 1, 3, "continuous", bounded=True),
-    "super-twisting": lambda: changed(random_model(1, 3, 2, 2, 3, "continuous"), state_bound=[40] * 3),
-    "algebraic": lambda: measured_model(1, 3),
-    "hybrid": lambda: hidden_system(1),
-    "zonotope": lambda: without_jumps(bounded_model(0, 2, 2, 1, 3, "discrete")),
-}
 
 
 @pytest.fixture(scope="module", params=MODELS)

@@ -11,6 +11,10 @@ from modewatch_estimators.papers.est_det.common import EstDetCore
 from modewatch_schemas.errors import InputError
 from modewatch_schemas.model import Model
 
+_LARGEST_FOR_THE_PAPERS = 8
+"""States, and modes. Beyond that, the zonotope's LMIs and the algebraic pairs would take most of check's
+time."""
+
 
 def try_estimators(model: Model) -> tuple[list[EstimatorReport], GuaranteeReport | None]:
     reports, guarantee = [], None
@@ -35,7 +39,8 @@ def try_estimators(model: Model) -> tuple[list[EstimatorReport], GuaranteeReport
 
 
 def _try_the_paper(estimator: Estimator[Any]) -> PaperReport | None:
-    if not hasattr(estimator.settings, "method"):
+    size = max(len(estimator.model.states), len(estimator.model.modes))
+    if not hasattr(estimator.settings, "method") or size > _LARGEST_FOR_THE_PAPERS:
         return None
     try:
         published = create_estimator(estimator.model, estimator.name, {"method": "paper"})
