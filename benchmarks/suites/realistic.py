@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Callable, Iterator, Sequence
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -59,8 +59,8 @@ def run(quick: bool) -> Iterator[Row]:
         share = 100 * np.mean([first in expected for first in firsts])
         yield Row(f"{condition}: diagnosed first", [float(share)], "%", at_least=100, note=str(firsts))
     for condition in _REFINED[some]:
-        yield from _scores("refined", condition, runs, lambda *run: _refined(*run, "mode"), 0.975, 0.025)
-    yield from _scores("refined without labels", "field", runs, lambda *run: _refined(*run, None), 0.9, None)
+        yield from _scores("refined", condition, runs, partial(_refined, label="mode"), 0.975, 0.025)
+    yield from _scores("refined without labels", "field", runs, partial(_refined, label=None), 0.9, None)
 
 
 def _scores(

@@ -61,7 +61,7 @@ def augment(model: StateSpaceModel, modes: Sequence[ModeArrays] | None = None) -
 def input_delays(model: StateSpaceModel) -> Floats:
     """In samples."""
     seconds = [(model.input_delay or {}).get(name, 0.0) for name in model.inputs]
-    return np.round(np.array(seconds) / model.sample_period, 9)
+    return np.array([round(delay / model.sample_period, 9) for delay in seconds], np.float64)
 
 
 def delayed(u: Floats, delays: Floats, before: Floats | None = None) -> Floats:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.ndimage import median_filter
 
-from modewatch_estimators.base.arrays import Floats, Ints
+from modewatch_estimators.base.arrays import Flags, Floats, Ints
 from modewatch_estimators.base.augmented import augment, delayed, input_delays
 from modewatch_estimators.base.findings import UNDECIDED, UNKNOWN
 from modewatch_estimators.base.sensor_health import LARGEST_READING
@@ -131,13 +131,13 @@ def _without_short_stays(modes: Ints, shortest: int) -> Ints:
     return modes
 
 
-def _held(values: Floats, *, all_needed: bool = True) -> tuple[Floats, Floats]:
+def _held(values: Floats, *, all_needed: bool = True) -> tuple[Floats, Flags]:
     """Each column with its last reading in the place of a missing one, and the rows where that is recent."""
     rows, is_read = np.arange(len(values))[:, None], np.abs(values) < LARGEST_READING
     latest = np.maximum.accumulate(np.where(is_read, rows, -len(values) - _LONGEST_HOLD - 1), 0)
     held = np.take_along_axis(np.where(is_read, values, 0.0), np.maximum(latest, is_read.argmax(0)), 0)
     is_recent = rows - latest <= _LONGEST_HOLD
-    return np.ascontiguousarray(held), is_recent.all(1) if all_needed else is_recent.any(1)
+    return np.ascontiguousarray(held), np.asarray(is_recent.all(1) if all_needed else is_recent.any(1))
 
 
 def _without_spikes(y: Floats, noise: Floats) -> Floats:

@@ -111,7 +111,8 @@ class Problem:
                 break
         if free is None:
             self._slopes = slopes
-        covariance, by_state = np.linalg.inv(hessian), np.array([slopes[each].states for each in movable])
+        covariance = np.asarray(np.linalg.inv(hessian), np.float64)
+        by_state = np.array([slopes[each].states for each in movable])
         variances = np.mean(np.tensordot(covariance, by_state, 1) * by_state, 1).sum(0)
         return Posterior(values, cost, movable, covariance, np.sqrt(np.abs(variances)))
 

@@ -55,7 +55,7 @@ def refine(problem: Problem, progress: Callable[[float], None] = lambda share: N
         for o in range(len(problem.model.outputs))
         if not (part := unknowns.bias(o)).keys() & values.keys()
     ]
-    rounds = [*_ORDER, "bias", "gain", *_ORDER]
+    rounds: list[Defect] = [*_ORDER, "bias", "gain", *_ORDER]
     for done, defect in enumerate(rounds):
         progress((done + 2) / (len(rounds) + 4))
         if defect == "bias":
@@ -63,7 +63,7 @@ def refine(problem: Problem, progress: Callable[[float], None] = lambda share: N
         elif defect == "gain":
             parts = [at_centre(*unknowns.offsets())] if unknowns.has_parameters else []
         else:
-            parts = parts_of(defect, problem, fitted.values)  # type: ignore[arg-type]
+            parts = parts_of(defect, problem, fitted.values)
         if parts and (better := _with_parts(problem, fitted, parts)):
             fitted = _decoded(problem, better)
             added += [part for part in parts if part.keys() <= fitted.values.keys()]

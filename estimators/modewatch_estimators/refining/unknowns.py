@@ -36,19 +36,24 @@ _SHORTEST_LOAD = 100
 """In samples. What is quicker is process noise."""
 
 Kind = Literal[
-    *(
-        "parameter",
-        "entry",
-        "difference",
-        "own entry",
-        "process_std",
-        "sensor_std",
-        "bias",
-        "filter",
-        "delay",
-    ),
-    *("colour time", "colour share", "hum frequency", "hum amplitude", "hum bandwidth"),
-    *("load std", "load time", "switch time", "switch lead"),
+    "parameter",
+    "entry",
+    "difference",
+    "own entry",
+    "process_std",
+    "sensor_std",
+    "bias",
+    "filter",
+    "delay",
+    "colour time",
+    "colour share",
+    "hum frequency",
+    "hum amplitude",
+    "hum bandwidth",
+    "load std",
+    "load time",
+    "switch time",
+    "switch lead",
 ]
 
 
@@ -208,7 +213,7 @@ def _scaled(noise: Noise | None, found: Mapping[str, dict[Any, float]]) -> Noise
             *(getattr(noise, f"{source}_{k}", None) for k in ("std", "bound")),
         )
         if noise and factors and (stds or bounds):
-            stds = stds or [bound / math.sqrt(3) for bound in bounds]
+            stds = stds or [bound / math.sqrt(3) for bound in bounds or []]
             noise = replace(
                 noise, **{f"{source}_std": [std * math.exp(factors.get(i, 0)) for i, std in enumerate(stds)]}
             )

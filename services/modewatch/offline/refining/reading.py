@@ -18,7 +18,7 @@ _PIECE = 2000
 def read_samples(model: StateSpaceModel, recordings: Sequence[Recording]) -> tuple[Floats, Ints]:
     """The channels by row, and the labels. Of long recordings, some pieces that show every mode."""
     counts = np.array([_counts(model, values, labels) for values, labels, _ in _pieces(model, recordings)])
-    chosen, parts, last = _choose(counts), [], -1
+    chosen, parts, last = _choose(counts), list[tuple[Floats, Ints]](), -1
     for i, (values, labels, follows) in enumerate(_pieces(model, recordings)):
         if i in chosen:
             if parts and not (follows and last == i - 1):

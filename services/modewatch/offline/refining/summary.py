@@ -33,7 +33,7 @@ def unsettled(model: StateSpaceModel, refined: Refined) -> list[str]:
 
 def summary_lines(problem: Problem, refined: Refined, result: StateSpaceModel) -> list[str]:
     model, modes = problem.model, problem.modes
-    used = np.count_nonzero(modes >= 0)
+    used = int(np.count_nonzero(modes >= 0))
     switches = counted(len(switches_in(modes)), "switch", "switches")
     source = "as labelled" if problem.is_labelled else "as found"
     shares = {name: np.count_nonzero(modes == j) / used for j, name in enumerate(model.modes)}
