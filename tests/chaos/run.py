@@ -7,6 +7,7 @@ import time
 from collections import Counter, defaultdict
 from typing import NamedTuple
 
+from modewatch.simulation.machines import machine_path
 from tests.chaos.cluster import Cluster
 from tests.chaos.faults import FAULTS, FIRST_PARTITIONS, UPGRADE
 from tests.chaos.feeder import Feeder
@@ -14,7 +15,7 @@ from tests.chaos.traffic import Traffic
 from tests.chaos.verdict import Comparison, as_first_released, compare, compare_rejections, compare_silences
 from tests.support.kafka import configure_topic, end_offsets, new_connection, read_records, shared_brokers
 from tests.support.outside import MODEWATCH
-from tests.support.releases import released_modewatch
+from tests.support.releases import released_machine, released_modewatch
 
 _SILENCE_PATIENCE_SECONDS = 60
 _ACTION_SECONDS = 3
@@ -58,7 +59,9 @@ def run(
         defaultdict(list),
     )
     configure_topic(connection, connection.topics.checkpoints, _EAGER_COMPACTION)
-    traffic = Traffic(folder, assets, estimators, FIRST_PARTITIONS, seed)
+    traffic = Traffic(
+        folder, assets, estimators, FIRST_PARTITIONS, seed, released_machine if is_upgrade else machine_path
+    )
     with Cluster(shared_brokers(brokers), connection, traffic, program) as cluster:
         cluster.add_worker()
         cluster.add_worker()

@@ -12,6 +12,7 @@ from modewatch.config.fleet_file import load_fleet
 from modewatch.core.monitor.monitor import Monitor
 from modewatch.online.worker.processing.records import home_partition
 from modewatch.simulation.conditions import Conditions
+from modewatch.simulation.machines import machine_path
 from modewatch.simulation.simulator import Simulator
 from modewatch_schemas.action import Shelve, Unshelve, encode_action
 from modewatch_schemas.window import Window, decode_window, encode_window
@@ -126,14 +127,16 @@ class Source:
 class Traffic:
     """`expected` comes from plain monitors, with no broker, no worker and no checkpoint."""
 
-    def __init__(self, folder, assets, estimators, partitions, seed):
+    def __init__(self, folder, assets, estimators, partitions, seed, model_file=machine_path):
         groups = [
             {"assets": f"{estimator}-{model}-*", "model": model, "estimator": estimator, **more}
             | {"estimate_interval": 2.5 * SAMPLES * machine(model).sample_period}
             for estimator in estimators
             for model, more in _KINDS[estimator]
         ]
-        self.fleet_file = write_fleet(folder, *groups, _STOPPING, _SHELVED)
+        self.fleet_file = write_fleet(
+            folder, *(g | {"model": model_file(g["model"])} for g in (*groups, _STOPPING, _SHELVED))
+        )
         fleet = load_fleet(self.fleet_file)
         self.sources = []
         for number in range(assets):

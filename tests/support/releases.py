@@ -36,6 +36,12 @@ def released_modewatch(commit=FIRST_RELEASE):
     return [sys.executable, "-c", _LAUNCHER.format(folders=folders, root=str(root))]
 
 
+def released_machine(name, commit=FIRST_RELEASE):
+    """The model file of an example machine as that release had it, which both it and today's can read."""
+    (file,) = _sources(commit).glob(f"services/**/machines/{name}.yaml")
+    return file
+
+
 @cache
 def released_keys(topic, commit=FIRST_RELEASE):
     """The keys that a message of "events", "alarms" or "estimates" could have in that release."""
@@ -44,6 +50,7 @@ def released_keys(topic, commit=FIRST_RELEASE):
     return {key for kind in kinds for key in kind.get("properties", ())}
 
 
+@cache
 def _sources(commit):
     """Unpacked once and kept, since numba compiles every kernel again for each new path."""
     archive = _archive(commit)

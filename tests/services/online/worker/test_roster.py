@@ -13,7 +13,7 @@ from tests.support.alertmanager import alertmanager
 from tests.support.kafka import read_records, read_topic, send_windows
 from tests.support.models import machine
 from tests.support.pipelines import Core, Record
-from tests.support.releases import released_modewatch
+from tests.support.releases import released_machine, released_modewatch
 from tests.support.workers import Worker, write_fleet
 
 RUN = simulate(machine("fan"), 500)
@@ -151,7 +151,8 @@ def test_an_asset_can_be_out_of_service_before_it_first_sends(fleet):
     assert story(core) == [("a", "out_of_service")]
 
 
-def test_a_shelf_outlasts_the_first_release_and_reaches_alertmanager(connection, fleet, tmp_path):
+def test_a_shelf_outlasts_the_first_release_and_reaches_alertmanager(connection, tmp_path):
+    fleet = write_fleet(tmp_path, {"assets": "*", "model": released_machine("fan"), "rules": RULES})
     send_windows(connection, RUN.windows("a"))
     with ActionProducer(connection) as actions, alertmanager(tmp_path) as manager:
         actions.send(action(Shelve, rule="turns", until=time.time() + DAY))

@@ -10,7 +10,7 @@ from modewatch.config.fleet_file import load_fleet
 from modewatch.core.monitor.monitor import Monitor
 from modewatch.offline.recordings.reader import open_recording
 from tests.support.kafka import read_records, send_windows
-from tests.support.releases import released_modewatch
+from tests.support.releases import released_machine, released_modewatch
 from tests.support.workers import Worker, write_fleet
 
 # The other estimators' snapshots are samples in tests/samples, and `make chaos` upgrades them all.
@@ -44,7 +44,12 @@ def test_no_asset_restarts_and_the_findings_are_those_of_an_unbroken_run(connect
     ):
         subprocess.run([*old, *command], check=True, capture_output=True)
     groups = [
-        {"assets": name, "model": learned if name == "learned" else "fan", "estimator": kind, "rules": RULES}
+        {
+            "assets": name,
+            "model": learned if name == "learned" else released_machine("fan"),
+            "estimator": kind,
+            "rules": RULES,
+        }
         for name, kind in KINDS.items()
     ]
     fleet = load_fleet(fleet_file := write_fleet(tmp_path, *groups))
