@@ -76,6 +76,7 @@ nav:
           - fleets-in-a-file.md
           - label-ranges.md
           - fit.md
+          - calibration.md
           - replay.md
           - fleet-replay.md
           - compare.md

@@ -3,10 +3,9 @@
 from typing import Annotated, Any, Literal
 
 import msgspec
-import numpy as np
 
+from modewatch_schemas import learned_parts as parts
 from modewatch_schemas import shapes
-from modewatch_schemas.convert import suggest
 from modewatch_schemas.errors import FieldError, Place, quote
 from modewatch_schemas.fields import Matrix, Name, NonNegative, Positive, Section, Vector
 
@@ -14,7 +13,9 @@ MAX_LAGS = 256
 MAX_LEVEL_RULES = 16
 MAX_UNITS = 256
 
-_LARGEST = 1e200
+_FORMAT_1_LIMITS = ("misfit_limit", "bias_limit", "scatter_limit")
+_FORMAT_2_KEYS = ("classifier", "calibration")
+_FORMAT_2_MODE_KEYS = ("stays", "levels", "checks", "scores")
 _Samples = Annotated[int, msgspec.Meta(ge=1, le=10**9)]
 
 
@@ -29,6 +30,11 @@ class LearnedMode(Section, frozen=True, kw_only=True):
     next: list[Name] | None = None
     level_scores: list[Vector] = msgspec.field(default_factory=list)
     """For each of the `level_rules`: a constant, then a weight for each of its channels and units."""
+    stays: parts.Stays | None = None
+    levels: parts.Levels | None = None
+    checks: list[parts.Check] | None = None
+    """One for each output."""
+    scores: parts.Scores | None = None
 
 
 class LevelRule(Section, frozen=True, kw_only=True):
@@ -47,19 +53,19 @@ class Empirical(Section, frozen=True, kw_only=True):
     evidence_cap: Positive
     """The most evidence that one sample can give."""
     dynamics_weight: NonNegative
-    """How much the autoregressions count in naming the mode, beside the level scores."""
+    """How much the autoregressions count in naming the mode, beside the classifier."""
     noise_tracking: Annotated[float, msgspec.Meta(ge=0, lt=1)]
     """The weight of each sample in a running estimate of the noise. At 0 the noise is as stated."""
-    misfit_limit: Positive
-    """A mode is not named while its recent squared errors, in variances, average more than this."""
+    misfit_limit: Positive | None = None
+    """Format 1: a mode is not named while its recent squared errors, in variances, average more than this."""
     false_events_per_day: Positive
     """The rate that the held-out samples support at this threshold."""
     window: _Samples
     """The samples over which errors are averaged to find behaviour that fits no mode."""
     patience: _Samples
     """The samples for which those averages must pass a limit."""
-    bias_limit: list[Positive]
-    scatter_limit: list[Positive]
+    bias_limit: list[Positive] | None = None
+    scatter_limit: list[Positive] | None = None
     interval: list[Positive]
     """Per output, the standard deviations within which 99% of the one-step errors stay."""
     repeat_limit: list[_Samples]
@@ -67,9 +73,9 @@ class Empirical(Section, frozen=True, kw_only=True):
 
 
 class LearnedModel(Section, frozen=True, kw_only=True):
-    """A machine as one autoregression per mode."""
+    """A machine as one autoregression per mode. Format 2 adds what an asset needs to calibrate itself."""
 
-    format: Literal[1]
+    format: Literal[1, 2]
     kind: Literal["autoregressive"]
     name: Name
     description: str = ""
@@ -84,6 +90,8 @@ class LearnedModel(Section, frozen=True, kw_only=True):
     )
     """The first that has no missing channel is used."""
     empirical: Empirical | None = None
+    classifier: parts.Classifier | None = None
+    calibration: parts.Calibrating | None = None
     estimators: dict[Name, dict[str, Any]] = msgspec.field(default_factory=dict)
     modes: dict[Name, LearnedMode]
 
@@ -99,6 +107,7 @@ class LearnedModel(Section, frozen=True, kw_only=True):
         u, y = (len(self.inputs), "input"), (len(self.outputs), "output")
         _check_ranges(self.input_range, u, ("input_range",))
         _check_ranges(self.output_range, y, ("output_range",))
+        self._check_keys_of_format()
         self._check_level_rules()
         for name, mode in self.modes.items():
             _check_regression(mode, u, y, ("modes", name))
@@ -108,18 +117,48 @@ class LearnedModel(Section, frozen=True, kw_only=True):
         if self.empirical:
             for key in ("bias_limit", "scatter_limit", "interval", "repeat_limit"):
                 shapes.check_vector(getattr(self.empirical, key), y, ("empirical", key))
-            if not self.empirical.dynamics_weight and not self.level_rules:
+            if not (self.empirical.dynamics_weight or self.level_rules or self.classifier):
                 problem = "is 0 and there are no level_rules, so nothing could name a mode; make it 1"
                 raise FieldError(("empirical", "dynamics_weight"), problem)
+        if self.classifier and self.calibration:
+            self._check_format_2(self.classifier, self.calibration)
+
+    def _check_keys_of_format(self) -> None:
+        is_second = self.format == 2
+        _check_presence(self, _FORMAT_2_KEYS + ("empirical",) * is_second, self.format, is_second, ())
+        if self.empirical:
+            _check_presence(self.empirical, _FORMAT_1_LIMITS, self.format, not is_second, ("empirical",))
+        for name, mode in self.modes.items():
+            _check_presence(mode, _FORMAT_2_MODE_KEYS, self.format, is_second, ("modes", name))
+        if is_second and self.level_rules:
+            raise FieldError(("level_rules",), "is no key of format 2")
+
+    def _check_format_2(self, classifier: parts.Classifier, calibration: parts.Calibrating) -> None:
+        channels = [*self.inputs, *self.outputs]
+        parts.check_classifier(classifier, channels)
+        if calibration.span not in (1, *classifier.spans):
+            raise FieldError(("calibration", "span"), "expected 1, or one of the classifier's spans")
+        for name, mode in self.modes.items():
+            place = ("modes", name)
+            for key in ("exits", "weights", "evidence"):
+                shapes.check_vector(
+                    getattr(mode.stays, key), (len(self.modes), "mode"), (*place, "stays", key)
+                )
+            for key in ("mean", "std", "smooth_std"):
+                size = (len(channels), "input and output")
+                shapes.check_vector(getattr(mode.levels, key), size, (*place, "levels", key))
+            shapes.check_vector(mode.checks, (len(self.outputs), "output"), (*place, "checks"))
+            for i, check in enumerate(mode.checks or []):
+                parts.check_check(check, self.inputs, self.outputs, (*place, "checks", i))
+            parts.check_scores(mode.scores or parts.Scores(), classifier, (*place, "scores"))
 
     def _check_level_rules(self) -> None:
         known = [*self.inputs, *self.outputs]
         for i, rule in enumerate(self.level_rules):
             shapes.check_names(rule.channels, len(known), ("level_rules", i, "channels"))
+            parts.check_known(rule.channels, known, len(known), ("level_rules", i, "channels"))
             for j, name in enumerate(rule.channels):
                 place = ("level_rules", i, "channels", j)
-                if name not in known:
-                    raise FieldError(place, f"no channel is named {quote(name)}; {suggest(name, known)}")
                 key = "input_range" if name in self.inputs else "output_range"
                 if getattr(self, key) is None:
                     raise FieldError(place, f"{quote(name)} counts by its place in its range; give {key}")
@@ -137,8 +176,8 @@ class LearnedModel(Section, frozen=True, kw_only=True):
 def _check_ranges(ranges: Matrix | None, channels: shapes.Size, place: Place) -> None:
     shapes.check_matrix(ranges, channels, (2, "end of the range"), place)
     for i, (low, high) in enumerate(ranges or []):
-        if not -_LARGEST < low <= high < _LARGEST:
-            raise FieldError((*place, i), f"expected [low, high], each within {_LARGEST:g} of zero")
+        if not -parts.LARGEST < low <= high < parts.LARGEST:
+            raise FieldError((*place, i), f"expected [low, high], each within {parts.LARGEST:g} of zero")
 
 
 def _check_regression(mode: LearnedMode, u: shapes.Size, y: shapes.Size, place: Place) -> None:
@@ -148,20 +187,15 @@ def _check_regression(mode: LearnedMode, u: shapes.Size, y: shapes.Size, place: 
             raise FieldError((*place, key), f"has {len(lags)} lags, above the limit of {MAX_LAGS}")
         for i, matrix in enumerate(lags):
             shapes.check_matrix(matrix, y, columns, (*place, key, i))
-    shapes.check_matrix(mode.covariance, y, y, (*place, "covariance"))
-    if problem := _covariance_problem(mode.covariance):
-        raise FieldError((*place, "covariance"), problem)
+    parts.check_covariance(mode.covariance, y, (*place, "covariance"))
 
 
-def _covariance_problem(rows: Matrix) -> str | None:
-    covariance = np.array(rows)
-    variance = np.diag(covariance)
-    if not ((variance > 1 / _LARGEST).all() and (np.abs(covariance) < _LARGEST).all()):
-        return f"needs variances between {1 / _LARGEST:g} and {_LARGEST:g} on its diagonal"
-    # As correlations, so that the units of the outputs do not matter.
-    correlation = np.clip(covariance / np.sqrt(variance), -_LARGEST, _LARGEST) / np.sqrt(variance)[:, None]
-    if not np.allclose(correlation, correlation.T, rtol=0, atol=1e-6):
-        return "is not symmetric"
-    if np.linalg.eigvalsh(correlation)[0] < 1e-10:
-        return "is not positive definite; raise the variances on its diagonal"
-    return None
+def _check_presence(
+    section: Section, keys: tuple[str, ...], version: int, wanted: bool, place: Place
+) -> None:
+    for key in keys:
+        if (getattr(section, key) is not None) != wanted:
+            problem = (
+                f"is missing, and format {version} needs it" if wanted else f"is no key of format {version}"
+            )
+            raise FieldError((*place, key), problem)

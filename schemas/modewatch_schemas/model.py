@@ -7,7 +7,7 @@ from modewatch_schemas.learned import LearnedModel
 from modewatch_schemas.parameters import with_numbers
 from modewatch_schemas.state_space import StateSpaceModel
 
-MODEL_FORMAT = 1
+MODEL_FORMAT, LEARNED_FORMAT = 1, 2
 
 Model = StateSpaceModel | LearnedModel
 
@@ -18,8 +18,9 @@ def parse_model(data: object) -> Model:
     """Validate the content of a model file. A mistake raises a FieldError."""
     if not isinstance(data, dict):
         raise FieldError((), "not a model: expected keys such as format, outputs and modes")
-    check_format(resolve(data.get("format", MODEL_FORMAT)), MODEL_FORMAT, "model")
     kind = data.get("kind", "state-space")
+    newest = LEARNED_FORMAT if kind == "autoregressive" else MODEL_FORMAT
+    check_format(resolve(data.get("format", MODEL_FORMAT)), newest, "model")
     if not isinstance(kind, str) or kind not in _KINDS:
         raise FieldError(("kind",), f"{quote(kind)} is not known; {suggest(str(kind), _KINDS)}")
     if kind == "state-space":

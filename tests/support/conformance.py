@@ -11,6 +11,25 @@ from tests.support.models import as_data
 __all__ = ["Case", "Conformance", "feed"]
 
 
+def _scale_format_2(data, name, factor):
+    def factors(names):
+        return np.array([factor if each == name else 1.0 for each in names])
+
+    classifier, channels = data["classifier"], [*data.get("inputs", []), *data["outputs"]]
+    for key in ("centre", "scale"):
+        classifier[key] = (classifier[key] * factors(classifier["channels"])).tolist()
+    for mode in data["modes"].values():
+        mode["levels"] = {key: (own * factors(channels)).tolist() for key, own in mode["levels"].items()}
+        for check, own in zip(mode["checks"], factors(data["outputs"]), strict=True):
+            check["relation"] = (
+                np.array(check["relation"]) * own / factors(["", *check.get("partners", [])])
+            ).tolist()
+            for key in ("level", "drift"):
+                check[key] = np.multiply(check[key], own).tolist()
+            for key in ("fast", "slow", "wander", "spread"):
+                check[key] = np.multiply(check[key], [own, own, own, 1]).tolist()
+
+
 def with_first_output_scaled(model, factor):
     data = as_data(model)
     scale = np.r_[factor, np.ones(len(model.outputs) - 1)]
@@ -22,6 +41,8 @@ def with_first_output_scaled(model, factor):
                 (a * np.outer(scale, 1 / scale)).tolist() for a in mode.get("output_lags", [])
             ]
             mode["input_lags"] = [(b * scale[:, None]).tolist() for b in mode.get("input_lags", [])]
+        if "classifier" in data:
+            _scale_format_2(data, model.outputs[0], factor)
         if "output_range" in data:
             data["output_range"] = (data["output_range"] * scale[:, None]).tolist()
         return parse_model(data)

@@ -8,12 +8,14 @@ import numpy as np
 import polars as pl
 from scipy.optimize import linear_sum_assignment
 
+from modewatch import load_model
 from modewatch.offline.fitting.fit import fit
 from modewatch.simulation.conditions import Conditions
 from modewatch.simulation.simulator import Simulator, Stretch
-from modewatch_estimators.base.findings import SensorFinding, Switch
+from modewatch_estimators.base.findings import CalibrationStatus, Drift, SensorFinding, Switch
 from modewatch_estimators.base.registry import create_estimator
 from tests.support.models import machine
+from tests.support.outside import ROOT
 
 FAN_MODES = list(machine("fan").modes)
 STAGES = ["off", "low", "high"]
@@ -69,6 +71,12 @@ def fitted_chiller():
     return fit_tables(chiller_table(chiller(2500, 1)), label="mode")
 
 
+@cache
+def stored_model(name):
+    """The fan or the chiller in format 1, as the first release fitted it."""
+    return load_model(ROOT / "tests" / "samples" / f"learned-model-1-{name}.yaml")
+
+
 def numbered_as(model, names, data):
     """The same samples, with the modes numbered as in the model."""
     order = np.array([*(list(model.modes).index(name) for name in names), -1])
@@ -79,7 +87,10 @@ class Run:
     """`bank` on samples whose modes are numbered as in the model."""
 
     def __init__(self, model, data, **settings):
-        findings, self.estimates = create_estimator(model, "bank", settings).start().process(data.u, data.y)
+        self.observer = create_estimator(model, "bank", settings).start()
+        findings, self.estimates = self.observer.process(data.u, data.y)
+        self.drifts = [finding for finding in findings if isinstance(finding, Drift)]
+        self.statuses = [finding for finding in findings if isinstance(finding, CalibrationStatus)]
         self.switches = [finding for finding in findings if isinstance(finding, Switch)]
         self.faults = [finding for finding in findings if isinstance(finding, SensorFinding)]
         self.accuracy = np.mean(self.estimates.mode == data.modes)

@@ -22,7 +22,11 @@ _FOR_STATE_SPACE = {
     "hybrid": "papers.hybrid.estimator.Hybrid",
     "zonotope": "papers.zonotope.estimator.Zonotope",
 }
-_FOR_LEARNED = {"bank": "learned.bank.estimator.LearnedBank"}
+_FOR_LEARNED = {
+    1: {"bank": "learned.bank.estimator.LearnedBank"},
+    2: {"bank": "learned.ensemble.estimator.Ensemble"},
+}
+"""By the format of the model file."""
 
 ESTIMATOR_NAMES = tuple(_FOR_STATE_SPACE)
 """Those that come with modewatch."""
@@ -61,7 +65,7 @@ def check_settings(model: Model) -> None:
 def _method(model: Model, name: str) -> type[Estimator[Any]]:
     if name not in ESTIMATOR_NAMES:
         return _installed(name)
-    paths = _FOR_STATE_SPACE if isinstance(model, StateSpaceModel) else _FOR_LEARNED
+    paths = _FOR_STATE_SPACE if isinstance(model, StateSpaceModel) else _FOR_LEARNED[model.format]
     if name not in paths:
         raise AssumptionError(
             f"{name} needs a state-space model, and {model.name} is a learned one; use bank"

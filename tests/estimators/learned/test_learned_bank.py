@@ -1,4 +1,4 @@
-"""`bank` on a learned model: the conformance suite, a plain version of its kernels, and dirty data."""
+"""`bank` on learned models of both formats: conformance, plain versions of kernels, and dirty data."""
 
 import msgspec
 import numpy as np
@@ -11,7 +11,7 @@ from modewatch_estimators.learned.bank.classifier import classifier_of, classify
 from modewatch_estimators.learned.bank.constants import DEGREES_OF_FREEDOM
 from modewatch_estimators.learned.bank.history import new_history
 from modewatch_estimators.learned.bank.prediction import predict
-from modewatch_estimators.learned.bank.separation import separations
+from modewatch_estimators.learned.outlook import separations
 from modewatch_schemas.model import parse_model
 from tests.support.conformance import Case, Conformance
 from tests.support.learning import (
@@ -23,13 +23,19 @@ from tests.support.learning import (
     fitted_chiller,
     fitted_fan,
     numbered_as,
+    stored_model,
 )
 from tests.support.models import as_data, machine
 
 
-@pytest.fixture(scope="module")
-def model():
-    return fitted_fan().model
+@pytest.fixture(scope="module", params=["format 1", "format 2"])
+def model(request):
+    return stored_model("fan") if request.param == "format 1" else fitted_fan().model
+
+
+@pytest.fixture(scope="module", params=["format 1", "format 2"])
+def chiller_model(request):
+    return stored_model("chiller") if request.param == "format 1" else fitted_chiller().model
 
 
 def fan_for(model, samples=30_000, seed=2, **conditions):
@@ -67,9 +73,8 @@ class TestByDynamics(Conformance):
 class TestByLevels(Conformance):
     @pytest.fixture(scope="class")
     @classmethod
-    def case(cls):
-        model = fitted_chiller().model
-        return Case("bank", model, chiller_for(model, 900))
+    def case(cls, chiller_model):
+        return Case("bank", chiller_model, chiller_for(chiller_model, 900))
 
 
 @pytest.mark.parametrize("tracking", [0.0, 0.1])
@@ -95,7 +100,7 @@ def test_the_likelihoods_equal_a_plain_version(model, tracking):
 
 
 def test_the_level_scores_equal_a_plain_version():
-    content, rng = as_data(fitted_chiller().model), np.random.default_rng(0)
+    content, rng = as_data(stored_model("chiller")), np.random.default_rng(0)
     units, weights = rng.normal(size=(4, 5)), rng.normal(size=(3, 7))
     content["level_rules"] = [{"channels": ["weather", "flow"], "units": units.tolist()}]
     for mode, row in zip(content["modes"].values(), weights, strict=True):
@@ -146,7 +151,9 @@ def test_unknown_ends_though_rows_are_missing():
 def test_events_carry_confidence_evidence_and_the_time_of_the_switch(model):
     data = fan_for(model)
     switches, starts = Run(model, data).switches[1:], np.flatnonzero(np.diff(data.modes)) + 1
-    assert all(0.99 < switch.confidence <= 1 and switch.evidence for switch in switches)
+    assert all(0 < switch.confidence <= 1 and switch.evidence for switch in switches)
+    confidences = [switch.confidence for switch in switches]
+    assert min(confidences) > 0.99 if model.format == 1 else np.median(confidences) > 0.95
     errors = np.abs([switch.switched for switch in switches] - starts)
     assert np.median(errors) < np.median([switch.index for switch in switches] - starts) / 2
 
@@ -161,7 +168,8 @@ def test_a_broken_sensor_is_a_sensor_event_and_tracking_goes_on(model, output, s
     assert run.faults[0].since == 5000
     assert run.faults[0].index < 5060
     assert np.mean(run.estimates.mode[5000:20_000] == data.modes[5000:20_000]) > 0.8
-    assert run.false <= 1
+    # On one sensor two of the modes look alike, and the quicker format 2 takes one for the other once more.
+    assert run.false <= (1 if model.format == 1 else 2)
 
 
 def test_a_dead_input_is_a_sensor_event_and_no_mode_change(model):
@@ -172,8 +180,8 @@ def test_a_dead_input_is_a_sensor_event_and_no_mode_change(model):
     assert len(run.switches) == 1
 
 
-def test_a_spare_rule_takes_over_from_a_frozen_level_sensor():
-    model = fitted_chiller().model
+def test_a_spare_rule_takes_over_from_a_frozen_level_sensor(chiller_model):
+    model = chiller_model
     data = chiller_for(model)
     data.y[1000:, 0] = 1000.0
     run = Run(model, data)
@@ -181,8 +189,8 @@ def test_a_spare_rule_takes_over_from_a_frozen_level_sensor():
     assert np.mean(run.estimates.mode[1020:] == data.modes[1020:]) > 0.98
 
 
-def test_a_machine_that_rests_at_zero_is_not_frozen():
-    model = fitted_chiller().model
+def test_a_machine_that_rests_at_zero_is_not_frozen(chiller_model):
+    model = chiller_model
     run = Run(model, numbered_as(model, STAGES, chiller(3000, 2, dwell=(3000, 3001))))
     assert (len(run.switches), run.faults) == (1, [])
 

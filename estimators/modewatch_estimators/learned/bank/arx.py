@@ -54,6 +54,16 @@ def arx_of(model: LearnedModel) -> Arx:
     )
 
 
+def settled_slopes(arx: Arx, m: int) -> Floats:
+    """By mode, output and channel: where the residual settles once that channel has moved by 1."""
+    (modes, p), split = arx.offset.shape, arx.order * arx.offset.shape[1]
+    inputs = (
+        arx.weights[:, :, split:].reshape(modes, p, (arx.weights.shape[2] - split) // max(m, 1), m).sum(2)
+    )
+    outputs = arx.weights[:, :, :split].reshape(modes, p, arx.order, p).sum(2)
+    return np.concatenate([-inputs, np.eye(p) - outputs], axis=2)
+
+
 def assemble(
     offset: Floats,
     weights: Floats,

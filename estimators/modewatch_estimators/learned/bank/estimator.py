@@ -88,7 +88,7 @@ class LearnedBank(Estimator[Memory]):
             seen = predict(self._arx, memory.history, u, y)
             class_scores = classify(self._classifier, self._arx, memory.history.places, u, y, seen)
             decisions = decide(self._rules, memory.cusum, block.first + row, y, seen, class_scores)
-            estimate_outputs(self._arx, y, seen, decisions, row, estimates)
+            estimate_outputs(self._arx, y, seen, decisions.mode, decisions.named, row, estimates)
             named = decisions.named.nonzero()[0].tolist()
             switches = [self._switch(decisions, k, block.first + row + k) for k in named]
             findings += sorted([*faults, *switches], key=lambda finding: finding.index)

@@ -31,8 +31,8 @@ def empirical_of(model: LearnedModel, arx: Arx) -> Empirical:
 
 def rules_of(model: LearnedModel, arx: Arx, settings: Settings) -> Rules:
     empirical = empirical_of(model, arx)
-    measured = _log_run_length(model, empirical.false_events_per_day)
-    wanted = _log_run_length(model, settings.false_events_per_day or empirical.false_events_per_day)
+    measured = log_run_length(model, empirical.false_events_per_day)
+    wanted = log_run_length(model, settings.false_events_per_day or empirical.false_events_per_day)
     # The chance of a false event is taken to fall exponentially with what the threshold is worth.
     moved = empirical.threshold + (wanted - measured) / evidence_worth(model, arx)
     stricter = wanted / measured
@@ -40,7 +40,7 @@ def rules_of(model: LearnedModel, arx: Arx, settings: Settings) -> Rules:
         threshold=float(moved if stricter > 1 else empirical.threshold * stricter),
         cap=float(empirical.evidence_cap),
         dynamics_weight=float(empirical.dynamics_weight),
-        misfit_limit=float(empirical.misfit_limit),
+        misfit_limit=float(empirical.misfit_limit or ASSUMED_MISFIT),
         dwell=dwell_samples(model),
         window=empirical.window,
         patience=empirical.patience,
@@ -53,7 +53,7 @@ def rules_of(model: LearnedModel, arx: Arx, settings: Settings) -> Rules:
 def evidence_worth(model: LearnedModel, arx: Arx) -> float:
     """What a unit of evidence is worth in log odds. Below 1 where correlated errors overstate it."""
     empirical = empirical_of(model, arx)
-    return min(1.0, _log_run_length(model, empirical.false_events_per_day) / empirical.threshold)
+    return min(1.0, log_run_length(model, empirical.false_events_per_day) / empirical.threshold)
 
 
 def white_noise_spread(window: int) -> Floats:
@@ -61,7 +61,7 @@ def white_noise_spread(window: int) -> Floats:
     return np.divide([[1.0], [0.6]], math.sqrt(2 * window - 1))
 
 
-def _log_run_length(model: LearnedModel, events_per_day: float) -> float:
+def log_run_length(model: LearnedModel, events_per_day: float) -> float:
     """The logarithm of the samples from one false event to the next."""
     return max(math.log(DAY) - math.log(model.sample_period) - math.log(events_per_day), 1.0)
 

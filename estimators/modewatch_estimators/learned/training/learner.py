@@ -3,153 +3,216 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
-from typing import Literal, NamedTuple
 
+import msgspec
 import numpy as np
 
 from modewatch_estimators.base.arrays import Floats, Ints
-from modewatch_estimators.learned.bank.arx import assemble
-from modewatch_estimators.learned.bank.classifier import LevelRule, stack_rules
-from modewatch_estimators.learned.bank.constants import GAUSSIAN_INTERVAL
-from modewatch_estimators.learned.bank.cusum_state import Rules
-from modewatch_estimators.learned.training.arx_fit import ArxFit, Moments
+from modewatch_estimators.base.findings import UNKNOWN
+from modewatch_estimators.learned.bank.constants import DAY
+from modewatch_estimators.learned.bank.rules import Settings
+from modewatch_estimators.learned.ensemble.estimator import Ensemble
+from modewatch_estimators.learned.ensemble.features import features_of
+from modewatch_estimators.learned.training import channels, fleet, limits
+from modewatch_estimators.learned.training.arx_fit import ArxFit
+from modewatch_estimators.learned.training.assembly import (
+    LIMIT_DIGITS,
+    WEIGHT_DIGITS,
+    Names,
+    arx_mode,
+    rounded,
+)
 from modewatch_estimators.learned.training.cleaning import (
     mended,
     without_absurd_values,
     without_frozen_values,
 )
-from modewatch_estimators.learned.training.error_limits import measure_interval, with_error_limits
-from modewatch_estimators.learned.training.logistic import LogisticRules
-from modewatch_estimators.learned.training.network import Network, averaged
-from modewatch_estimators.learned.training.samples import FOLDS, HALVES, Samples
-from modewatch_estimators.learned.training.thresholds import Choice, best_dwell, best_thresholds, open_rules
-from modewatch_estimators.learned.training.trial import Outcome, Trial, outcome_of
+from modewatch_estimators.learned.training.dynamics import Candidate, Dynamics
+from modewatch_estimators.learned.training.ensemble import CAP, Panel, blend, capped
+from modewatch_estimators.learned.training.experts import Expert
+from modewatch_estimators.learned.training.samples import HALVES, Samples
+from modewatch_estimators.learned.training.trial import THRESHOLDS, Outcome, Trials, Tuning, outcome_of
+from modewatch_schemas.learned import Empirical, LearnedModel
+from modewatch_schemas.learned_parts import Calibrating, Classifier, Scores
 
 Progress = Callable[[float], None]
 
-_CLOSE_LOSS = 0.01
-"""Per sample and output. Of the orders that predict about as well as the best, the lowest is taken."""
-_ALIKE, _UNLIKE = 0.5, 1.0
-"""The standard errors by which a candidate must beat a safer one. Those of one kind err alike."""
-_BLURS = (0.01, 0.001, 0.0)
-_NOISE_TRACKING = 1 / 16
-_SWITCHES_FOR_A_NETWORK = 100
+_CONTENDER = 2.5
+"""The ARX models are tuned to name the modes only if they start within this factor of the best expert."""
+_ROWS_AT_ONCE = 20_000
 
 
 @dataclass(frozen=True)
 class Learned:
     """The model from all samples, and what the same choices did on the held-out folds."""
 
+    model: LearnedModel
     dynamics: ArxFit
-    noise_tracking: float
-    level_rules: list[LevelRule]
-    rules: Rules
-    ranges: Floats
-    interval: Floats
-    repeat_limit: Ints
+    distrusted: list[str]
+    """The channels whose level does not count in naming the mode."""
     outcome: Outcome
     reported: Ints
     """The mode that stood reported at each held-out sample."""
 
 
-class _Candidate(NamedTuple):
-    order: int
-    blur: float = 0.0
-    noise_tracking: float = 0.0
-    dynamics_weight: float = 1.0
-    levels: Literal["none", "linear", "network"] = "none"
-
-
-def learn(samples: Samples, seed: int = 0, progress: Progress = lambda share: None) -> Learned:
+def learn(samples: Samples, names: Names, seed: int = 0, progress: Progress = lambda share: None) -> Learned:
     """Every mode must have samples in which all channels are present."""
-    return _Learner(samples, seed, progress).learn()
+    return _Learner(samples, names, seed, progress).learn()
 
 
 class _Learner:
-    def __init__(self, samples: Samples, seed: int, progress: Progress) -> None:
+    def __init__(self, samples: Samples, names: Names, seed: int, progress: Progress) -> None:
+        self._raw, self._names, self._progress = samples, names, progress
+        self._channels = [*names.inputs, *names.outputs]
         self._samples, self._repeat_limit = without_frozen_values(without_absurd_values(samples))
-        self._clean, self._progress = mended(self._samples), progress
-        self._moments = Moments(self._clean, np.all(~np.isnan(self._samples.y), axis=1))
-        self._shrinkage = {order: self._moments.best_shrinkage(order) for order in self._moments.orders}
-        self._linear = LogisticRules(self._clean)
-        self._network = Network(self._clean, self._linear.telling, seed)
-        self._interval = np.full(samples.y.shape[1], GAUSSIAN_INTERVAL)
-        self._choices: dict[_Candidate, Choice] = {}
-        self._level_rules = cache(self._fit_level_rules)
+        self._clean, self._trials = mended(self._samples), Trials(self._samples)
+        self._dynamics = Dynamics(self._samples, self._clean)
+        self._candidate = self._dynamics.predictive
+        self._arx = self._dynamics.settle(self._candidate)
+        self._gains, places = fleet.gains_of(self._clean), channels.places_of(self._clean)
+        self._drifting = channels.drifting_channels(places, self._samples)
+        self._telling = channels.telling_channels(places, samples.labels)[: None if samples.modes > 1 else 0]
+        low, high = self._clean.ranges[self._telling].T
+        classifier = Classifier(
+            channels=[self._channels[c] for c in self._telling],
+            centre=((low + high) / 2).tolist(),
+            scale=np.where(high - low > 1e-100, (high - low) / 2, 1.0).tolist(),
+            spans=channels.spans_for(places),
+        )
+        self._classifier: Classifier = rounded(classifier, WEIGHT_DIGITS)
+        features = features_of(self._classifier, self._channels)
+        self._panel = Panel(self._samples, self._classifier, features, self._arx.seen.lone, self._gains, seed)
+        self._weights: dict[Expert, float] = {}
+        self._dynamics_weight, self._distrusted = 0.0, self._telling[:0]
 
     def learn(self) -> Learned:
-        # How far off a value must be to count as a spike bears on every trial, so it is measured first.
-        predictive = self._predictive()
-        self._interval = measure_interval(self._trial(predictive))
-        chosen = self._choose(predictive) if self._samples.modes > 1 else predictive
-        self._interval = measure_interval(self._trial(chosen))
-        trial = self._trial(chosen)
-        rules = best_dwell(trial, best_thresholds(trial, open_rules(trial, chosen.dynamics_weight)).rules)
-        rules = with_error_limits(trial, rules, chosen.order)
-        decisions = trial.decide(rules)
-        return Learned(
-            dynamics=self._dynamics(chosen, None),
-            noise_tracking=chosen.noise_tracking,
-            level_rules=self._level_rules(chosen.levels, None),
-            rules=rules,
-            ranges=self._clean.ranges,
-            interval=self._interval,
-            repeat_limit=self._repeat_limit,
-            outcome=outcome_of(self._samples, decisions),
-            reported=decisions.mode,
+        samples = self._samples
+        self._progress(0.1)
+        evidence = self._weigh_experts() if samples.modes > 1 else np.zeros((len(samples.y), 1))
+        tunings = [self._trials.tune(evidence, threshold, by_pair=True) for threshold in THRESHOLDS]
+        enough = min(tuning.cost for tuning in tunings) * (1 + self._trials.chance / 2)
+        tuning = next(tuning for tuning in tunings if tuning.cost <= enough)
+        self._progress(0.8)
+        model = self._model(evidence, tuning)
+        reported = self._validate(model, self._trials.named(evidence, tuning))
+        outcome = outcome_of(samples, reported)
+        # One more than was seen, since a recording without any says only that they are rarer than that.
+        rate = (outcome.false + 1) * DAY / (np.count_nonzero(samples.labels >= 0) * self._names.period)
+        assert model.empirical
+        empirical = msgspec.structs.replace(
+            model.empirical, false_events_per_day=rounded(float(rate), LIMIT_DIGITS)
         )
+        model = msgspec.structs.replace(model, empirical=empirical)
+        model.check()
+        self._progress(1.0)
+        distrusted = [self._channels[c] for c in sorted(self._distrusted)]
+        return Learned(model, self._dynamics.fit(self._candidate, None), distrusted, outcome, reported)
 
-    def _predictive(self) -> _Candidate:
-        losses = {order: loss for order, (_, loss) in self._shrinkage.items()}
-        enough = min(losses.values()) + _CLOSE_LOSS * self._samples.y.shape[1]
-        return _Candidate(next(order for order, loss in losses.items() if loss <= enough))
+    def _weigh_experts(self) -> Floats:
+        """Return their held-out evidence together."""
+        distrusted = self._panel.distrusted(
+            self._drifting[self._telling], self._telling < len(self._names.inputs)
+        )
+        self._distrusted, experts = self._telling[distrusted], self._panel.experts(distrusted)
+        self._progress(0.4)
+        evidence = [self._panel.evidence(expert) for expert in experts]
+        tunings = [self._trials.tune(own) for own in evidence]
+        self._progress(0.6)
 
-    def _choose(self, predictive: _Candidate) -> _Candidate:
-        """Settle one thing at a time. Each list begins with what is safest on data unlike the training's."""
-        orders, trackings = self._moments.orders, (_NOISE_TRACKING, 0.0)
-        best = self._first_good([predictive._replace(noise_tracking=rate) for rate in trackings])
-        best = self._first_good([best._replace(order=order) for order in orders])
-        if best.order:
-            near = orders[orders.index(best.order) :][:2]
-            best = self._first_good([best._replace(order=o, blur=blur) for blur in _BLURS for o in near])
-        best = self._first_good([best._replace(noise_tracking=rate) for rate in trackings])
-        if not self._linear.channels:
-            return best
-        by_levels = [predictive._replace(dynamics_weight=0.0, levels="linear")]
-        if len(self._samples.starts) > _SWITCHES_FOR_A_NETWORK:
-            by_levels.append(predictive._replace(dynamics_weight=0.0, levels="network"))
-        return self._first_good([*by_levels, best, best._replace(levels="linear")], _UNLIKE)
+        @cache
+        def tried(candidate: Candidate) -> Tuning:
+            return self._trials.tune(capped(self._dynamics.held_out(candidate).seen))
 
-    def _first_good(self, candidates: list[_Candidate], standard_errors: float = _ALIKE) -> _Candidate:
-        """The first that names the modes about as well as any."""
-        for candidate in candidates:
-            if candidate not in self._choices:
-                trial = self._trial(candidate)
-                self._choices[candidate] = best_thresholds(
-                    trial, open_rules(trial, candidate.dynamics_weight)
+        if tried(self._candidate).cost < _CONTENDER * min(tuning.cost for tuning in tunings):
+            self._candidate = self._dynamics.most_telling(lambda own: tried(own).cost, self._trials.chance)
+            self._arx = self._dynamics.settle(self._candidate)
+        evidence.append(capped(self._arx.seen))
+        tunings.append(tried(self._candidate))
+        costs = [tuning.cost for tuning in tunings]
+        weights = rounded(blend(experts, evidence, costs, self._trials.chance).tolist(), LIMIT_DIGITS)
+        self._weights = {expert: weight for expert, weight in zip(experts, weights, strict=False) if weight}
+        self._dynamics_weight = weights[-1]
+        return np.asarray(sum(weight * own for weight, own in zip(weights, evidence, strict=True)))
+
+    def _model(self, evidence: Floats, tuning: Tuning) -> LearnedModel:
+        names, ranges, m, seen = self._names, self._clean.ranges, len(self._names.inputs), self._arx.seen
+        fit = self._dynamics.fit(self._candidate, None)
+        with np.errstate(invalid="ignore"):
+            innovations = (self._samples.y - seen.predicted) / seen.widening
+        innovations[seen.lone | np.isinf(seen.widening)] = np.nan
+        std = np.sqrt(np.diagonal(fit.covariance, axis1=1, axis2=2))
+        checks = limits.fit_checks(self._clean, innovations, std, fit.order, self._channels)
+        span = fleet.calibration_span(self._samples, self._classifier.spans)
+        levels = fleet.levels_of(self._clean, self._gains, span, self._drifting)
+        stays, (classifier, scores) = self._trials.stays(evidence, tuning), self._experts(None)
+        return LearnedModel(
+            format=2,
+            kind="autoregressive",
+            name=names.model,
+            sample_period=names.period,
+            inputs=names.inputs,
+            outputs=names.outputs,
+            input_range=ranges[:m].tolist() or None,
+            output_range=ranges[m:].tolist(),
+            empirical=Empirical(
+                threshold=tuning.threshold,
+                evidence_cap=CAP,
+                dynamics_weight=self._dynamics_weight,
+                noise_tracking=self._candidate.noise_tracking,
+                false_events_per_day=1.0,
+                window=limits.WINDOW,
+                patience=limits.PATIENCE,
+                interval=rounded(self._dynamics.interval.tolist(), LIMIT_DIGITS),
+                repeat_limit=self._repeat_limit.tolist(),
+            ),
+            classifier=classifier,
+            calibration=Calibrating(
+                recordings=len(self._samples.firsts),
+                span=span,
+                gain_odds=rounded([float(odds) for odds in fleet.gain_odds(self._gains)], LIMIT_DIGITS),
+            ),
+            modes={
+                name: msgspec.structs.replace(
+                    arx_mode(fit, j, ranges),
+                    stays=rounded(stays[j], LIMIT_DIGITS),
+                    levels=rounded(levels[j], LIMIT_DIGITS),
+                    checks=rounded(checks[j], LIMIT_DIGITS),
+                    scores=rounded(scores[j], WEIGHT_DIGITS),
                 )
-                self._progress(min(len(self._choices) / (len(self._moments.orders) + 10), 1.0))
-        least = min(self._choices[candidate].cost for candidate in candidates)
-        enough = least * (1 + standard_errors / np.sqrt(len(self._samples.starts)))
-        return next(candidate for candidate in candidates if self._choices[candidate].cost <= enough)
-
-    def _trial(self, candidate: _Candidate) -> Trial:
-        shared = self._clean.ranges, self._interval, candidate.noise_tracking
-        arx = [assemble(*self._dynamics(candidate, half), *shared) for half in range(HALVES)]
-        rules = [self._level_rules(candidate.levels, fold) for fold in range(FOLDS)]
-        return Trial.run(self._samples, arx, [stack_rules(own, self._samples.modes) for own in rules])
-
-    def _dynamics(self, candidate: _Candidate, without: int | None) -> ArxFit:
-        return self._moments.fit(
-            candidate.order, self._shrinkage[candidate.order][0], candidate.blur, without
+                for j, name in enumerate(names.modes)
+            },
         )
 
-    def _fit_level_rules(self, kind: str, without: int | None) -> list[LevelRule]:
-        if kind != "network":
-            return self._linear.fit(without) if kind == "linear" else []
-        if without is None:
-            # Together the folds' networks have seen every sample, and they vary less than a new one would.
-            network = averaged([self._level_rules(kind, fold)[0] for fold in range(FOLDS)])
-        else:
-            network = self._network.fit(without)
-        return [network, *self._level_rules("linear", without)]
+    def _experts(self, without: int | None) -> tuple[Classifier, list[Scores]]:
+        return self._panel.assemble(self._weights, without)
+
+    def _validate(self, model: LearnedModel, named: Ints) -> Ints:
+        """Run the estimator itself, so that calibration and `unknown` count too.
+
+        A machine that was left out meets the experts and the ARX models that have not seen it. Where none
+        can be left out, the held-out modes stand but for where the model says `unknown`.
+        """
+        folds, samples, reported = self._samples.machine_folds, self._raw, np.empty_like(named)
+        estimator = cache(
+            lambda fold: Ensemble(model if fold is None else self._without(model, fold), Settings())
+        )
+        for i, own in enumerate(samples.recordings):
+            observer = estimator(int(folds[i]) if len(folds) else None).start()
+            for first in range(own.start, own.stop, _ROWS_AT_ONCE):
+                rows = slice(first, min(first + _ROWS_AT_ONCE, own.stop))
+                reported[rows] = observer.process(samples.u[rows], samples.y[rows])[1].mode
+        return reported if len(folds) else np.where(reported == UNKNOWN, UNKNOWN, named)
+
+    def _without(self, model: LearnedModel, fold: int) -> LearnedModel:
+        (classifier, scores), fit = self._experts(fold), self._dynamics.fit(self._candidate, fold % HALVES)
+        modes = {
+            name: msgspec.structs.replace(
+                arx_mode(fit, j, self._clean.ranges),
+                stays=mode.stays,
+                levels=mode.levels,
+                checks=mode.checks,
+                scores=scores[j],
+            )
+            for j, (name, mode) in enumerate(model.modes.items())
+        }
+        return msgspec.structs.replace(model, classifier=classifier, modes=modes)

@@ -2,13 +2,19 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
-from modewatch_estimators.base.arrays import Floats, Ints
+from modewatch_estimators.base.arrays import Flags, Floats, Ints
 
 FOLDS = 4
 HALVES = 2
+GAP_ROWS = 8
+"""Rows of NaN that stand for any longer gap. The estimator trusts no history across so many."""
+
+_BY_QUARTER = (0, 2, 1, 3)
+_MOST_OF_A_MODE = 0.75
 
 
 @dataclass(frozen=True)
@@ -19,16 +25,36 @@ class Samples:
     y: Floats
     labels: Ints
     modes: int
+    firsts: tuple[int, ...] = (0,)
+    """The first row of each recording. Each is calibrated by itself, as an asset would be."""
+    machines: tuple[int, ...] = (0,)
+    """The machine of each recording, counted from 0."""
 
     @cached_property
     def channels(self) -> Floats:
         return np.hstack([self.u, self.y])
 
     @cached_property
+    def recordings(self) -> list[slice]:
+        return [slice(*ends) for ends in pairwise([*self.firsts, len(self.labels)])]
+
+    @cached_property
+    def recording(self) -> Ints:
+        """The recording of each row."""
+        return np.repeat(np.arange(len(self.firsts)), np.diff([*self.firsts, len(self.labels)]))
+
+    @cached_property
     def starts(self) -> Ints:
         """The first row of each stretch in one mode. Rows without a label do not end a stretch."""
         known = np.flatnonzero(self.labels >= 0)
-        return np.compress(np.diff(self.labels[known], prepend=-1) != 0, known)
+        key = self.recording[known] * self.modes + self.labels[known]
+        return np.compress(np.diff(key, prepend=-1) != 0, known)
+
+    @cached_property
+    def switched(self) -> Flags:
+        """By stretch, whether a switch began it, and not its recording."""
+        switched: Flags = np.diff(self.recording[self.starts], prepend=-1) == 0
+        return switched
 
     @cached_property
     def stretch(self) -> Ints:
@@ -55,21 +81,42 @@ class Samples:
         return np.flatnonzero((self.labels >= 0) & (self.age >= self.dwell // 10))
 
     @cached_property
-    def fold(self) -> Ints:
-        """The fold of each row: which quarter of its mode's rows it lies in, in order of time.
+    def machine_folds(self) -> Ints:
+        """The fold of each recording, if whole machines can be left out. Otherwise empty."""
+        shown = np.zeros((max(self.machines) + 1, self.modes), np.bool_)
+        shown[np.take(self.machines, self.recording[self.starts]), self.labels[self.starts]] = True
+        folds = (np.cumsum(shown.any(1)) - 1) % FOLDS
+        is_shared = [len(set(folds[shown[:, j]])) > 1 for j in range(self.modes)]
+        return folds[list(self.machines)] if 2 * sum(is_shared) > self.modes else np.empty(0, np.int64)
 
-        So every mode is tried on times that the model has not seen, however its stretches lie.
+    @cached_property
+    def fold(self) -> Ints:
+        """The fold of each row: by machine, or else by which quarter of its mode's time its stretch lies in.
+
+        So every mode is tried on machines or stretches that the model has not seen. Only a stretch that is
+        most of its mode is cut. Even and odd folds are the halves.
         """
         fold = np.zeros(len(self.labels), np.int64)
         for j in range(self.modes):
             own = np.flatnonzero(self.labels == j)
-            fold[own] = np.arange(len(own)) * FOLDS // max(len(own), 1)
+            if len(self.machine_folds) and np.ptp(self.machine_folds[self.recording[own]]):
+                fold[own] = self.machine_folds[self.recording[own]]
+                continue
+            _, first, stretch, size = np.unique(self.stretch[own], True, True, True)
+            is_most = size[stretch] > _MOST_OF_A_MODE * len(own)
+            place = np.where(is_most, np.arange(len(own)), (first + size // 2)[stretch])
+            fold[own] = np.take(_BY_QUARTER, place * FOLDS // max(len(own), 1))
         last_known: Ints = np.maximum.accumulate(np.where(self.labels >= 0, np.arange(len(fold)), 0))
         return fold[last_known]
 
     @cached_property
     def half(self) -> Ints:
-        return self.fold * HALVES // FOLDS
+        return self.fold % HALVES
+
+    @cached_property
+    def informed(self) -> Flags:
+        informed: Flags = ~np.isnan(self.y).all(1)
+        return informed
 
     @cached_property
     def ranges(self) -> Floats:

@@ -4,7 +4,8 @@ import math
 
 from modewatch.offline.checking.inputs import UNSTATED_RANGE
 from modewatch.offline.checking.report import AssumedInput, ModeReport, Outlook, SwitchReport
-from modewatch_estimators.learned.bank.separation import separations
+from modewatch.offline.checking.sensitivity import smallest_changes
+from modewatch_estimators.learned.outlook import separations
 from modewatch_schemas.learned import LearnedModel
 
 
@@ -23,6 +24,7 @@ def learned_inputs(model: LearnedModel) -> list[AssumedInput]:
 
 
 def learned_modes(model: LearnedModel) -> list[ModeReport]:
+    changes = smallest_changes(model)
     return [
         ModeReport(
             name=name,
@@ -30,6 +32,7 @@ def learned_modes(model: LearnedModel) -> list[ModeReport]:
             stable=None,
             hidden_states=[],
             state_std={output: math.sqrt(mode.covariance[i][i]) for i, output in enumerate(model.outputs)},
+            smallest_change=changes[name],
         )
         for name, mode in model.modes.items()
     ]

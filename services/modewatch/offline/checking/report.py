@@ -38,6 +38,8 @@ class ModeReport(Struct, frozen=True, kw_only=True):
     hidden_states: list[str]
     state_std: dict[str, float | None]
     """The error of each state's estimate once it has settled in this mode. Null for a hidden state."""
+    smallest_change: dict[str, float | None] | None = None
+    """For a learned model, the smallest lasting change of each output that it notices in this mode."""
 
 
 class Outlook(Struct, frozen=True, kw_only=True):

@@ -13,6 +13,7 @@ from modewatch.offline.checking.report import (
     SequenceReport,
     SwitchReport,
 )
+from modewatch.offline.checking.sensitivity import TITLE, sensitivity_table
 from modewatch_estimators.analysis.constants import SAMPLES_PER_INPUT_STEP
 from modewatch_estimators.base.registry import DEFAULT_ESTIMATOR
 from modewatch_schemas.errors import escape
@@ -45,6 +46,7 @@ def render(report: Report) -> str:
     sections = {
         "Modes": _modes(report),
         "Switches, and the time to name the new mode": _switches(report),
+        TITLE: sensitivity_table({mode.name: mode.smallest_change or {} for mode in report.modes}),
         "Estimators": _estimators(report),
         "What est-det guarantees": _guarantee(report),
         "Sequence": _sequence(report.sequence, report.states) if report.sequence else [],

@@ -40,11 +40,3 @@ def _counts_up(values: Floats) -> bool:
     steps = np.diff(values)
     rises = np.count_nonzero(steps > 0)
     return bool(rises >= _FEWEST_RISES and np.count_nonzero(steps < 0) <= rises // 1000)
-
-
-def drifts(values: Floats) -> bool:
-    """Whether the middle of either half lies outside nearly all of the other half."""
-    halves = np.quantile(values[: len(values) // 2 * 2].reshape(2, -1), [0.01, 0.5, 0.99], axis=1).T
-    return any(
-        not low <= middle <= high for (low, _, high), middle in zip(halves, halves[::-1, 1], strict=True)
-    )

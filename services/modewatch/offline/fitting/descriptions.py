@@ -1,10 +1,12 @@
 """Describe each mode so that an engineer can put a name to it."""
 
+import msgspec
 import numpy as np
 
 from modewatch.core.wording import duration, show_time
 from modewatch.offline.fitting.training_set import TrainingSet
 from modewatch_estimators.learned.training.learner import Learned
+from modewatch_schemas.learned import LearnedModel
 
 _DESCRIBED_CHANNELS = 3
 
@@ -31,6 +33,14 @@ def describe_modes(data: TrainingSet, learned: Learned) -> list[list[str]]:
     return descriptions
 
 
+def with_descriptions(model: LearnedModel, descriptions: list[list[str]]) -> LearnedModel:
+    modes = {
+        name: msgspec.structs.replace(mode, description="; ".join(phrases))
+        for (name, mode), phrases in zip(model.modes.items(), descriptions, strict=True)
+    }
+    return msgspec.structs.replace(model, modes=modes)
+
+
 def _occurrence(data: TrainingSet, j: int) -> str:
     samples = data.samples
     own = samples.labels[samples.starts] == j
@@ -45,7 +55,7 @@ def _occurrence(data: TrainingSet, j: int) -> str:
 def _settled(learned: Learned, j: int, inputs: list[float]) -> list[float]:
     """The steady outputs under these inputs. Empty if they lie far outside what training saw."""
     offset, weights, _, order = learned.dynamics
-    p, (low, high) = offset.shape[1], learned.ranges[len(inputs) :].T
+    p, (low, high) = offset.shape[1], np.transpose(learned.model.output_range or [])
     feedback = weights[j, :, : order * p].reshape(p, order, p).sum(1)
     drive = offset[j] + weights[j, :, order * p :] @ np.tile(inputs, order + 1)
     outputs = np.linalg.lstsq(np.eye(p) - feedback, drive)[0]

@@ -5,12 +5,12 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Literal
 
-from modewatch.offline.fitting.descriptions import describe_modes
-from modewatch.offline.fitting.model_data import build_model
+from modewatch.offline.fitting.descriptions import describe_modes, with_descriptions
 from modewatch.offline.fitting.model_text import save_model
 from modewatch.offline.fitting.summary import confused_pairs, held_out_accuracy, summary_lines
-from modewatch.offline.fitting.training_set import TrainingSet, read_training_set, without_drifting_outputs
+from modewatch.offline.fitting.training_set import TrainingSet, read_training_set
 from modewatch.offline.recordings.reader import Readable, ReadOptions, Recording, path_of
+from modewatch_estimators.learned.training.assembly import Names
 from modewatch_estimators.learned.training.learner import learn
 from modewatch_schemas import limits
 from modewatch_schemas.errors import InputError, quote
@@ -24,7 +24,7 @@ class Fit:
     model: LearnedModel = field(repr=False)
     accuracy: float
     confused: list[tuple[str, str]]
-    """The pairs of modes that these sensors cannot tell apart."""
+    """The pairs of modes that the model cannot tell apart."""
     summary: str = field(repr=False)
 
     def save(self, path: str | Path) -> None:
@@ -60,20 +60,17 @@ def fit(
     data = read_training_set(
         recordings, reading or ReadOptions(), label, inputs, outputs, on_recording, labels
     )
-    if modes == 1 and not outputs:
-        data = without_drifting_outputs(data)
     discovered = modes not in (None, 1)
     if discovered:
         data = _discovered(data, modes if isinstance(modes, int) else None, seed, lambda s: progress(s / 2))
-    learned = learn(data.samples, seed, lambda share: progress((share + discovered) / (1 + discovered)))
+    name = (name or (path_of(recordings[0]) or Path("model")).stem)[: limits.NAME_LENGTH]
+    names = Names(name, data.period, data.inputs, data.outputs, data.mode_names)
+    learned = learn(
+        data.samples, names, seed, lambda share: progress((share + discovered) / (1 + discovered))
+    )
     descriptions = describe_modes(data, learned)
     return Fit(
-        build_model(
-            (name or (path_of(recordings[0]) or Path("model")).stem)[: limits.NAME_LENGTH],
-            data,
-            learned,
-            descriptions,
-        ),
+        with_descriptions(learned.model, descriptions),
         held_out_accuracy(data, learned),
         confused_pairs(data, learned),
         "\n".join(summary_lines(data, learned, descriptions, discovered=discovered)),

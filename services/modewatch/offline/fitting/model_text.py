@@ -10,12 +10,15 @@ import msgspec
 
 from modewatch_schemas.errors import InputError
 from modewatch_schemas.model import Model
+from modewatch_schemas.parameters import as_written
+from modewatch_schemas.state_space import StateSpaceModel
 
 _PLAIN = re.compile(r"[A-Za-z_][A-Za-z0-9_]*")
 _NOT_TEXT = frozenset({"y", "n", "yes", "no", "on", "off", "true", "false", "null", "nan", "inf", "infinity"})
 _COMMENTS = {
     "empirical": "measured on held-out samples: none of these is a guarantee",
     "level_rules": "the first that has no channel missing gives the level scores",
+    "classifier": "the experts that name the mode; each mode holds its own scores",
     "modes": "to rename a mode, change its key",
 }
 
@@ -42,7 +45,8 @@ def save_model(model: Model, path: str | Path) -> None:
 
 
 def model_text(model: Model) -> str:
-    return "\n".join(_lines(msgspec.to_builtins(model), "")) + "\n"
+    data = as_written(model) if isinstance(model, StateSpaceModel) else msgspec.to_builtins(model)
+    return "\n".join(_lines(data, "")) + "\n"
 
 
 def _lines(mapping: dict[str, object], indent: str) -> Iterator[str]:

@@ -10,21 +10,21 @@ import numpy as np
 
 from modewatch.core.sampling.names import matches, plain
 from modewatch.core.wording import printable
-from modewatch.offline.fitting.channels import drifts, worth_keeping
+from modewatch.offline.fitting.channels import worth_keeping
 from modewatch.offline.recordings.label_ranges import read_label_ranges
 from modewatch.offline.recordings.reader import Readable, ReadOptions, Recording, open_recordings, path_of
-from modewatch_estimators.base.arrays import Flags, Floats
+from modewatch.offline.recordings.recording import label_codes
+from modewatch_estimators.base.arrays import Flags, Floats, Ints
 from modewatch_estimators.base.findings import UNDECIDED
 from modewatch_estimators.base.sensor_health import LARGEST_READING
-from modewatch_estimators.learned.training.samples import Samples
+from modewatch_estimators.learned.training.excerpt import excerpt_rows, taken
+from modewatch_estimators.learned.training.samples import GAP_ROWS, Samples
 from modewatch_schemas import limits
 from modewatch_schemas.errors import InputError, quote
 from modewatch_schemas.fields import UNKNOWN_MODE
 
 _FEWEST_ROWS = 50
 _FEWEST_ROWS_OF_A_MODE = 3
-_LONGEST_GAP = 8
-"""Rows of NaN that stand for any longer gap. The estimator trusts no history across so many."""
 _MOST_CELLS = 20_000_000
 _WINDOW = 50_000
 
@@ -38,6 +38,7 @@ class TrainingSet:
     inputs: list[str]
     outputs: list[str]
     mode_names: list[str]
+    machines: list[str]
     notes: list[str]
     """What was left out, and why."""
 
@@ -72,44 +73,19 @@ def read_training_set(
     unused_ranges = ranges.unused() if ranges else []
     for recording in recordings:
         on_recording(recording)
+    source = label or (labels_file and str(labels_file))
     try:
-        times, values, labels = _stack(recordings, channels)
-        kept, notes = worth_keeping(values, channels, named)
-        notes += unused_ranges
-        m, names = len(inputs), [name for name, keep in zip(channels, kept, strict=True) if keep]
-        if len(names) == m:
-            raise InputError(
-                "no output is left to learn from: each is constant, a counter, an angle, mostly missing "
-                "or an input"
+        used = [each for each in recordings if _has_labels(each)] if source else recordings
+        data = _table(used or recordings, channels, len(inputs), named, source or None)
+        notes = [*data.notes, *unused_ranges]
+        if used and (unlabelled := len(recordings) - len(used)):
+            notes.append(
+                f"{unlabelled:,} of the {len(recordings):,} recordings have no labels, and are left out"
             )
-        u, y = (np.ascontiguousarray(part) for part in np.split(values[:, kept], [m], axis=1))
-        samples = Samples(u, y, np.where(np.isnan(y).all(1), UNDECIDED, 0), 1)
-        data = TrainingSet(samples, times, first.period, names[:m], names[m:], ["normal"], notes)
-        if (whole := np.count_nonzero(_whole(samples))) < _FEWEST_ROWS:
-            raise InputError(
-                f"only {whole} samples have a value in every channel, and fit needs {_FEWEST_ROWS}; "
-                "give a longer recording, fewer --outputs, or --hold for values that are stored on change"
-            )
-        source = label or (labels_file and str(labels_file))
-        return _labelled(data, labels, source) if source else data
+        return _excerpt(replace(data, notes=notes))
     except InputError as error:
         sources = ", ".join(printable(str(path_of(path) or "the frame")) for path in paths)
         raise InputError(f"{sources}: {error}") from None
-
-
-def without_drifting_outputs(data: TrainingSet) -> TrainingSet:
-    """For a model of one mode, which such a channel would soon put in `unknown` for good."""
-    drifting = np.array([drifts(values[~np.isnan(values)]) for values in data.samples.y.T])
-    if drifting.all():
-        return data
-    notes = [
-        f"{quote(name)} is left out: it drifts out of its own range (--outputs keeps it)"
-        for name in compress(data.outputs, drifting)
-    ]
-    samples = replace(data.samples, y=np.ascontiguousarray(data.samples.y[:, ~drifting]))
-    return replace(
-        data, samples=samples, outputs=list(compress(data.outputs, ~drifting)), notes=data.notes + notes
-    )
 
 
 def _check_names(named: list[str], label: str | None) -> None:
@@ -127,58 +103,124 @@ def _other_channels(
     return [name for position, name in enumerate(channels) if position not in taken]
 
 
-def _stack(recordings: list[Recording], channels: list[str]) -> tuple[Floats, Floats, list[str | None]]:
-    if len(channels) > limits.CHANNELS:
-        raise InputError(f"{len(channels)} channels are above the limit of {limits.CHANNELS}; give --outputs")
-    if (cells := len(channels) * sum(recording.quality.samples for recording in recordings)) > _MOST_CELLS:
+def _has_labels(recording: Recording) -> bool:
+    row = len(recording.channels)
+    return any(np.isfinite(run.values[row]).any() for run in recording.runs(_WINDOW))
+
+
+def _table(
+    recordings: list[Recording], channels: list[str], m: int, named: list[str], label: str | None
+) -> TrainingSet:
+    stack = _Stack(recordings, channels, labelled=bool(label))
+    kept, notes = worth_keeping(stack.values, channels, named)
+    names = list(compress(channels, kept))
+    if len(names) == m:
         raise InputError(
-            f"{cells:,} values are above the limit of {_MOST_CELLS:,} that fit holds in memory; "
-            "give a shorter recording, a longer --period or fewer --outputs"
+            "no output is left to learn from: each is constant, a counter, an angle, mostly missing "
+            "or an input"
         )
-    times: list[Floats] = []
-    parts: list[Floats] = []
-    labels: list[str | None] = []
-    for recording in recordings:
-        due = -np.inf
-        for window in recording.windows("training", _WINDOW):
-            absent = round(min(abs(window.start - due) / window.period, _LONGEST_GAP)) if parts else 0
-            values = np.column_stack([window.channels[name] for name in channels])
-            parts += [
-                np.full((absent, len(channels)), np.nan),
-                np.where(np.abs(values) < LARGEST_READING, values, np.nan),
-            ]
-            times.append(window.start + np.arange(-absent, len(values)) * window.period)
-            labels += [*[None] * absent, *(window.modes or [None] * len(values))]
-            due = window.start + len(values) * window.period
-    return np.concatenate(times), np.concatenate(parts), labels
+    u, y = (np.ascontiguousarray(stack.values[:, part]) for part in np.split(np.flatnonzero(kept), [m]))
+    whole = ~(np.isnan(u).any(1) | np.isnan(y).any(1))
+    if np.count_nonzero(whole) < _FEWEST_ROWS:
+        raise InputError(
+            f"only {np.count_nonzero(whole)} samples have a value in every channel, and fit needs "
+            f"{_FEWEST_ROWS}; give a longer recording, fewer --outputs, or --hold for values that are "
+            "stored on change"
+        )
+    if label:
+        modes, labels = _modes(stack, whole, label, notes)
+    else:
+        modes, labels = ["normal"], np.where(np.isnan(y).all(1), UNDECIDED, 0)
+    # A file that names no asset counts as a machine of its own.
+    assets = [each.name if each.asset is None else each.asset for each in recordings]
+    machines = list(dict.fromkeys(assets))
+    samples = Samples(u, y, labels, len(modes), tuple(stack.firsts), tuple(map(machines.index, assets)))
+    return TrainingSet(
+        samples, stack.times, recordings[0].period, names[:m], names[m:], modes, machines, notes
+    )
 
 
-def _whole(samples: Samples) -> Flags:
-    whole: Flags = np.all(~np.isnan(samples.channels), axis=1)
-    return whole
+class _Stack:
+    """The recordings one after another, with a gap between."""
+
+    def __init__(self, recordings: list[Recording], channels: list[str], *, labelled: bool) -> None:
+        if len(channels) > limits.CHANNELS:
+            raise InputError(
+                f"{len(channels)} channels are above the limit of {limits.CHANNELS}; give --outputs"
+            )
+        if (
+            cells := len(channels) * sum(recording.quality.samples for recording in recordings)
+        ) > _MOST_CELLS:
+            raise InputError(
+                f"{cells:,} values are above the limit of {_MOST_CELLS:,} that fit holds in memory; "
+                "give a shorter recording, a longer --period or fewer --outputs"
+            )
+        self.names = list(dict.fromkeys(name for each in recordings if labelled for name in each.labels[0]))
+        self.firsts: list[int] = []
+        index, rows = {name: i for i, name in enumerate(self.names)}, 0
+        times, values, codes = [], [], []
+        for recording in recordings:
+            columns, period, due = (
+                [recording.channels.index(name) for name in channels],
+                recording.period,
+                -np.inf,
+            )
+            own = np.array(
+                [*(index[name] for name in (recording.labels[0] if labelled else [])), -1], np.int32
+            )
+            self.firsts.append(rows)
+            for run in recording.runs(_WINDOW):
+                start, part = run.start + run.first * period, run.values[columns].T
+                absent = round(min(abs(start - due) / period, GAP_ROWS)) if rows else 0
+                values += [
+                    np.full((absent, len(channels)), np.nan),
+                    np.where(np.abs(part) < LARGEST_READING, part, np.nan),
+                ]
+                times.append(start + np.arange(-absent, len(part)) * period)
+                if labelled:
+                    codes += [
+                        np.full(absent, -1, np.int32),
+                        own[label_codes(run.values[len(recording.channels)])],
+                    ]
+                due, rows = start + len(part) * period, rows + absent + len(part)
+        self.times, self.values = np.concatenate(times), np.concatenate(values)
+        self.codes = np.concatenate(codes) if labelled else np.empty(0, np.int32)
+        """Positions in `names`, or -1."""
 
 
-def _labelled(data: TrainingSet, labels: list[str | None], column: str) -> TrainingSet:
-    found = [name for name in dict.fromkeys(labels) if name]
+def _modes(stack: _Stack, whole: Flags, column: str, notes: list[str]) -> tuple[list[str], Ints]:
+    """The modes in the order in which they first show, and the mode of each row."""
+    changes = stack.codes[np.diff(stack.codes, prepend=np.int32(-1)) != 0]
+    found = [code for code in dict.fromkeys(changes.tolist()) if code >= 0 and stack.names[code]]
     if len(found) > limits.MODES:
         raise InputError(
             f"{quote(column)} holds {len(found):,} different values, and a model has at most {limits.MODES} "
             "modes; give --label the column that names the mode"
         )
-    counts = Counter(name for name, whole in zip(labels, _whole(data.samples), strict=True) if whole)
-    names, notes = [], list(data.notes)
-    for name in found:
+    counts = np.bincount(stack.codes[whole] + 1, minlength=len(stack.names) + 1)[1:]
+    kept = []
+    for code in found:
+        name = stack.names[code]
         if name == UNKNOWN_MODE:
             notes.append(f"samples labelled {quote(name)} are left out: that name is for what fits no mode")
-        elif counts[name] < _FEWEST_ROWS_OF_A_MODE:
-            notes.append(f"the mode {quote(name)} is left out: only {counts[name]} of its samples are whole")
+        elif counts[code] < _FEWEST_ROWS_OF_A_MODE:
+            notes.append(f"the mode {quote(name)} is left out: only {counts[code]} of its samples are whole")
         else:
-            names.append(name)
-    if sum(counts[name] for name in names) < _FEWEST_ROWS:
+            kept.append(code)
+    if counts[kept].sum() < _FEWEST_ROWS:
         raise InputError(
             f"{quote(column)} names the mode of fewer than {_FEWEST_ROWS} samples; label more of them"
         )
-    index = {name: j for j, name in enumerate(names)}
-    modes = np.array([index.get(name or "", UNDECIDED) for name in labels], np.int64)
-    samples = replace(data.samples, labels=modes, modes=len(names))
-    return replace(data, samples=samples, mode_names=names, notes=notes)
+    modes = np.full(len(stack.names) + 1, UNDECIDED)
+    modes[kept] = np.arange(len(kept))
+    return [stack.names[code] for code in kept], modes[stack.codes]
+
+
+def _excerpt(data: TrainingSet) -> TrainingSet:
+    rows = excerpt_rows(data.samples)
+    if rows is None:
+        return data
+    note = (
+        f"of {len(data.times):,} samples, {np.count_nonzero(rows >= 0):,} from all over them are learned from"
+    )
+    return replace(data, samples=taken(data.samples, rows), times=data.times[rows], notes=[*data.notes, note])

@@ -48,16 +48,15 @@ def test_modes_that_differ_in_dynamics_are_found_on_another_seed():
 def test_modes_that_differ_in_level_are_named_at_once_in_other_weather():
     model = fitted_chiller().model
     assert Run(model, numbered_as(model, STAGES, chiller(3000, 3))).accuracy > 0.995
-    assert "weather" not in model.level_rules[0].channels
+    assert "the level of weather drifts" in str(fitted_chiller())
 
 
-def test_a_mode_that_shows_only_in_how_it_was_entered_takes_a_network():
+def test_a_mode_that_shows_only_in_how_it_was_entered_is_named():
     data = chiller(3000, 1)
     # The first sample after `off` is a start, though its values are those of the stage.
     after_off = np.r_[False, (data.modes[:-1] == 0) & (data.modes[1:] != 0)]
     labels = np.where(after_off, "start", np.array(STAGES)[data.modes])
     result = fit_tables(chiller_table(data).with_columns(mode=labels), label="mode")
-    assert result.model.level_rules[0].units
     assert result.accuracy > 0.995
 
 
@@ -177,13 +176,16 @@ def test_a_model_of_healthy_data_reports_anything_else_as_unknown():
         assert np.mean(reported[data.modes == mode] == expected) > 0.8
 
 
-def test_a_model_of_healthy_data_leaves_out_a_channel_that_drifts():
-    rng, rows = np.random.default_rng(0), np.arange(2000.0)
-    table = pl.DataFrame({"time": rows, "flow": rng.normal(size=2000), "oil": rng.normal(rows / 100)})
-    result = fit_tables(table, modes=1)
-    assert result.model.outputs == ["flow"]
-    assert "it drifts" in str(result)
-    assert fit_tables(table, modes=1, outputs=["flow", "oil"]).model.outputs == ["flow", "oil"]
+def test_a_model_of_healthy_data_follows_a_channel_that_drifts_and_sees_it_jump():
+    rng, rows = np.random.default_rng(0), np.arange(12_000.0)
+    y = np.c_[rng.normal(size=len(rows)), rng.normal(rows / 100)]
+    model = fit_tables(pl.DataFrame({"time": rows, "flow": y[:, 0], "oil": y[:, 1]})[:2000], modes=1).model
+    assert model.outputs == ["flow", "oil"]
+    y[9000:9100, 1] += 60
+    reported = Run(model, chiller(len(y), 0)._replace(y=y)).estimates.mode
+    unknown = np.flatnonzero(reported == UNKNOWN)
+    assert 9000 <= unknown[0] < 9010
+    assert 9099 <= unknown[-1] < 9124
 
 
 @pytest.mark.parametrize(

@@ -31,11 +31,16 @@ def without_figures(text):
     return " ".join(re.sub(r"\d[\d.,]*", "N", text).split())
 
 
+def by_asset(lines):
+    return sorted(map(json.loads, lines), key=lambda event: event["asset"])
+
+
 @pytest.fixture
 def printed(tmp_path, monkeypatch, capfd):
     """What steps 1 to 4 print."""
     monkeypatch.chdir(tmp_path)
     (tmp_path / "fleet.yaml").write_text(*blocks("yaml"))
+    exec(*blocks("python"), {})
     for command in OFFLINE:
         run(command)
     return "".join(capfd.readouterr())
@@ -63,6 +68,6 @@ def test_the_worker_gives_the_events_of_the_back_test(printed, connection, tmp_p
     capfd.readouterr()
     run(events)
     expected = (tmp_path / "expected.jsonl").read_text().splitlines()
-    assert [*map(json.loads, capfd.readouterr().out.splitlines())] == [*map(json.loads, expected)]
+    assert by_asset(capfd.readouterr().out.splitlines()) == by_asset(expected)
     run(alarms)
     assert "leak" in {json.loads(line)["rule"] for line in capfd.readouterr().out.splitlines()}

@@ -1,0 +1,279 @@
+"""Say `unknown` in place of the named mode while the residuals do not fit it.
+
+A gross misfit is a residual past its fast limit, with one sign, for `patience` samples. A slight one is a
+moving average past its slow limit. Neither counts while a switch may be under way: when the rival mode
+fits, or for a little while when any other does.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from modewatch_estimators.base.arrays import Flags, Floats, Ints, Records
+from modewatch_estimators.base.findings import UNDECIDED, UNKNOWN
+from modewatch_estimators.jit.compiled import inline_kernel, inner_kernel, lean_kernel
+from modewatch_estimators.learned.bank.prediction import Predictions
+from modewatch_estimators.learned.ensemble.baseline import (
+    Baseline,
+    Limits,
+    calibration_state,
+    deviation,
+    extra_noise,
+    follow,
+    forget_if_mended,
+    is_drifting,
+    judge_oddness,
+    learn,
+    leeway,
+)
+from modewatch_estimators.learned.ensemble.constants import (
+    AFTER_GROSS,
+    MOST_AVERAGE,
+    MOST_GRACE,
+    MOST_STEP,
+    RECOVERED,
+    WARM_UP,
+)
+from modewatch_estimators.learned.ensemble.residuals import (
+    INNOVATION,
+    LEVEL,
+    RELATION,
+    SIZE,
+    Regressions,
+    measure,
+)
+from modewatch_schemas.learned_parts import RESIDUALS
+
+_STATUS = np.dtype(
+    [
+        ("mode", np.int64),  # as it is reported
+        ("since", np.int64),
+        ("strained", np.int64),  # samples in a row with an average past its limit
+        ("awaited", np.int64),  # grows while the named mode misfits
+        ("calm", np.int64),  # samples in a row that fit
+        ("fitted_at", np.int64),  # the last sample that fitted well
+        ("state", np.int64),  # of the calibration, as it is reported
+    ]
+)
+SWITCHED, RESTATED, DRIFTED = 1, 2, 4
+"""The kinds of news, as bits."""
+_LONGEST_WAIT = 1 + 2 * MOST_GRACE
+_SLOW_NOISE = 1 / 3
+"""An average's noise is smaller than a sample's."""
+
+
+class Strain(NamedTuple):
+    status: Records
+    runs: Ints
+    """By kind and output, the samples in a row past the fast limit, with the residual's sign."""
+    averages: Floats
+    """By mode, kind and output, in slow limits."""
+
+
+class Sample(NamedTuple):
+    """The last sample that was judged, by kind and output."""
+
+    residuals: Floats
+    deviations: Floats
+    shares: Floats
+    """Of the fast limits."""
+    slow: Floats
+    """The slow limits, with their leeway."""
+    was_drifting: Ints
+
+
+class Judged(NamedTuple):
+    """A row per sample."""
+
+    mode: Ints
+    expected: Floats
+
+
+def strain_fields(modes: int, p: int) -> dict[str, Any]:
+    return {
+        "reported": (_STATUS, (1,)),
+        "runs": (np.int64, (RESIDUALS, p)),
+        "averages": (modes, RESIDUALS, p),
+    }
+
+
+def reset_strain(strain: Strain) -> None:
+    strain.status["mode"], strain.status["state"] = UNDECIDED, -1
+
+
+def new_sample(p: int) -> Sample:
+    residuals, deviations, shares, slow = np.zeros((4, RESIDUALS, p))
+    return Sample(residuals, deviations, shares, slow, np.zeros(p, np.int64))
+
+
+@lean_kernel
+def judge(
+    regressions: Regressions,
+    limits: Limits,
+    own: Baseline,
+    strain: Strain,
+    gain_spread: float,
+    first: int,
+    u: Floats,
+    y: Floats,
+    seen: Predictions,
+    informed: Flags,
+    named: Records,
+    row: int,
+    sample: Sample,
+    spare: Sample,
+    out: Judged,
+) -> tuple[int, int]:
+    """Go on from `row`, and stop after the first that brings news. Return the next row, and the news."""
+    status = strain.status[0]
+    for k in range(row, len(y)):
+        j, rival, news = named[k].mode, named[k].rival, 0
+        if informed[k] and j >= 0:
+            share = _compare(regressions, limits, own, gain_spread, u, y, seen, k, j, sample)
+            is_strained = share >= 1 or status.strained > 0
+            status.awaited = status.awaited + 1 if is_strained else max(status.awaited - 1, 0)
+            is_passing = False
+            for other in range(len(own.modes) if is_strained or rival != j else 0):
+                is_awaited = is_strained and status.mode != UNKNOWN and status.awaited <= limits.grace[other]
+                if other != j and not is_passing and (other == rival or is_awaited):
+                    own_share = _compare(regressions, limits, own, gain_spread, u, y, seen, k, other, spare)
+                    is_passing = own_share < (max(1, share / 2) if other == rival else 1)
+            mode = _decide(limits, strain, first + k, j, sample, is_passing)
+            news = SWITCHED if mode != status.mode else 0
+            status.mode, status.awaited = mode, 0 if news else min(status.awaited, _LONGEST_WAIT)
+            news |= _calibrate(limits, own, strain, u, k, j, sample, is_passing)
+            for c in range(y.shape[1]):
+                kind = INNOVATION if mode >= 0 and not np.isnan(sample.residuals[INNOVATION, c]) else RELATION
+                out.expected[k, c] = y[k, c] - sample.residuals[kind, c] + own.followed[j, kind, c]
+        out.mode[k] = status.mode
+        if news:
+            return k + 1, news
+    return len(y), 0
+
+
+@inner_kernel
+def _compare(
+    regressions: Regressions,
+    limits: Limits,
+    own: Baseline,
+    gain_spread: float,
+    u: Floats,
+    y: Floats,
+    seen: Predictions,
+    k: int,
+    j: int,
+    sample: Sample,
+) -> float:
+    """Set sample k against mode j, and return the largest share of a fast limit."""
+    measure(regressions, u, y, seen, k, j, own.followed, sample.residuals)
+    worst = 0.0
+    for c in range(y.shape[1]):
+        noise = extra_noise(own, regressions.std, j, c)
+        for kind in range(RESIDUALS):
+            room, louder = leeway(limits, own, gain_spread, u, k, j, kind, c), 0.0 if kind == SIZE else noise
+            gap = deviation(limits, own, j, kind, c, sample.residuals[kind, c])
+            share = gap / (limits.fast[j, kind, c] + room + louder)
+            sample.deviations[kind, c], sample.shares[kind, c] = (
+                gap,
+                max(share, 0.0) if kind == SIZE and gap < 0 else share,
+            )
+            sample.slow[kind, c] = limits.slow[j, kind, c] + room + _SLOW_NOISE * louder
+            if abs(sample.shares[kind, c]) > worst:
+                worst = abs(sample.shares[kind, c])
+    return worst
+
+
+@inline_kernel
+def _decide(limits: Limits, strain: Strain, now: int, j: int, sample: Sample, is_passing: bool) -> int:
+    status = strain.status[0]
+    is_gross, longest = _count_runs(limits, strain, sample, is_passing)
+    level, dynamics = _average(limits, strain, j, sample, is_passing, is_gross)
+    highest = max(level, dynamics)
+    if not is_passing:
+        status.strained = status.strained + 1 if highest >= 1 else 0
+    status.calm = status.calm + 1 if longest < 2 and highest < RECOVERED and not is_passing else 0
+    if not longest and highest < 1 / 2:
+        status.fitted_at = now
+    if status.mode == UNKNOWN:
+        status.strained = 0
+        return j if status.calm >= limits.patience[LEVEL] else UNKNOWN
+    if is_gross or status.strained >= limits.patience[LEVEL if level >= 1 else INNOVATION]:
+        return UNKNOWN
+    # A mode is not named while it misfits, or the way to `unknown` would lead through every other mode.
+    is_doubtful = j != status.mode and longest >= (2 if status.mode >= 0 else 1) and _is_far(sample)
+    return int(status.mode) if is_doubtful else j
+
+
+@inline_kernel
+def _is_far(sample: Sample) -> bool:
+    farthest = 0.0
+    for c in range(sample.shares.shape[1]):
+        if abs(sample.shares[LEVEL, c]) > farthest:
+            farthest = abs(sample.shares[LEVEL, c])
+    return farthest > 2
+
+
+@inline_kernel
+def _count_runs(limits: Limits, strain: Strain, sample: Sample, is_passing: bool) -> tuple[bool, int]:
+    """Return whether a run has outlasted its patience, and the longest."""
+    is_gross, longest = False, 0
+    for kind in range(RESIDUALS):
+        for c in range(strain.runs.shape[1]):
+            run, share = strain.runs[kind, c], sample.shares[kind, c]
+            if is_passing or np.isnan(share):
+                run -= np.sign(run)
+            elif abs(share) >= 1:
+                run = max(run, 0) + 1 if share > 0 else min(run, 0) - 1
+            else:
+                run = 0
+            patience = limits.patience[kind]
+            strain.runs[kind, c] = min(max(run, -patience), patience)
+            is_gross, longest = is_gross or abs(run) >= patience, max(longest, abs(run))
+    return is_gross, longest
+
+
+@inline_kernel
+def _average(
+    limits: Limits, strain: Strain, j: int, sample: Sample, is_passing: bool, is_gross: bool
+) -> tuple[float, float]:
+    """Return the highest average of the levels and relations, and that of the dynamics."""
+    most, level, dynamics = AFTER_GROSS if is_gross else MOST_AVERAGE, 0.0, 0.0
+    for kind in range(RESIDUALS):
+        for c in range(strain.runs.shape[1]):
+            average, step = strain.averages[j, kind, c], sample.deviations[kind, c] / sample.slow[kind, c]
+            if not is_passing:
+                step = 0.0 if np.isnan(step) else min(max(step, -MOST_STEP), MOST_STEP)
+                average += (step - average) / limits.window
+            strain.averages[j, kind, c] = average = min(max(average, -most), most)
+            if kind <= RELATION:
+                level = max(level, abs(average))
+            else:
+                dynamics = max(dynamics, average if kind == SIZE else abs(average))
+    return level, dynamics
+
+
+@inline_kernel
+def _calibrate(
+    limits: Limits, own: Baseline, strain: Strain, u: Floats, k: int, j: int, sample: Sample, is_passing: bool
+) -> int:
+    status, mode, news = strain.status[0], own.modes[j], 0
+    learns = status.mode == j and not is_passing
+    own.totals[0].rejected += status.mode == UNKNOWN
+    if mode.oddness >= 1 and not is_passing:
+        forget_if_mended(limits, own, j, sample.residuals)
+    if learns:
+        learn(limits, own, u, k, j, sample.residuals, sample.shares)
+    if not is_passing:
+        follow(limits, own, j, sample.residuals, sample.shares, strain.averages, learns)
+    if learns and mode.samples % WARM_UP == 0 and mode.samples > WARM_UP:
+        # An outlier stays one, so that a baseline on its way to the limit does not flicker.
+        if mode.samples < limits.baseline_samples[j] + WARM_UP and mode.oddness < 1:
+            judge_oddness(limits, own, j)
+        for c in range(len(sample.was_drifting)):
+            sample.was_drifting[c] = own.drifting[j, c]
+            own.drifting[j, c] = is_drifting(limits, own, u, k, j, c)
+            news |= DRIFTED if own.drifting[j, c] != sample.was_drifting[c] else 0
+    state = calibration_state(limits, own)
+    if state != status.state:
+        status.state, news = state, news | RESTATED
+    return news

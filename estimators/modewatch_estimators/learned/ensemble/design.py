@@ -1,0 +1,106 @@
+"""A model of format 2 as the arrays that the kernels read."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from modewatch_estimators.base.arrays import Floats, Ints
+from modewatch_estimators.base.system import allowed_switches, dwell_samples
+from modewatch_estimators.learned.bank.arx import Arx, arx_of
+from modewatch_estimators.learned.bank.rules import Settings, log_run_length
+from modewatch_estimators.learned.ensemble.baseline import Limits
+from modewatch_estimators.learned.ensemble.constants import (
+    BASELINE_RANGE,
+    CALIBRATION_RANGE,
+    FOLLOWING,
+    MOST_GRACE,
+    SIBLINGS,
+)
+from modewatch_estimators.learned.ensemble.experts import Experts, experts_of
+from modewatch_estimators.learned.ensemble.features import Features, features_of
+from modewatch_estimators.learned.ensemble.gains import GainFit
+from modewatch_estimators.learned.ensemble.residuals import Regressions, regressions_of, slopes_of
+from modewatch_estimators.learned.ensemble.semi_markov import Chain, chain_of
+from modewatch_schemas.learned import LearnedModel
+
+_SWEEPS = 4
+"""A residual may cover its wander in this share of a training recording."""
+
+
+@dataclass(frozen=True)
+class Design:
+    arx: Arx
+    repeat_limit: Ints
+    features: Features
+    gain_fit: GainFit
+    experts: Experts
+    chain: Chain
+    regressions: Regressions
+    slopes: Floats
+    limits: Limits
+    mean: Floats
+    """By mode and channel."""
+    std: Floats
+
+
+def baseline_samples(samples: Ints, recordings: int) -> Ints:
+    return np.clip(samples // (2 * recordings), *BASELINE_RANGE)
+
+
+def design_of(model: LearnedModel, settings: Settings) -> Design:
+    empirical, classifier, calibrating = model.empirical, model.classifier, model.calibration
+    assert empirical and classifier and calibrating  # noqa: PT018 (the schema checks it)
+    modes, channels, m = list(model.modes.values()), [*model.inputs, *model.outputs], len(model.inputs)
+    stays = [mode.stays for mode in modes if mode.stays]
+    levels = [mode.levels for mode in modes if mode.levels]
+    checks = [mode.checks or [] for mode in modes]
+    arx, features = arx_of(model), features_of(classifier, channels)
+    regressions = regressions_of(checks, channels, arx.std)
+    slopes, mean = slopes_of(regressions, arx), np.array([own.mean for own in levels])
+    measured = log_run_length(model, empirical.false_events_per_day)
+    wanted = log_run_length(model, settings.false_events_per_day or empirical.false_events_per_day)
+    samples = np.array([own.samples for own in stays])
+    per_recording = samples.sum() / calibrating.recordings
+
+    def stacked(key: str) -> Floats:
+        values = np.array([[getattr(check, key) for check in own] for own in checks], np.float64)
+        return np.ascontiguousarray(values.swapaxes(1, 2))
+
+    patience, exposure = empirical.patience, np.hypot.reduce(slopes * mean[:, None, None, :], axis=3)
+    # After a switch, the ARX models look back on the old mode.
+    stale = arx.memory if len(modes) > 1 else 0
+    limits = Limits(
+        fast=stacked("fast") * math.sqrt(wanted / measured),
+        slow=stacked("slow") * math.sqrt(wanted / measured),
+        wander=stacked("wander"),
+        spread=np.maximum(stacked("spread"), SIBLINGS * exposure * (calibrating.recordings > 1)),
+        drift=stacked("drift"),
+        exposure=exposure,
+        input_slopes=np.abs(slopes[..., :m]),
+        low=arx.low[:m].copy(),
+        high=arx.high[:m].copy(),
+        baseline_samples=baseline_samples(samples, calibrating.recordings),
+        calibration_samples=int(np.clip(per_recording // 2, *CALIBRATION_RANGE)),
+        horizon=float(max(per_recording / _SWEEPS, FOLLOWING)),
+        window=empirical.window,
+        patience=np.array([patience, patience, patience + stale, patience + stale]),
+        memory=arx.memory,
+        grace=np.array([min(2 * own.delay + patience, MOST_GRACE) for own in stays]),
+    )
+    scores = [mode.scores for mode in modes if mode.scores]
+    chain = chain_of(stays, empirical.threshold, allowed_switches(model), dwell_samples(model))
+    return Design(
+        arx=arx,
+        repeat_limit=np.array(empirical.repeat_limit, np.int64),
+        features=features,
+        gain_fit=GainFit(features, m, levels, stays, calibrating, 2 * limits.calibration_samples),
+        experts=experts_of(classifier, scores, empirical.dynamics_weight, empirical.evidence_cap),
+        # The chance of a false event is taken to fall exponentially with the evidence that a switch needs.
+        chain=chain._replace(weights=chain.weights * measured / wanted),
+        regressions=regressions,
+        slopes=slopes,
+        limits=limits,
+        mean=mean,
+        std=np.array([own.std for own in levels]),
+    )
