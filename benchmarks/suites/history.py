@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator
 from contextlib import closing
 from functools import partial
 from importlib import import_module
+from typing import Any
 
 import msgspec
 from sqlalchemy import Connection, create_engine, text
@@ -30,12 +31,12 @@ _END = 1_800_000_000
 _SPAN = 120 * _DAY
 _ASSETS = 300
 _SHOWN = "c-150"
-_KEYS = {"events": "asset, time, id", "stays": "asset, ended, number"}
+_KEYS = {"events": "(asset, time, id)", "stays": "(asset, ended, number) INCLUDE (started, mode, entered)"}
 _BULK = {
     "sqlite": (["PRAGMA journal_mode=OFF", "PRAGMA synchronous=OFF"], []),
     "postgresql": (
         ["TRUNCATE events, stays", *(f"ALTER TABLE {table} DROP CONSTRAINT {table}_pkey" for table in _KEYS)],
-        [*(f"ALTER TABLE {table} ADD PRIMARY KEY ({key})" for table, key in _KEYS.items()), "ANALYZE"],
+        [*(f"ALTER TABLE {table} ADD PRIMARY KEY {key}" for table, key in _KEYS.items()), "ANALYZE"],
     ),
 }
 """What is run before and after the rows are made, so that making them is quick."""
@@ -99,10 +100,10 @@ def _seconds(work: Callable[[], object]) -> float:
 
 
 def _event(asset: str, time: float, mode: str = "run") -> ModeChange:
-    times = {"switched_at": time, "detected_at": time, "identified_at": time}
+    times: dict[str, Any] = {"switched_at": time, "detected_at": time, "identified_at": time}
     return ModeChange(
         format=1, id=str(time), asset=asset, estimator="bank", previous="idle", mode=mode, **times
-    )  # type: ignore[arg-type]
+    )
 
 
 def _estimate(asset: str, time: float) -> Estimate:
@@ -132,6 +133,10 @@ def _generate(url: str, each: int) -> None:
         _fill_tables(database, each)
         for statement in after:
             database.execute(text(statement))
+    if engine.dialect.name == "postgresql":
+        # In service autovacuum does this, which lets a query read the index alone.
+        with engine.connect().execution_options(isolation_level="AUTOCOMMIT") as database:
+            database.execute(text("VACUUM stays"))
     engine.dispose()
 
 

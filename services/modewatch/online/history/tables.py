@@ -11,6 +11,7 @@ from sqlalchemy import (
     Integer,
     LargeBinary,
     MetaData,
+    PrimaryKeyConstraint,
     Table,
     Text,
     TypeDecorator,
@@ -99,6 +100,8 @@ stays = Table(
     _given("started", Double),
     _given("mode"),
     _given("entered", Boolean),
+    # An asset's rows lie far apart in the table, so usage is summed from the index alone.
+    PrimaryKeyConstraint("asset", "ended", "number", postgresql_include=["started", "mode", "entered"]),
     sqlite_with_rowid=False,
 )
 

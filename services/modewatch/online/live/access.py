@@ -99,7 +99,7 @@ class Access:
         except ValueError:
             return None
         await self.logins.check(given.login, given.password, self.address(request))
-        return given.login
+        return str(given.login)
 
     def _is_from_proxy(self, request: web.Request) -> bool:
         address = _address(request.remote or "")

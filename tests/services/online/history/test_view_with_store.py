@@ -1,6 +1,7 @@
 """`view --store` as a process, between a real broker and a real database."""
 
 import csv
+import signal
 import subprocess
 import time
 from base64 import b64encode
@@ -20,7 +21,7 @@ from modewatch.online.live.users import new_account, write_users
 from modewatch.simulation.conditions import Conditions
 from modewatch.simulation.machines import machine_path
 from tests.support.history import TOPICS, call, compressor
-from tests.support.kafka import broker_flags, read_topic, send_bytes
+from tests.support.kafka import broker_flags, read_topic, send_bytes, shared_broker
 from tests.support.messages import alarm, estimate, mode_change
 from tests.support.outside import MODEWATCH, free_port, run_modewatch, wait_until
 from tests.support.postgres import shared_postgres
@@ -126,6 +127,10 @@ def test_from_a_worker_s_alarm_to_its_signals_and_from_a_shelf_back_to_the_worke
     ann = {"Authorization": "Basic " + b64encode(b"ann:a password").decode()}
     flags = ["--store", f"sqlite:///{tmp_path}/history.db", "--users", tmp_path / "users.yaml"]
     with view(connection, *flags) as address:
+
+        def banner():
+            return " ".join(call(f"{address}/page/status", headers=ann)[1]["troubles"])
+
         with Worker(fleet, connection):
             with WindowProducer(connection) as producer:
                 for window in run.windows("c"):
@@ -140,10 +145,12 @@ def test_from_a_worker_s_alarm_to_its_signals_and_from_a_shelf_back_to_the_worke
             assert call(f"{address}/api/v1/actions", shelve, ann)[0] == 201
             wait_until(lambda: call(about, headers=ann)[1]["suppressed"] == "shelved", "the worker to obey")
         assert [each["user"] for each in read_topic(connection, "actions")] == ["ann"]
-        wait_until(
-            lambda: "No worker" in str(call(f"{address}/page/status", headers=ann)[1]["troubles"]),
-            "the banner",
-        )
+        shared_broker().process.send_signal(signal.SIGSTOP)
+        try:
+            wait_until(lambda: "The broker has not answered" in banner(), "the banner on the broker")
+        finally:
+            shared_broker().process.send_signal(signal.SIGCONT)
+        wait_until(lambda: "No worker" in banner(), "the banner on the worker")
 
 
 @pytest.mark.parametrize(

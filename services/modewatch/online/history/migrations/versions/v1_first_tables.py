@@ -52,6 +52,11 @@ def upgrade() -> None:
         {},
         sqlite_with_rowid=False,
     )
+    if op.get_bind().dialect.name == "postgresql":
+        op.drop_constraint("stays_pkey", "stays")
+        op.execute(
+            "ALTER TABLE stays ADD PRIMARY KEY (asset, ended, number) INCLUDE (started, mode, entered)"
+        )
     _table("unwatched", {"asset": Text, "started": Double, "cause": Text}, {}, {"ended": Double})
     _table(
         "alarms",
