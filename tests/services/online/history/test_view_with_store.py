@@ -21,7 +21,7 @@ from modewatch.online.live.users import new_account, write_users
 from modewatch.simulation.conditions import Conditions
 from modewatch.simulation.machines import machine_path
 from tests.support.history import TOPICS, call, compressor
-from tests.support.kafka import broker_flags, read_topic, send_bytes, shared_broker
+from tests.support.kafka import broker_flags, read_topic, send_bytes, shared_brokers
 from tests.support.messages import alarm, estimate, mode_change
 from tests.support.outside import MODEWATCH, free_port, run_modewatch, wait_until
 from tests.support.postgres import shared_postgres
@@ -145,11 +145,11 @@ def test_from_a_worker_s_alarm_to_its_signals_and_from_a_shelf_back_to_the_worke
             assert call(f"{address}/api/v1/actions", shelve, ann)[0] == 201
             wait_until(lambda: call(about, headers=ann)[1]["suppressed"] == "shelved", "the worker to obey")
         assert [each["user"] for each in read_topic(connection, "actions")] == ["ann"]
-        shared_broker().process.send_signal(signal.SIGSTOP)
+        shared_brokers(1).each[0].process.send_signal(signal.SIGSTOP)
         try:
             wait_until(lambda: "The broker has not answered" in banner(), "the banner on the broker")
         finally:
-            shared_broker().process.send_signal(signal.SIGCONT)
+            shared_brokers(1).each[0].process.send_signal(signal.SIGCONT)
         wait_until(lambda: "No worker" in banner(), "the banner on the worker")
 
 
