@@ -191,7 +191,9 @@ def judge_search(design: Design, memory: Memory, scratch: Scratch, index: int) -
         _fail(design, memory, index)
         return
     if status.search_kind == BLENDING:
-        if status.search_samples >= BLEND_SAMPLES + len(design.resolution):
+        # A blend only speaks for a switch if the last mode alone does worse.
+        is_between = candidates[best].likelihood - candidates[status.mode].likelihood >= SEARCH_LEAD
+        if status.search_samples >= (BLEND_SAMPLES if is_between else 2 * PROBATION) + len(design.resolution):
             status.search_samples, status.failures = -1, 0
         return
     fit_needed = FIT_NEEDED / 2 if status.mode == UNDECIDED else FIT_NEEDED
@@ -203,7 +205,7 @@ def judge_search(design: Design, memory: Memory, scratch: Scratch, index: int) -
         over_current = candidates[best].likelihood - candidates[status.mode].likelihood
         is_stale = over_current < LEAD_TO_STAY and status.search_samples > LONGEST_SEARCH
         is_first = status.search_start <= status.recorded_to + 1
-        may_stay = lead >= LEAD_TO_STAY and (is_first or status.search_samples >= PROBATION)
+        may_stay = lead >= LEAD_TO_STAY and (is_first or status.search_samples >= PROBATION_AFTER_UNKNOWN)
         if is_stale or (best == status.mode and may_stay):
             _resume_tracking(design, memory, scratch, index)
             return

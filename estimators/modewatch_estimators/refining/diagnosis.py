@@ -60,20 +60,15 @@ def diagnose(problem: Problem) -> Diagnosis:
     stated_cost = problem.cost(at_centre(*noises))
     fitted = _settled(problem, problem.fit(at_centre(*noises)), noises)
     findings: list[Finding] = []
-    suspects, may_repeat, discounts = list(_SUSPECTS), True, dict(_CATCH_ALLS)
+    suspects, may_repeat = list(_SUSPECTS), True
     while suspects and len(findings) < _MOST_FINDINGS:
         base = problem.fit(fitted.values, noises, 2)
-        trials = {
-            defect: try_parts(problem, base.values, parts)
-            for defect in suspects
-            if (parts := parts_of(defect, problem, base.values))
-        }
+        trials = {defect: trial for defect in suspects if (trial := _trial(problem, base, defect))}
         evidence = {defect: base.surprisal() - trial.surprisal() for defect, trial in trials.items()}
         needed = max(EVIDENCE_NEEDED, _LEAST_SHARE * findings[0].evidence if findings else 0)
-        believed = [d for d in trials if evidence[d] > needed and len(trials[d].values) > len(base.values)]
-        if not believed:
+        if not (believed := [defect for defect in trials if evidence[defect] > needed]):
             break
-        best = max(believed, key=lambda defect: evidence[defect] * discounts.get(defect, 1.0))
+        best = max(believed, key=lambda defect: evidence[defect] * _CATCH_ALLS.get(defect, 1.0))
         # A wrong model found the modes for the trials. If the best trial finds others, they were unfair.
         has_moved = problem.decode(trials[best].values) > 2 * SETTLED_SHARE
         is_far = _is_far(base if best in _CATCH_ALLS else trials[best], noises)
@@ -81,14 +76,14 @@ def diagnose(problem: Problem) -> Diagnosis:
             _revise_modes(problem, trials[best], noises, is_far)
             may_repeat = False
             continue
+        added = [unknown for unknown in trials[best].values if unknown not in base.values]
+        colours = [unknown for unknown in added if best == "filter" and unknown.kind != "filter"]
         findings.append(
-            Finding(best, evidence[best], [u for u in trials[best].values if u not in base.values])
+            Finding(best, evidence[best], [unknown for unknown in added if unknown not in colours])
         )
-        fitted, suspects = problem.fit(trials[best].values, steps=4), [d for d in believed if d != best]
-        if best == "colour" and "filter" not in [*suspects, *(finding.defect for finding in findings)]:
-            suspects.append("filter")
-        # On a slow machine a delay and a filter look alike, but only the filter explains the colour too.
-        discounts |= {"delay": 0.7} if best == "colour" else {}
+        findings += [Finding("colour", evidence[best], colours)] if colours else []
+        found = {finding.defect for finding in findings}
+        fitted, suspects = problem.fit(trials[best].values, steps=4), [d for d in believed if d not in found]
     fitted = problem.fit(fitted.values, steps=2)
     if wrong := [u for u in noises if abs(fitted.values[u]) > max(_LEAST_NOISE_ERROR, 4 * fitted.std(u))]:
         gained = (
@@ -98,10 +93,16 @@ def diagnose(problem: Problem) -> Diagnosis:
         )
         if gained > EVIDENCE_NEEDED:
             findings.append(Finding("noise", gained, wrong))
-    # A sensor's filter colours its noise too, so it is the cause where both are found.
-    if {"filter", "colour"} <= {finding.defect for finding in findings} and findings[0].defect == "colour":
-        findings.sort(key=lambda finding: finding.defect != "filter")
     return Diagnosis(findings, fitted)
+
+
+def _trial(problem: Problem, base: Posterior, defect: Defect) -> Posterior | None:
+    """None if nothing of the remedy is of use. A sensor's filter may colour its noise too."""
+    if not (parts := parts_of(defect, problem, base.values)):
+        return None
+    colours = parts_of("colour", problem, base.values) if defect == "filter" else []
+    trial = try_parts(problem, base.values, [*parts, *colours])
+    return trial if any(part.keys() <= trial.values.keys() for part in parts) else None
 
 
 def _is_far(fitted: Posterior, noises: list[Unknown]) -> bool:

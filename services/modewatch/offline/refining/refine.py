@@ -37,8 +37,7 @@ class Refinement:
     summary: str = field(repr=False)
 
     def save(self, path: str | Path) -> None:
-        with_formulas: Any = as_written(self.model)
-        save_model(with_formulas, path)
+        save_model(self.model, path)
 
     def __str__(self) -> str:
         return self.summary
