@@ -15,6 +15,7 @@ from modewatch_schemas.fields import UNKNOWN_MODE
 MOST_DRIFTS = 32
 """That are kept, so that they fit in a checkpoint."""
 
+_WINDOWS_WAITED_FOR = 3
 _ROUNDING = 0.1
 """A time this share of a period after a sample is that sample's time."""
 
@@ -102,6 +103,11 @@ class Facts(msgspec.Struct, omit_defaults=True):
     @property
     def now(self) -> float:
         return self.anchor + self.index * self.period
+
+    @property
+    def wait_for_window(self) -> float:
+        """A source that sends long windows is quiet between them, and no worse for it until this long."""
+        return _WINDOWS_WAITED_FOR * self.window_seconds
 
     @property
     def saw_entry(self) -> bool:

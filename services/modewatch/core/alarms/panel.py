@@ -82,9 +82,11 @@ class Panel:
         if self._facts.heard_at is None:
             self._facts.start_afresh(since, period)
 
-    def go_blind(self, note: Note, out: list[Alarm]) -> None:
-        """Outside a block. Sample time stands still, so there is nothing to count an on delay by."""
-        self._facts.take(note)
+    def uphold_blindness(self, out: list[Alarm]) -> None:
+        """While no message is of use, sample time stands still, and nothing counts an on delay."""
+        if self._facts.blindness is None or self._facts.blindness.cause != "unusable":
+            return
+        self._clear_orphans(out)
         for check in self._rules.checks:
             if isinstance(check, BlindCheck):
                 latch = self._latches.setdefault(_key(check), Latch(True, 0.0))
@@ -105,6 +107,7 @@ class Panel:
 
     def tick(self, quiet_seconds: float, out: list[Alarm]) -> None:
         self._clear_orphans(out)
+        self.uphold_blindness(out)
         for check in self._unraised_silences():
             if quiet_seconds >= check.quiet_limit(self._facts):
                 self._fall_silent(check, out)

@@ -10,8 +10,6 @@ from modewatch_estimators.base.interface import Estimator, Report
 from modewatch_schemas.errors import FieldError
 from modewatch_schemas.rules import Blind, SensorFault, Silent
 
-_DEFAULT_SILENCE_WINDOWS = 3
-
 
 class SensorFaultCheck(Check):
     def prepare(self, rule: SensorFault, estimator: Estimator[Any]) -> None:
@@ -40,11 +38,11 @@ class SilentCheck(Check):
             raise FieldError(("seconds",), f"must be longer than the time between samples, {period:g} s")
         # No samples come to count an on delay by, so it is part of the limit.
         self._seconds, self.on_delay = (rule.seconds or outage_limit(period)) + rule.on_delay, 0.0
-        self._windows = 0 if rule.seconds else _DEFAULT_SILENCE_WINDOWS
+        self._is_default = not rule.seconds
 
     def quiet_limit(self, facts: Facts) -> float:
-        """How long to wait by the clock. A source that sends long windows is quiet between them."""
-        return max(self._seconds, self._windows * facts.window_seconds)
+        """How long to wait by the clock."""
+        return max(self._seconds, facts.wait_for_window) if self._is_default else self._seconds
 
     def judge(self, facts: Facts, block: Block, subject: str) -> bool | None:
         if facts.heard_at == facts.now:

@@ -215,7 +215,8 @@ class Monitor:
     def refuse(self, sent_at: float, reason: str) -> Outcome:
         """Say that a message of this asset was rejected. If all are, for long enough, the asset is blind."""
         outcome = self.pass_time(sent_at)
-        self._refuse(sent_at, self.watch.outage, f"its messages are rejected: {reason}", outcome)
+        patience = max(self.watch.outage, self._panel.facts.wait_for_window)
+        self._refuse(sent_at, patience, f"its messages are rejected: {reason}", outcome)
         return outcome
 
     def process(self, window: Window, *, sent_at: float | None = None, messages: int = 1) -> Outcome:
@@ -275,8 +276,11 @@ class Monitor:
         counts, timeline, watch = outcome.counts, self._timeline, self.watch
         placement = timeline.place(float(samples.start), len(samples.y), watch, counts, samples.sent_at)
         if placement is None:
-            if samples.sent_at is not None:
-                self._refuse(samples.sent_at, _OUTAGES_OF_OLD_DATA * watch.outage, _OLD_DATA, outcome)
+            # A time of sending that is itself in the past does not tell how long this has gone on.
+            if (sent_at := samples.sent_at) is not None and (
+                sent_at >= self.next_time or timeline.is_ahead or self._coverage.in_outage
+            ):
+                self._refuse(sent_at, _OUTAGES_OF_OLD_DATA * watch.outage, _OLD_DATA, outcome)
             return
         self._coverage.refused_from, raised = None, len(outcome.alarms)
         if placement.gap and not self._restart:
@@ -287,8 +291,11 @@ class Monitor:
         if placement.fresh or self._restart:
             self._start_afresh(placement, rows, outcome)
         outcome.tracks.append(self._observe(samples, missing > 0, outcome, placement.gap))
-        if any(map(_needs_an_answer, outcome.alarms[raised:])):
-            timeline.confirm()
+        if timeline.is_in_doubt:
+            if any(map(_needs_an_answer, outcome.alarms[raised:])):
+                timeline.confirm()
+            elif any(map(_needs_an_answer, self._panel.active())):
+                timeline.guard_alarm()
         counts.applied += 1
         counts.samples += rows
         counts.missing_values += missing
@@ -352,10 +359,11 @@ class Monitor:
 
     def _refuse(self, sent_at: float, patience: float, why: str, outcome: Outcome) -> None:
         self.expect(sent_at)
-        since = max(self.next_time, self._panel.facts.now)
-        for lapse in self._coverage.refuse(sent_at, patience, why, since):
+        facts = self._panel.facts
+        for lapse in self._coverage.refuse(sent_at, patience, why, max(self.next_time, facts.now)):
             outcome.events.append(event := self._writer().unwatched(lapse))
-            self._panel.go_blind(Noted(0, event), outcome.alarms)
+            facts.take(Noted(0, event))
+        self._panel.uphold_blindness(outcome.alarms)
 
     def _outage_limit(self) -> float:
         """A source that sends in batches is quiet between them, so wait as long as its rules do."""

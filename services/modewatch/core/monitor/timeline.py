@@ -39,9 +39,13 @@ class Timeline(msgspec.Struct, omit_defaults=True):
     holes: list[tuple[float, float]] = msgspec.field(default_factory=list)
     """The latest and the longest stretches that were passed over. A window in one is late, not repeated."""
     windows_since_hole: Count = 0
-    """While it is 1, the latest hole may be the work of one bad timestamp."""
+    trusted_for: Literal["sending", "alarm"] | None = None
+    """What speaks for a lone window after a hole: when it was sent, or an alarm that is up."""
     strays: Count = 0
-    """Windows in a row that fell in a hole."""
+    stray_start: Time = 0.0
+    """Windows in a row that fell in a hole, each later than the one before, and the last one's start."""
+    is_ahead: bool = False
+    """Whether the latest window that was used lay ahead of its own time of sending."""
     abandoned_at: Time | None = None
     """Where the stream stood when it was last taken back."""
 
@@ -65,6 +69,32 @@ class Timeline(msgspec.Struct, omit_defaults=True):
         self, start: float, rows: int, watch: Watch, counts: Counts, sent_at: float | None = None
     ) -> Placement | None:
         """Move on past a window, or return None for one that holds nothing new."""
+        placement = self._place(start, rows, watch, counts, sent_at)
+        if placement is not None and sent_at is not None:
+            self.is_ahead = start + rows * watch.period > sent_at + _CLOCK_TOLERANCE
+        return placement
+
+    def confirm(self) -> None:
+        """Take the latest window's time to be right, whatever comes next."""
+        self.windows_since_hole = _CONFIRMED
+
+    def guard_alarm(self) -> None:
+        """An alarm is up, so give up the latest window only for plain proof that its time was wrong."""
+        self.trusted_for = self.trusted_for or "alarm"
+
+    @property
+    def is_in_doubt(self) -> bool:
+        """Whether the latest hole may be the work of one bad timestamp."""
+        return self.windows_since_hole == 1
+
+    def anchor_anew(self, rows: int, period: float) -> None:
+        """Count from the first of the latest `rows` samples, for an observer that starts there."""
+        first, self.anchor = self.next - rows, self.end(period) - rows * period
+        self.next, self.latest_index = rows, max(self.latest_index - first, 0)
+
+    def _place(
+        self, start: float, rows: int, watch: Watch, counts: Counts, sent_at: float | None
+    ) -> Placement | None:
         end = self.end(watch.period)
         if abs(start - end) <= watch.rounding and start != self.latest_start:
             return self._go_on(start, rows, 0)
@@ -72,28 +102,20 @@ class Timeline(msgspec.Struct, omit_defaults=True):
         if self.anchor is None or lead > watch.max_gap:
             fresh = Placement("first" if self.anchor is None else "gap")
             counts.gaps += self.anchor is not None
-            self._pass_over(end, start, is_sure=self._resumes(start, watch) or is_live)
+            self._pass_over(end, start, is_live=is_live)
+            if self._resumes(start, watch):
+                self.confirm()
             self._anchor_at(start, rows)
             return fresh
         if lead <= -rows:
-            ran_ahead = sent_at is not None and end > sent_at + _CLOCK_TOLERANCE and is_live
-            return self._place_old(start, rows, watch, counts, ran_ahead)
+            return self._place_old(start, rows, watch, counts, is_live)
         counts.jittered += abs(start - end - lead * watch.period) > watch.rounding
         counts.overlapping += lead < 0
         if lead > 0:
             counts.gaps += 1
             counts.gap_samples += lead
-            self._pass_over(end, end + lead * watch.period, is_sure=is_live)
+            self._pass_over(end, end + lead * watch.period, is_live=is_live)
         return self._go_on(start, rows, lead)
-
-    def confirm(self) -> None:
-        """Take the latest window's time to be right, whatever comes next."""
-        self.windows_since_hole = _CONFIRMED
-
-    def anchor_anew(self, rows: int, period: float) -> None:
-        """Count from the first of the latest `rows` samples, for an observer that starts there."""
-        first, self.anchor = self.next - rows, self.end(period) - rows * period
-        self.next, self.latest_index = rows, max(self.latest_index - first, 0)
 
     def _go_on(self, start: float, rows: int, lead: int) -> Placement:
         self.latest_start, self.latest_index = start, self.next + lead
@@ -112,14 +134,14 @@ class Timeline(msgspec.Struct, omit_defaults=True):
             self.abandoned_at is not None and -1 < (start - self.abandoned_at) / watch.period <= watch.max_gap
         )
 
-    def _pass_over(self, begin: float, end: float, *, is_sure: bool = False) -> None:
+    def _pass_over(self, begin: float, end: float, *, is_live: bool = False) -> None:
         self.holes.append((begin, end))
         if len(self.holes) > 2 * _HOLES_KEPT:
             self.holes.remove(min(self.holes[:-_HOLES_KEPT], key=lambda hole: hole[1] - hole[0]))
-        self.windows_since_hole, self.strays = _CONFIRMED if is_sure else 1, 0
+        self.windows_since_hole, self.strays, self.trusted_for = 1, 0, "sending" if is_live else None
 
     def _place_old(
-        self, start: float, rows: int, watch: Watch, counts: Counts, ran_ahead: bool
+        self, start: float, rows: int, watch: Watch, counts: Counts, is_live: bool
     ) -> Placement | None:
         end = self.end(watch.period)
         middle = start + rows / 2 * watch.period
@@ -128,8 +150,8 @@ class Timeline(msgspec.Struct, omit_defaults=True):
             self.strays = 0
             counts.repeated += 1
             return None
-        self.strays += 1
-        if not self._jump_was_wrong(hole, start, rows, watch, ran_ahead):
+        self.strays, self.stray_start = self.strays + 1 if start > self.stray_start else 1, start
+        if not self._jump_was_wrong(hole, start, rows, watch, is_live):
             counts.late += 1
             counts.backfill += end - start > watch.outage
             return None
@@ -140,14 +162,26 @@ class Timeline(msgspec.Struct, omit_defaults=True):
         self._anchor_at(start, rows)
         return Placement("clock_went_back")
 
-    def _jump_was_wrong(self, hole: int, start: float, rows: int, watch: Watch, ran_ahead: bool) -> bool:
+    def _jump_was_wrong(self, hole: int, start: float, rows: int, watch: Watch, is_live: bool) -> bool:
         """Whether a bad timestamp made this hole. If not, the window is backfill, and the live data wins."""
         still_refused = (self.holes[hole][1] - start) / watch.period - rows
         far = still_refused > watch.max_gap
-        if hole == len(self.holes) - 1 and self.windows_since_hole == 1:
-            return far or (self.strays >= _PATIENCE and still_refused >= rows)
+        # Some sources stamp each message with its samples' time. That alone makes no old window live.
+        ran_ahead = self.is_ahead and is_live
+        if hole == len(self.holes) - 1 and self.is_in_doubt:
+            may_refute = is_live or self.trusted_for != "sending"
+            if ran_ahead or (may_refute and self._leaves_room(start, watch)):
+                self.trusted_for = None
+            if self.trusted_for is None:
+                return far or (self.strays >= _PATIENCE and still_refused >= rows)
+            self.confirm()
         is_too_old = self.end(watch.period) - start > watch.max_backfill
         return self.strays >= _PATIENCE and far and (is_too_old or ran_ahead)
+
+    def _leaves_room(self, start: float, watch: Watch) -> bool:
+        """Whether the latest window would just fit between the hole's beginning and this one."""
+        rows = self.next - self.latest_index
+        return abs((start - self.holes[-1][0]) / watch.period - rows) <= min(watch.jitter, 0.75 * rows)
 
 
 def _is_live(start: float, rows: int, sent_at: float | None, expected: float, watch: Watch) -> bool:

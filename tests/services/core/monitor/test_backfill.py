@@ -57,3 +57,44 @@ def test_what_is_older_than_max_backfill_is_a_jump_of_the_clock():
     old = [window(T - 86_400 + 10 * k, "r" * 10) for k in range(5)]
     assert Run(scripted_watch(), *live, *old).restarts == []
     assert Run(scripted_watch(timing={"max_backfill": 7200}), *live, *old).restarts == ["clock_went_back"]
+
+
+def stamped(run, starts, script, offset=0):
+    """As a source that gives each message the time of its samples, and not that of sending."""
+    for start in starts:
+        run._add(run.restart().monitor.process(window(start, script), sent_at=start + offset))
+    return run
+
+
+@pytest.mark.parametrize("order", [1, -1], ids=["oldest first", "newest first"])
+@pytest.mark.parametrize("offset", [0, 11])
+@pytest.mark.parametrize("rows", [1, 10])
+@pytest.mark.parametrize("live_first", [1, 3])
+@pytest.mark.parametrize("live", "lr")
+def test_backfill_whose_kafka_timestamps_are_as_old_as_itself_changes_nothing(
+    live, live_first, rows, offset, order
+):
+    run = stamped(leaking(), [T, *range(LIVE, LIVE + live_first * rows, rows)], live * rows, offset)
+    events, alarms = list(run.total.events), list(run.total.alarms)
+    stamped(run, range(T + rows, LIVE, rows)[::order][:70], "o" * rows, offset)
+    assert (run.total.events, run.total.alarms) == (events, alarms)
+
+
+@pytest.mark.parametrize("gap", [500, 5000])
+def test_one_live_window_is_trusted_where_backfill_would_clear_an_alarm_from_before_the_outage(gap):
+    run = leaking(window(T, "l" * 10), window(T + gap, "l" * 10))
+    run.restart().send(*(window(start, "r" * 10) for start in range(T + 10, T + gap, 10)))
+    assert [alarm.state for alarm in run.total.alarms if alarm.rule == "leak"] == ["raised"]
+    assert run.monitor.mode == "leaking"
+
+
+def test_one_bad_timestamp_costs_no_window_under_an_alarm_or_with_a_kafka_timestamp_just_as_bad():
+    starts = [T, T + 10, T + 90_000, T + 30, T + 40]
+    for run in leaking(*(window(start, "l" * 10) for start in starts)), stamped(leaking(), starts, "r" * 10):
+        assert run.times[-20:] == list(range(T + 30, T + 50))
+
+
+def test_backfill_that_comes_newest_first_is_no_jump_of_the_clock():
+    run = leaking(window(T, "r" * 10), window(T + 900, "r" * 10))
+    run.send(*(window(start, "l" * 10) for start in range(T + 890, T, -10)))
+    assert (run.restarts, run.monitor.mode, run.counts["late"]) == ([], "running", 89)

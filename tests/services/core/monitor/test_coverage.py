@@ -146,3 +146,24 @@ def test_a_slow_source_that_never_hits_a_due_sample_still_gives_estimates():
     estimates = list(run.total.estimates())
     assert [(each.time - T, each.watched) for each in estimates] == [(0, 1), (13, 3), (23, 4), (33, 5)]
     assert estimates[-1].readings == {"code": 1, "gauge": 3}
+
+
+def test_rejections_between_long_windows_are_not_blindness():
+    run = Run(scripted_watch())
+    for start in range(T, T + 3000, 300):
+        run.send(window(start, "r" * 300))
+        for sent_at in range(start + 300, start + 600, 10):
+            run._add(run.monitor.refuse(sent_at, "junk"))
+    assert blind(run) == []
+    assert run.monitor.refuse(T + 3900, "junk").alarms[0].rule == "blind"
+
+
+@pytest.mark.parametrize("by_the_clock", [True, False])
+def test_an_asset_whose_messages_are_rejected_stays_blind_under_changed_labels(by_the_clock):
+    run = Run(scripted_watch(), window(T, "rrr"))
+    for sent_at in T + 10, T + 100:
+        run._add(run.monitor.refuse(sent_at, "junk"))
+    run._add(run.monitor.swap(scripted_watch(labels={"site": "north"})))
+    run._add(run.monitor.tick(1) if by_the_clock else run.monitor.refuse(T + 110, "junk"))
+    assert [alarm.state for alarm in blind(run)] == ["raised", "cleared", "raised"]
+    assert [alarm.labels for alarm in run.monitor.active_alarms()] == [{"site": "north"}]
