@@ -112,11 +112,10 @@ class Panel:
             if quiet_seconds >= check.quiet_limit(self._facts):
                 self._fall_silent(check, out)
 
-    def forget_model(self, channels: list[str], *, keeps_calibration: bool) -> None:
+    def forget_model(self, channels: list[str]) -> None:
         facts = self._facts
         facts.mode = facts.mode_before_start = facts.change = None
-        if not keeps_calibration:
-            facts.forget_calibration()
+        facts.forget_calibration()
         facts.faults = {name: state for name, state in facts.faults.items() if name in channels}
 
     def start_afresh(self, anchor: float, period: float, out: list[Alarm]) -> None:

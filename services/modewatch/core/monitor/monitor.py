@@ -3,7 +3,6 @@
 import math
 from collections.abc import Mapping, Sequence
 from operator import attrgetter
-from typing import Any
 
 import numpy as np
 
@@ -14,6 +13,7 @@ from modewatch.core.monitor.coverage import JUDGED, Coverage
 from modewatch.core.monitor.events import EventWriter
 from modewatch.core.monitor.fates import fates_of
 from modewatch.core.monitor.journal import Journal
+from modewatch.core.monitor.legacy import Legacy, Predecessor
 from modewatch.core.monitor.outcome import Outcome, Track
 from modewatch.core.monitor.samples import Samples, missing_samples, select_samples
 from modewatch.core.monitor.shadow import Comparison, Dissent, Shadow
@@ -33,8 +33,8 @@ from modewatch_estimators.base.findings import (
     Finding,
     Switch,
 )
-from modewatch_estimators.base.interface import Calibration, Estimator, Observer
-from modewatch_estimators.base.state import NewerSnapshotError, State
+from modewatch_estimators.base.interface import Calibration, Observer
+from modewatch_estimators.base.state import NewerSnapshotError
 from modewatch_schemas.action import Action, ResetCalibration
 from modewatch_schemas.alarm import Alarm
 from modewatch_schemas.errors import InputError
@@ -86,7 +86,7 @@ class Monitor:
             raise
         except InputError:
             monitor._restart = "damaged_checkpoint"
-            monitor._panel.forget_model(watch.channels, keeps_calibration=False)
+            monitor._panel.forget_model(watch.channels)
         return monitor
 
     def snapshot(self) -> bytes:
@@ -185,25 +185,26 @@ class Monitor:
 
     def swap(self, watch: Watch) -> Outcome:
         """Go on under another watch. Alarms stay up, and the calibration is kept where it still applies."""
-        is_same = watch.structure == self.watch.structure
+        before = self.watch
+        is_same = watch.structure == before.structure
         outcome = Outcome() if is_same else self.flush()
-        observer, shadow, snapshot = self._observer, self._shadow, decode_snapshot(self.snapshot())
-        calibration = None
-        if not is_same and self._restart != "calibration_reset":
-            calibration = (shadow and shadow.calibration_for(watch.structure)) or _adopted(
-                observer, watch.estimator
-            )
-        candidate = watch.opinions and watch.opinions.candidate
-        for_candidate = None
-        if candidate and observer:
-            steps_down = candidate.structure == self.watch.structure
-            for_candidate = observer.calibration() if steps_down else _adopted(observer, candidate.estimator)
-        keeps_time = observer is not None and watch.period == self.watch.period
+        observer, shadow = self._observer, self._shadow
+        predecessor, legacy = None, None
+        if shadow is not None:
+            dissents = shadow.end_dissents(watch.opinions, self._timeline.next, self.next_time)
+            outcome.events += map(self._writer().disagreement, dissents)
+            if self._restart == "calibration_reset":
+                shadow.start_afresh(keep_calibration=False)
+        if observer is not None and self._restart != "calibration_reset":
+            predecessor = Predecessor(observer, before.structure, self._panel.facts, self.calibration_state)
+            if not is_same:
+                legacy = shadow.legacy_for(watch.structure) if shadow else None
+                legacy = legacy or predecessor.legacy_for(watch.estimator, watch.structure)
+        snapshot = decode_snapshot(self.snapshot())
         Monitor.__init__(self, watch, self.asset)
-        self._load(snapshot, for_candidate, keeps_calibration=bool(calibration and keeps_time))
-        if not is_same and keeps_time:
-            self._observer = watch.estimator.start(use_initial=False, calibration=calibration)
-            self._timeline, self._observer.count = snapshot.timeline, snapshot.timeline.next
+        self._load(snapshot, predecessor)
+        if not is_same and observer is not None and watch.period == before.period:
+            self._succeed(snapshot.timeline, legacy)
         return outcome
 
     def pass_time(self, now: float) -> Outcome:
@@ -249,13 +250,22 @@ class Monitor:
         """Stop waiting for windows that are out of order, as at the end of a recording."""
         return self.process(Window(self.asset, 0.0, self.watch.period, {}, flush=True))
 
-    def _load(
-        self, snapshot: Snapshot, for_candidate: State | None = None, *, keeps_calibration: bool = False
-    ) -> None:
+    def _succeed(self, timeline: Timeline, legacy: Legacy | None) -> None:
+        """Until the next sample, the new observer only holds the calibration and the place in time."""
+        calibration = legacy.calibration if legacy else None
+        self._observer = self.watch.estimator.start(use_initial=False, calibration=calibration)
+        self._timeline, self._observer.count = timeline, timeline.next
+        if legacy is not None:
+            drifts, status = legacy.standing.drifts, legacy.standing.status
+            statuses = [status] if status and self.calibration_state else []
+            for note in self._journal.report([*drifts, *statuses], self._writer(), []):
+                self._panel.facts.take(note)
+
+    def _load(self, snapshot: Snapshot, predecessor: Predecessor | None = None) -> None:
         """Alarms and sensor faults outlast the observer, so that they are neither repeated nor stranded."""
         watch, journal = self.watch, self._journal
         self._panel = Panel(watch.rules, self.asset, watch.fingerprint, snapshot.alarms)
-        self._shadow = Shadow(watch.opinions, snapshot.shadow, for_candidate) if watch.opinions else None
+        self._shadow = Shadow(watch.opinions, snapshot.shadow, predecessor) if watch.opinions else None
         journal.sensors, self._coverage = snapshot.sensors, snapshot.coverage
         if self._coverage.read_at is None and snapshot.observer is not None:
             self._coverage.read_at = snapshot.alarms.facts.heard_at
@@ -268,8 +278,8 @@ class Monitor:
         else:
             # An asset that was only expected has had no model to change from.
             self._restart = "model_changed" if snapshot.observer else snapshot.restart
-            self._panel.forget_model(watch.channels, keeps_calibration=keeps_calibration)
-        if journal.calibration and (is_same or keeps_calibration):
+            self._panel.forget_model(watch.channels)
+        if journal.calibration and is_same:
             journal.calibration = snapshot.calibration_state or "calibrating"
 
     def _apply(self, samples: Samples, outcome: Outcome) -> None:
@@ -373,10 +383,6 @@ class Monitor:
 
     def _writer(self) -> EventWriter:
         return EventWriter(self.watch, self.asset, self._timeline.anchor or 0.0)
-
-
-def _adopted(observer: Observer | None, heir: Estimator[Any]) -> State | None:
-    return None if observer is None else heir.adopt(observer.estimator, observer.calibration())
 
 
 def _needs_an_answer(alarm: Alarm) -> bool:

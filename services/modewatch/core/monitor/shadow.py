@@ -7,13 +7,12 @@ from itertools import pairwise
 import msgspec
 import numpy as np
 
+from modewatch.core.monitor.legacy import Legacy, Predecessor, Standing
 from modewatch.core.monitor.second_opinions import Candidate, Opinion, SecondOpinions, status_verdicts
 from modewatch.core.stored import Count, Time
 from modewatch_estimators.base.arrays import Floats, Ints
 from modewatch_estimators.base.findings import UNDECIDED
 from modewatch_estimators.base.interface import Observer
-from modewatch_estimators.base.state import State
-from modewatch_schemas.errors import InputError
 from modewatch_schemas.event import OpinionSource
 
 _log = logging.getLogger(__name__)
@@ -53,47 +52,71 @@ class StoredShadow(msgspec.Struct, omit_defaults=True):
     observer: bytes | None = None
     has_skipped: bool = False
     resting: Count = 0
+    standing: Standing = msgspec.field(default_factory=Standing)
 
 
 class Shadow:
     """Nothing in it raises an alarm, and no fault of the candidate gets out."""
 
-    __slots__ = ("_has_skipped", "_observer", "_opinions", "_resting", "comparisons")
+    __slots__ = ("_has_skipped", "_observer", "_opinions", "_resting", "_standing", "comparisons")
 
     def __init__(
-        self, opinions: SecondOpinions, stored: StoredShadow | None, calibration: State | None = None
+        self, opinions: SecondOpinions, stored: StoredShadow | None, predecessor: Predecessor | None = None
     ):
         stored, candidate = stored or StoredShadow(), opinions.candidate
         self._opinions, self.comparisons = opinions, stored.comparisons
-        self._has_skipped, self._resting = stored.has_skipped, stored.resting
+        self._has_skipped, self._resting, self._standing = stored.has_skipped, stored.resting, Standing()
         self._observer: Observer | None = None
         if candidate is None or candidate.structure != stored.structure:
-            self._resting = 0
+            self._resting, stored = 0, StoredShadow()
             if comparison := self.comparisons.get("candidate"):
                 comparison.compared = comparison.disagreed = 0
-            if candidate is not None and calibration:
-                self._observer = candidate.estimator.start(use_initial=False, calibration=calibration)
-        elif stored.observer is not None:
-            try:
-                self._observer = candidate.estimator.restore(stored.observer)
-            except InputError:
-                _log.warning("a candidate's stored state cannot be read, so it starts afresh")
+        elif stored.observer is None:
+            predecessor = None
+        if candidate is None:
+            return
+        try:
+            if stored.observer is not None:
+                self._observer, self._standing = candidate.estimator.restore(stored.observer), stored.standing
+            elif predecessor and (legacy := predecessor.legacy_for(candidate.estimator, candidate.structure)):
+                self._observer = candidate.estimator.start(use_initial=False, calibration=legacy.calibration)
+                self._standing = legacy.standing
+        except Exception as error:
+            _log.warning("the candidate %s cannot resume, and starts afresh: %r", candidate.model_id, error)
 
     @property
     def stored(self) -> StoredShadow:
         candidate, observer = self._opinions.candidate, self._observer
         structure, state = candidate.structure if candidate else "", observer.snapshot() if observer else None
-        return StoredShadow(self.comparisons, structure, state, self._has_skipped, self._resting)
+        return StoredShadow(
+            self.comparisons, structure, state, self._has_skipped, self._resting, self._standing
+        )
 
-    def calibration_for(self, structure: str) -> State | None:
+    def legacy_for(self, structure: str) -> Legacy | None:
         """For a candidate that goes live."""
         candidate, observer = self._opinions.candidate, self._observer
-        return observer.calibration() if candidate and observer and candidate.structure == structure else None
+        if candidate and observer and candidate.structure == structure:
+            return Legacy(observer.calibration(), self._standing)
+        return None
+
+    def end_dissents(self, after: SecondOpinions | None, index: int, time: float) -> list[Dissent]:
+        """End the disagreements with each source that is about to go, since nothing else would."""
+        own, heir = self._opinions.candidate, after.candidate if after else None
+        stays = {
+            "candidate": own and heir and own.structure == heir.structure,
+            "status": after and after.status,
+        }
+        dissents = []
+        for source in [source for source in self.comparisons if not stays[source]]:
+            state = self.comparisons.pop(source)
+            if state.pair is not None and state.is_told:
+                dissents.append(Dissent(index, source, *state.pair, state.since, max(time, state.since)))
+        return dissents
 
     def start_afresh(self, *, keep_calibration: bool) -> None:
         self._has_skipped = True
         if not keep_calibration:
-            self._observer = None
+            self._observer, self._standing = None, Standing()
 
     def advance(self, live: Ints, selected: Floats, first: int, times: Floats) -> list[Dissent]:
         """`live` is the live observer's mode at each sample from index `first`."""
@@ -120,10 +143,12 @@ class Shadow:
                     self._observer = estimator.start(use_initial=False, calibration=calibration)
                     self._has_skipped = False
                 u, y = np.hsplit(selected[skipped:, :-1], [len(estimator.model.inputs)])
-                verdicts[skipped:] = self._observer.process(u, y)[1].mode
+                findings, estimates = self._observer.process(u, y)
+                verdicts[skipped:] = estimates.mode
+                self._standing.take(findings)
             except Exception:
                 _log.exception("the candidate %s failed, and rests", candidate.model_id)
-                self._observer, self._resting = None, _REST_AFTER_FAILURE
+                self._observer, self._standing, self._resting = None, Standing(), _REST_AFTER_FAILURE
         return verdicts
 
     def _compare(
