@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 from benchmarks.scoring import score_switches
+from modewatch import Watch
 from modewatch_estimators.base.findings import UNKNOWN, Switch
 from modewatch_estimators.base.interface import Estimator
 from modewatch_estimators.base.memory import Layout
@@ -13,7 +14,7 @@ from modewatch_estimators.base.state import decode_state
 from modewatch_estimators.bounded.set_membership.fallback import WithFallback
 from tests.support.bounded_systems import hard_run, observe
 from tests.support.conformance import Case, Conformance, feed
-from tests.support.models import machine
+from tests.support.models import changed, machine
 
 NAME = "set-membership"
 FALLBACK = {"fallback": "bank"}
@@ -92,3 +93,10 @@ def test_the_fallbacks_state_has_names_and_is_migrated_by_its_own_version(monkey
     restored = estimator.restore(msgspec.structs.replace(stored, version=stored.version - 1))
     assert seen == [(bank.state_version - 1, set(bank.start().state()))]
     assert restored.snapshot() == observer.snapshot()
+
+
+def test_banks_structure_is_part_of_its_own_and_banks_tuning_is_not():
+    def structure(**bank):
+        return Watch(changed(machine("kiln"), estimators={"bank": bank}), NAME, settings=FALLBACK).structure
+
+    assert structure() == structure(false_events_per_day=3) != structure(model_tolerance=0.05)

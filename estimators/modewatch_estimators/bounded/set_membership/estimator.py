@@ -41,6 +41,11 @@ class SetMembershipSettings(Section, frozen=True, kw_only=True):
     """The most hypotheses for each mode."""
 
 
+class _JointSettings(SetMembershipSettings, frozen=True, kw_only=True):
+    of_fallback: dict[str, Any]
+    """Those that give its arrays their meaning, so that a change of them restarts the observer."""
+
+
 class SetMembership(Estimator[Memory]):
     """Keeps a zonotope for every history of modes that the measurements have not ruled out.
 
@@ -133,7 +138,11 @@ class SetMembershipWithFallback(WithFallback):
 
     def __init__(self, model: StateSpaceModel, settings: SetMembershipSettings) -> None:
         assert settings.fallback is not None
-        super().__init__(SetMembership(model, settings), create_estimator(model, settings.fallback))
+        fallback = create_estimator(model, settings.fallback)
+        super().__init__(SetMembership(model, settings), fallback)
+        stated = msgspec.to_builtins(fallback.settings)
+        structural = {key: value for key, value in stated.items() if key not in fallback.tuning}
+        self.settings = _JointSettings(**msgspec.structs.asdict(settings), of_fallback=structural)
 
 
 def _named_switch(memory: Memory, index: int, *, is_alone: bool) -> Switch:
