@@ -119,6 +119,7 @@ nav:
       - delivery.md
       - state.md
       - swap.md
+      - upgrading.md
       - security.md
       - speed.md
       - sizing.md
