@@ -55,6 +55,13 @@ def telegraf():
     return [json.dumps(message).encode() for message in (metric, batch)]
 
 
+def mqtt_json(now):
+    sample = {"time": now + 1, "drive": 80, "d": {"Discharge Pressure": "9.1"}, "mode": "loaded"}
+    tag = {"ts": "2027-01-15T08:00:01Z", "value": 9.1, "quality": "Good"}
+    messages = sample, [sample, sample | {"time": now + 2}], tag, [tag], {"connected": True}
+    return [*(json.dumps(message).encode() for message in messages), b"9.1", b"online"]
+
+
 def models():
     return [MODEL.read_bytes(), machine_path("converter").read_bytes(), _LEARNED]
 

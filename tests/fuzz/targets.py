@@ -68,6 +68,50 @@ def _telegraf(_):
     return Target(take, seeds.telegraf())
 
 
+def _bridge_through(desk, messages):
+    """The bridge rejects what it cannot use, so here even an InputError is a finding."""
+    try:
+        for message in messages:
+            desk.publish(*message)
+            desk.wait(0.5)
+        desk.samples(after=2)
+        desk.assembler.restore(desk.assembler.snapshot())
+        for window in desk.windows:
+            decode_window(encode_window(window))
+    except InputError as error:
+        raise AssertionError(error) from error
+    msgspec.json.encode(desk.rejections)
+
+
+def _mqtt_json(_):
+    from tests.support.bridging import NOW, Desk
+
+    def take(data):
+        desk = Desk("objects", "tags", status_topic=["plant/{asset}/status"])
+        first = [("plant/told-1/sample", {"time": NOW, "drive": 1}), ("plant/told-2/drive", "1")]
+        levels = "told-1/sample", "told-2/drive", "told-2/mode", "told-2/other", "told-2/status"
+        _bridge_through(desk, [*first, *((f"plant/{level}", data) for level in levels), *first])
+
+    return Target(take, seeds.mqtt_json(NOW))
+
+
+def _sparkplug(_):
+    from tests.support.bridging import NOW, Desk
+    from tests.support.sparkplug import EdgeNode
+
+    node, values = EdgeNode(), {"drive": 1, "Inputs/Discharge Pressure": 2}
+    births = [node.birth(NOW), node.device_birth("told-1", NOW, values)]
+    history = node.data("told-1", NOW - 5, values, sent=NOW, historical=True)
+    later = [history, node.data("told-1", NOW + 1, values, quality=192), node.death()]
+
+    def take(data):
+        kinds = "DDATA/gateway/told-1", "DBIRTH/gateway/told-1", "NDATA/gateway", "DDEATH/gateway/told-1"
+        topics = [f"spBv1.0/plant/{kind}" for kind in (*kinds, "NBIRTH/gateway", "NDEATH/gateway")]
+        _bridge_through(Desk("sparkplug"), [*births, *((topic, data) for topic in topics), *births, *later])
+
+    return Target(take, [payload for _, payload in (*births, *later)])
+
+
 def _saved(folder, data):
     (path := folder / "input").write_bytes(data)
     return path
@@ -142,6 +186,8 @@ TARGETS = {
     "json-window": lambda _: _windows_in("json"),
     "packed-window": lambda _: _windows_in("float32", "float64"),
     "telegraf": _telegraf,
+    "mqtt-json": _mqtt_json,
+    "sparkplug": _sparkplug,
     "model": _model,
     "check": _check,
     "fleet": _fleet,

@@ -7,6 +7,7 @@ from tests.fuzz.__main__ import fuzz
 from tests.fuzz.targets import FINDINGS, TARGETS
 
 SHORT_RUNS = {"check": 12, "recording": 60, "model": 300, "fleet": 300, "snapshot": 500}
+SHORT_RUNS |= {"mqtt-json": 400, "sparkplug": 400}
 
 
 @pytest.mark.parametrize("path", sorted(FINDINGS.iterdir()), ids=lambda path: path.name)
