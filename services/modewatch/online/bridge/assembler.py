@@ -81,6 +81,11 @@ class Assembler:
         """Before a stop. A sample that may still get readings stays, for the next start."""
         for source in self.sources.busy.values():
             source.release_all(now)
+        self.gather()
+
+    def gather(self) -> None:
+        """Add the samples that were finished since the last tick to the results. No snapshot holds them."""
+        for source in self.sources.busy.values():
             self._results.windows += self.sources.windows_of(source)
 
     def results(self) -> Results:

@@ -43,6 +43,7 @@ def recover(assembler: Assembler, bodies: Iterable[tuple[Kind, bytes]]) -> None:
             for entry in entries:
                 assembler.take(entry)
             was_tick = bool(entries) and isinstance(entries[-1], Tick)
+        assembler.gather()
     finally:
         logging.disable(logging.NOTSET)
     assembler.rejections.clear()

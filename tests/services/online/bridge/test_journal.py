@@ -69,6 +69,13 @@ def test_a_kill_after_any_write_loses_and_repeats_nothing(form):
         assert sum(len(window.channels["drive"]) for window in windows) == len(ROWS)
 
 
+def test_samples_finished_after_the_last_tick_go_out_before_the_snapshot_of_a_start():
+    desk = Desk("tags", status_topic=["plant/{asset}/status"])
+    for message in [*as_messages("tags", "c1", ROWS), ("plant/c1/status", "offline")]:
+        desk.publish(*message)
+    assert len(samples_in(go_on(desk, [("entries", msgspec.msgpack.encode(desk.entries))], []))) == len(ROWS)
+
+
 @pytest.mark.parametrize("form", FORMS)
 def test_a_journal_of_format_1_opens(form):
     """The sample ends two messages after its snapshot, with samples that still wait."""
