@@ -8,7 +8,7 @@ import math
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from itertools import pairwise
+from itertools import dropwhile, pairwise
 from typing import NamedTuple
 
 import msgspec
@@ -29,6 +29,8 @@ SIGN_OF_LIFE = -1
 
 _ROWS_FOR_PHASE = _STEPS_FOR_TOLERANCE = 256
 _ON_THE_GRID = 0.05
+_NEAR_THE_EDGE, _SAMPLES_TO_SETTLE = 0.1, 100
+_IN_STEP, _EVEN_STEPS = 0.25, 3
 _JUMP_SECONDS = 60.0
 _BEHIND_SECONDS = 10.0
 _STAMPS_TO_FOLLOW = 3
@@ -43,7 +45,7 @@ class Stretch(NamedTuple):
 
 @dataclass
 class Output:
-    """Finished samples, and how many readings were `repeated`, `late`, `crowded` or `ahead`."""
+    """Finished samples, and how many readings were `repeated`, `late`, `crowded`, `sparse` or `ahead`."""
 
     stretches: list[Stretch] = field(default_factory=list)
     irregular: Counter[str] = field(default_factory=Counter)
@@ -95,6 +97,8 @@ class HeldGrid(msgspec.Struct):
     stray_time: float = 0.0
     stray_since: float = 0.0
     """How many stamps in a row were far from `newest`, the last of them, and when the first came."""
+    edge_at: float = -math.inf
+    """The last slot with a stamp so near its edge that the next may fall to the other side."""
 
     @classmethod
     def empty(cls, columns: int) -> "HeldGrid":
@@ -169,8 +173,10 @@ class HeldGrid(msgspec.Struct):
         if time < self.newest:
             return slot
         self.newest = time
+        offset = (time - self.anchor) / rules.period - slot
+        if self.tolerance == TOLERANCE and abs(offset) > TOLERANCE - _NEAR_THE_EDGE:
+            self.edge_at = slot
         if self.reach < self.tolerance:
-            offset = (time - self.anchor) / rules.period - slot
             self.reach = max(self.reach, offset) if abs(offset) < _ON_THE_GRID else self.tolerance
         if self.paused or self.next == -math.inf:
             self.next, self.paused = max(self.next, slot), False
@@ -209,7 +215,7 @@ class HeldGrid(msgspec.Struct):
             return hold, [hold] * len(self.values)
         if rules.tells_death:
             return limits.GAP_SAMPLES, [math.inf] * len(self.values)
-        return hold_and_ages(self.rhythms, on_grid=self.reach < _ON_THE_GRID)
+        return hold_and_ages(self.rhythms, on_grid=self.alive_at > self.edge_at + _SAMPLES_TO_SETTLE)
 
     def _is_stray_ahead(self, time: float, rules: Holding, now: float) -> bool:
         """One wrong stamp must not make all right ones late. A clock that stays wrong is followed."""
@@ -225,7 +231,7 @@ class HeldGrid(msgspec.Struct):
             self.strays, self.stray_time = self.strays + 1, time
         if behind and self.strays >= _STAMPS_TO_FOLLOW and now - self.stray_since >= _BEHIND_SECONDS:
             self.strays, self.newest, self.alive_at, self.next = 0, -math.inf, -math.inf, -math.inf
-            self.times = [-math.inf] * len(self.times)
+            self.times, self.edge_at = [-math.inf] * len(self.times), -math.inf
             if not rules.in_order:
                 self._forget()
         return ahead and self.strays < _STAMPS_TO_FOLLOW
@@ -261,41 +267,67 @@ class RowGrid(msgspec.Struct):
     rows_seen: int = 0
     turns: tuple[float, float] = (0.0, 0.0)
     """The sum of the first rows' places within a period, as points on a circle."""
+    stamps: list[float] = msgspec.field(default_factory=list)
+    """Of the rows that gave the last few samples."""
 
-    def take(self, rows: Sequence[Row], period: float, out: Output) -> None:
-        """From rising times. Rows from before the last gap are passed on, for the monitor to judge."""
+    def take(self, rows: Sequence[Row], period: float, out: Output, *, final: bool) -> list[Row]:
+        """From rising times. Rows from before the last gap are passed on, for the monitor to judge.
+
+        Unless `final`, return the last rows if they lie between the samples of a source that keeps exact
+        time. Give them again with the next, so that the sample's own row can still win.
+        """
         fresh = [row for row in _merged(rows, out) if not self.unbroken_since <= row[0] <= self.latest]
         times = [time for time, _ in fresh]
         if repeated := len({time for time, _ in rows if self.unbroken_since <= time <= self.latest}):
             out.irregular["repeated"] += repeated
         breaks = [i for i in range(1, len(times)) if times[i] - times[i - 1] > LONG_GAP * period]
+        early: list[Row] = []
         for begin, end in pairwise([0, *breaks, len(fresh)] if fresh else []):
-            self._place(fresh[begin:end], period, out)
+            early = self._place(fresh[begin:end], period, out, math.inf if final else times[-1])
+        return early
 
-    def _place(self, rows: list[Row], period: float, out: Output) -> None:
-        first = rows[0][0]
-        if abs(first - self.latest) > LONG_GAP * period:
-            self.anchor, self.last, self.rows_seen, self.turns = first, -1.0, 0, (0.0, 0.0)
-            self.unbroken_since, self.shift = first, 0.0
-        elif first < self.latest:
-            self.last = -math.inf
+    def _place(self, rows: list[Row], period: float, out: Output, newest: float) -> list[Row]:
+        if abs(rows[0][0] - self.latest) > LONG_GAP * period:
+            if not (rows := list(dropwhile(lambda row: _is_empty(row[1]), rows))):
+                return []
+            self.anchor, self.last, self.rows_seen, self.turns = rows[0][0], -1.0, 0, (0.0, 0.0)
+            self.unbroken_since, self.shift, self.stamps = rows[0][0], 0.0, []
+        elif rows[0][0] < self.latest:
+            self.last, self.stamps = -math.inf, []
         phase, distance = self._phase(rows, period), -math.inf
-        for time, values in rows:
+        for number, (time, values) in enumerate(rows):
             position = (time - self.anchor) / period - phase
-            slot, self.latest = next_slot(position, self.last), time
+            slot, is_empty = next_slot(position, self.last), _is_empty(values)
+            if is_empty and (slot == self.last or abs(position - slot) > _IN_STEP):
+                continue
+            if slot > self.last and self._awaits_row_after(newest, period):
+                return rows[number:]
+            self.latest = time
             if slot == self.last:
                 out.irregular["crowded"] += 1
                 if abs(position - slot) < distance:
                     out.stretches[-1].rows[-1], distance = values, abs(position - slot)
+                    self.stamps[-1] = time
                 continue
             start = self.anchor + slot * period
+            self.stamps = [*self.stamps[-_EVEN_STEPS:], time]
             if slot > self.last + 1:
-                self.unbroken_since, self.shift = (
-                    time,
-                    time - start if abs(time - start) < 0.01 * period else 0,
-                )
-            self.last, distance = slot, abs(position - slot)
+                self.unbroken_since = time
+                self.shift = time - start if abs(time - start) < 0.01 * period else 0
+                if self._even_step() > (1 + _ON_THE_GRID) * period:
+                    out.irregular["sparse"] += 1
+            self.last, distance = slot, math.inf if is_empty else abs(position - slot)
             out.add(start + self.shift, [values], period)
+        return []
+
+    def _awaits_row_after(self, time: float, period: float) -> bool:
+        is_early = bool(self.stamps) and time < self.stamps[-1] + (1 - _ON_THE_GRID) * period
+        return is_early and abs(self._even_step() / period - 1) < 0.01
+
+    def _even_step(self) -> float:
+        """The step that the last few rows kept to exactly, or else 0."""
+        steps = [later - earlier for earlier, later in pairwise(self.stamps)]
+        return steps[-1] if len(steps) == _EVEN_STEPS and max(steps) < 1.01 * min(steps) else 0.0
 
     def _phase(self, rows: list[Row], period: float) -> float:
         """`grid_phase` of the rows so far."""
@@ -315,6 +347,11 @@ def _merged(rows: Sequence[Row], out: Output) -> list[Row]:
             pairs = list(zip(merged[-1][1], values, strict=True))
             merged[-1] = time, [old if old == old else new for old, new in pairs]
             out.irregular["repeated"] += any(old == old and new == new for old, new in pairs)
-        elif any(value == value for value in values):
+        else:
             merged.append((time, values))
     return merged
+
+
+def _is_empty(values: list[float]) -> bool:
+    """Such a row is a sample with no readings if it keeps step, and otherwise an event's row."""
+    return all(map(math.isnan, values))

@@ -13,6 +13,7 @@ from modewatch.core.sampling.hold import DEFAULT_HOLD, LONGEST_HOLD
 _PROOF = 3
 _LEAST_STEPS = 10
 _PAUSE = 5.5
+_SCATTER = 5
 
 
 class Rhythm(msgspec.Struct, array_like=True, gc=False):
@@ -59,12 +60,16 @@ class Rhythm(msgspec.Struct, array_like=True, gc=False):
 def hold_and_ages(tags: Sequence[Rhythm], *, on_grid: bool) -> tuple[int, list[float]]:
     """In periods: how long samples go on after a sign of life, and how old each tag's value may be.
 
-    Off the grid, a polled reading may count for its neighbour's sample, so a hole there is no lost reading.
+    Off the grid, a polled reading may count for another's sample, so a short hole is no lost reading.
     """
-    if on_grid and any(tag.repeats >= max(_PROOF, tag.skips) and tag.ticks for tag in tags):
-        return 0, [0 if tag.ticks else tag.heartbeat_hold or math.inf for tag in tags]
+    polled = 0 if on_grid else _SCATTER
+    if any(tag.repeats >= max(_PROOF, tag.skips) and tag.ticks for tag in tags):
+        return polled, [polled if tag.ticks else tag.heartbeat_hold or math.inf for tag in tags]
     heartbeat = max(tag.heartbeat_hold for tag in tags)
-    return heartbeat or DEFAULT_HOLD, [_age(tag, heartbeat) for tag in tags]
+    # Noisy values never repeat. If each comes at every tick, a tick without any is an outage all the same.
+    ticking = [tag.ticks for tag in tags if tag.steps or tag.value == tag.value]
+    hold = heartbeat or (polled if ticking and all(ticking) else DEFAULT_HOLD)
+    return hold, [_age(tag, heartbeat) for tag in tags]
 
 
 def _age(tag: Rhythm, heartbeat: int) -> float:

@@ -15,7 +15,17 @@ from modewatch.online.bridge.sender import Sender
 from modewatch.online.bridge.subscriber import Subscriber
 
 _STALL_SECONDS = 10.0
-_IRREGULAR = ("repeated", "late", "crowded", "ahead", "unusable", "retained", "historical", "unwanted")
+_IRREGULAR = (
+    "repeated",
+    "late",
+    "crowded",
+    "sparse",
+    "ahead",
+    "unusable",
+    "retained",
+    "historical",
+    "unwanted",
+)
 
 
 class Status(Collector):

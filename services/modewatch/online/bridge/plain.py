@@ -40,7 +40,10 @@ class PlainReader:
     def take_objects(self, message: Message, asset: str) -> None:
         source = self._source(message, asset, held=self._settings.hold is not None)
         objects = payloads.objects_in(payloads.read_json(message.payload))
-        self._add(source, message, [self._whole_sample(each, message, source.columns) for each in objects])
+        samples = [self._whole_sample(each, message, source.columns) for each in objects]
+        if source.state.grid and self._settings.hold is None and not message.retained and source.is_blank:
+            source.start(held=False)
+        self._add(source, message, samples)
 
     def take_tag(self, message: Message, asset: str, tag: str) -> None:
         source = self._sources.by_asset.get(asset)
@@ -49,6 +52,7 @@ class PlainReader:
             source = self._source(message, asset, held=True)
             self._add(source, message, self._tag_samples(message, source, source.columns.among((tag,))[tag]))
             return
+        self._sources.irregular["unwanted"] += 1
         self._sources.notice(logging.INFO, f"the tag {quote(tag)} is no channel of {columns.model.name}")
         with suppress(RefusalError):
             source = self._source(message, asset, held=True)

@@ -6,7 +6,7 @@ from operator import itemgetter
 
 import msgspec
 
-from modewatch.core.sampling.live import HeldGrid, Holding, Output, Reading, Row, RowGrid
+from modewatch.core.sampling.live import SIGN_OF_LIFE, HeldGrid, Holding, Output, Reading, Row, RowGrid
 from modewatch.online.bridge.naming import NamedColumns
 from modewatch.online.bridge.refusals import RefusalError
 from modewatch.online.bridge.settings import TICKS_PER_LATENCY, Settings
@@ -66,11 +66,28 @@ class Source:
     def is_busy(self) -> bool:
         """Whether a tick may have something to do."""
         state = self.state
-        return bool(state.arrivals or self.is_known_alive or (state.grid and state.grid.is_open))
+        waits = state.arrivals or state.rows or (state.grid and state.grid.is_open)
+        return bool(waits or self.is_known_alive)
+
+    @property
+    def is_blank(self) -> bool:
+        """Whether no fresh value of a channel has come. Only that shows which form the asset comes in."""
+        state = self.state
+        if state.grid is None:
+            return not state.rows and (state.row_grid is None or state.row_grid.latest == -math.inf)
+        has_taken = max(state.grid.times) > -math.inf
+        return not has_taken and all(column == SIGN_OF_LIFE for _, column, _ in state.readings)
 
     @property
     def is_known_alive(self) -> bool:
         return self.state.online and self.state.heard_since_outage
+
+    def start(self, *, held: bool) -> None:
+        """With an empty grid that holds values, or one that makes each row a sample."""
+        state = self.state
+        state.grid = HeldGrid.empty(len(self.columns.names)) if held else None
+        state.row_grid = None if held else RowGrid()
+        state.readings, state.arrivals = [], []
 
     def claim(self, column: int, origin: str, now: float) -> None:
         """Two machines of one name must not be merged into one series."""
@@ -130,6 +147,10 @@ class Source:
         cutoff = -math.inf
         while state.arrivals and state.arrivals[0][0] + WAIT_TICKS <= tick:
             cutoff = max(cutoff, state.arrivals.pop(0)[1])
+        waited = (tick - state.released_at) * self._settings.tick
+        if cutoff == -math.inf and state.rows and not state.arrivals and waited > self.columns.period:
+            # These came between samples, and the sample's own row has not followed.
+            cutoff = math.inf
         if cutoff > -math.inf:
             self._release(cutoff, now)
             state.released_at = tick
@@ -173,8 +194,9 @@ class Source:
         if state.row_grid is not None:
             state.rows.sort(key=_time)
             count = bisect_right(state.rows, cutoff, key=_time)
-            state.row_grid.take(state.rows[:count], self.columns.period, self.out)
-            del state.rows[:count]
+            state.rows[:count] = state.row_grid.take(
+                state.rows[:count], self.columns.period, self.out, final=cutoff == math.inf
+            )
         elif state.grid is not None:
             state.readings.sort(key=_time)
             count = bisect_right(state.readings, cutoff, key=_time)

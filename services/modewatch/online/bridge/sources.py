@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Iterator
 
 from modewatch.config.fleet_file import LoadedFleet
-from modewatch.core.sampling.live import SIGN_OF_LIFE, HeldGrid, RowGrid
+from modewatch.core.sampling.live import SIGN_OF_LIFE
 from modewatch.online.bridge.naming import NamedColumns
 from modewatch.online.bridge.refusals import RefusalError
 from modewatch.online.bridge.settings import Settings
@@ -46,7 +46,9 @@ class Sources:
         if (source := self.by_asset.get(asset)) is None:
             source = self._admit(asset, now, held)
         elif held and source.state.grid is None:
-            raise RefusalError("unfit", "the asset also comes as JSON objects; give --hold to join them")
+            if not source.is_blank:
+                raise RefusalError("unfit", "the asset also comes as JSON objects; give --hold to join them")
+            source.start(held=True)
         self.busy[asset] = source
         return source
 
@@ -109,16 +111,14 @@ class Sources:
             reason = f"the bridge has its limit of {limit:,} assets; raise --max-assets"
             raise RefusalError("asset_limit", reason, asset)
         state = SourceState(self._signature(columns))
-        if held:
-            state.grid = HeldGrid.empty(len(columns.names))
-        else:
-            state.row_grid = RowGrid()
         self.by_asset[asset] = source = Source(asset, columns, self.settings, state)
+        source.start(held=held)
         return source
 
 
 _ADVICE = {
     "late": "sent a value after its sample had gone, which counts from the next; if often, raise --latency",
     "crowded": "sends objects faster than its model's rate, so some are dropped; --hold resamples them",
+    "sparse": "sends objects slower than its model's rate, which leaves gaps; --hold resamples them",
     "ahead": "sent a value stamped far ahead of its others, which was dropped; check the source's clock",
 }

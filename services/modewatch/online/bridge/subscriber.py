@@ -30,6 +30,7 @@ _INBOX_BYTES = 64_000_000
 _BYTES_PER_ENTRY = 200
 _READS_AT_ONCE = 2_000
 _ANSWER_SECONDS = 20.0
+_DEAF_SECONDS = 60.0
 _RETRY_SECONDS = 0.5
 _GATHER_SECONDS = 0.02
 _SMALL_LIMIT = 100
@@ -221,6 +222,12 @@ class Subscriber:
         self.problem = None
         self.connections += 1
         _log.info("subscribed to %s at %s", ", ".join(self._subscriptions), self._endpoint.url)
+        asyncio.get_running_loop().call_later(_DEAF_SECONDS, self._warn_if_deaf)
+
+    def _warn_if_deaf(self) -> None:
+        """A broker may grant a subscription that matches nothing, or that its access rules keep empty."""
+        if not self.messages:
+            _log.warning("no message has come yet; check --topic, and that this user may read it")
 
     def _on_message(self, _: mqtt.Client, __: Any, message: mqtt.MQTTMessage) -> None:
         self.messages += 1

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from modewatch.offline.recordings.reader import ReadOptions, open_recording
-from tests.support.bridging import CHANNELS, Desk, samples_in
+from tests.support.bridging import CHANNELS, NOW, Desk, samples_in
 
 START = 1_700_000_000
 
@@ -28,19 +28,76 @@ def from_mqtt(desk, messages, rng):
     return desk.samples()
 
 
-# Beyond a quarter of a period, a file's later rows can place a row better than those so far.
-@pytest.mark.parametrize("seed", range(4))
-@pytest.mark.parametrize("jitter", [0, 0.1, 0.24])
-def test_objects_with_jitter_gaps_and_repeats(tmp_path, seed, jitter):
+def objects_both_ways(tmp_path, rows, rng):
+    live = from_mqtt(Desk("objects"), [("plant/c1/sample", row) for row in rows], rng)
+    return from_file(tmp_path / "wide.jsonl", rows), live
+
+
+def jittered_both_ways(tmp_path, seed, jitter, steps):
     rng = np.random.default_rng(seed)
-    slots = np.cumsum(rng.choice([1, 2, 7, 500], 400, p=[0.94, 0.03, 0.02, 0.01]))
+    slots = np.cumsum(rng.choice(steps, 400, p=[0.94, 0.03, 0.02, 0.01]))
     times = np.repeat(
         START + slots + rng.uniform(-jitter, jitter, 400).round(3), rng.choice([1, 1, 1, 2], 400)
     )
     rows = [{"time": time} | dict.fromkeys(CHANNELS, time % 97) for time in times.tolist()]
-    expected = from_file(tmp_path / "wide.jsonl", rows)
+    return objects_both_ways(tmp_path, rows, rng)
+
+
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize(
+    ("jitter", "steps"), [(0, [1, 2, 7, 500]), (0.12, [1, 2, 7, 500]), (0.35, [1, 1, 1, 500])]
+)
+def test_objects_with_jitter_gaps_and_repeats(tmp_path, seed, jitter, steps):
+    expected, live = jittered_both_ways(tmp_path, seed, jitter, steps)
     assert len(expected) == 400
-    assert from_mqtt(Desk("objects"), [("plant/c1/sample", row) for row in rows], rng) == expected
+    assert live == expected
+
+
+@pytest.mark.parametrize("jitter", [0.24, 0.35])
+def test_more_jitter_beside_absent_objects_moves_few_and_by_one_sample(tmp_path, jitter):
+    """Whether such a row is late or the next one early hangs on the phase, for which a file has more rows."""
+    differing = 0
+    for seed in range(25):
+        pair = jittered_both_ways(tmp_path, seed, jitter, [1, 2, 7, 500])
+        expected, live = ({row: time for time, row in samples.items()} for samples in pair)
+        differing += sum(live.get(row) != time for row, time in expected.items())
+        assert all(abs(time - expected.get(row, time)) < 1.02 for row, time in live.items())
+    assert differing < 0.005 * 25 * 400
+
+
+@pytest.mark.parametrize("offset", [0.1, 0.3, 0.5, 0.9])
+@pytest.mark.parametrize("value", [-1, None])
+def test_an_object_between_samples_pushes_out_no_real_one(tmp_path, offset, value):
+    rows = [{"time": START + k} | dict.fromkeys(CHANNELS, k) for k in range(100) if k != 61]
+    rows += [{"time": START + k + offset} | dict.fromkeys(CHANNELS, value) for k in (20, 40, 60)]
+    rows.sort(key=lambda row: row["time"])
+    desk = Desk("objects", latency=0.1)
+    for row in rows:
+        desk.wait(row["time"] - START + NOW - desk.now + 1e-3)
+        desk.publish("plant/c1/sample", row)
+    assert desk.samples() == from_file(tmp_path / "wide.jsonl", rows)
+    assert desk.samples()[START + 21] == (21, 21, 21)
+
+
+def test_an_object_without_readings_is_a_missing_sample_and_no_gap(tmp_path):
+    rows = [{"time": START + k} | dict.fromkeys(CHANNELS, None if 20 < k < 150 else k) for k in range(200)]
+    expected, live = objects_both_ways(tmp_path, rows, np.random.default_rng(0))
+    assert (live, live[START + 140]) == (expected, (None, None, None))
+
+
+@pytest.mark.parametrize("jitter", [0, 0.15])
+@pytest.mark.parametrize("repeats", [True, False])
+def test_an_outage_of_polled_tags_is_not_filled(tmp_path, jitter, repeats):
+    rng = np.random.default_rng(0)
+    rows = [
+        {"time": time, "tag": tag, "value": 1 if repeats and tag == CHANNELS[0] else rng.normal()}
+        for k in (*range(200), *range(230, 400))
+        for time in [START + k + round(rng.uniform(-jitter, jitter), 3)]
+        for tag in CHANNELS
+    ]
+    expected = from_file(tmp_path / "polled.jsonl", rows)
+    assert len(expected) == 370
+    assert from_mqtt(Desk("tags"), as_tags(rows), rng) == expected
 
 
 @pytest.mark.parametrize("seed", range(4))

@@ -115,6 +115,42 @@ def test_an_asset_may_come_as_objects_beside_others_that_come_as_tags():
     assert ["give --hold" in reason for reason in desk.reasons()] == [True]
 
 
+@pytest.mark.parametrize(("level", "payload"), [("uptime", "12"), ("status", "online")])
+@pytest.mark.parametrize("retained", [False, True])
+def test_another_topic_that_comes_first_does_not_make_objects_hold(level, payload, retained):
+    desk = Desk("objects", "tags", **STATUS)
+    desk.publish(f"plant/c1/{level}", payload, retained=retained)
+    desk.publish(SAMPLE, [whole(NOW), {"time": NOW + 3, "drive": 4}])
+    assert desk.samples(since=NOW) == {0: (1, 2, 3), 3: (4, None, None)}
+
+
+def test_a_retained_object_does_not_shut_out_tags():
+    desk = Desk("objects", "tags")
+    desk.publish(SAMPLE, whole(0, 7, 8, 9), retained=True)
+    all_tags(desk, 5)
+    assert (desk.samples(), desk.reasons()) == ({5: (1, 2, 3)}, [])
+
+
+def test_objects_that_are_slower_than_the_model_are_noticed(caplog):
+    desk = Desk("objects")
+    desk.publish(SAMPLE, [whole(10 * k) for k in range(5)])
+    assert (len(desk.samples()), desk.irregular) == (5, {"sparse": 2})
+    assert "slower than its model's rate" in caplog.text
+
+
+def test_a_last_object_that_is_early_waits_for_no_more_than_a_period():
+    desk = Desk("objects")
+    desk.publish(SAMPLE, [whole(time) for time in (0, 1, 2, 3, 3.6)])
+    assert (list(desk.samples(after=2)), list(desk.samples(after=1.5))) == ([0, 1, 2, 3], [0, 1, 2, 3, 4])
+
+
+def test_polled_tags_with_stamps_all_over_the_period_bridge_only_short_holes():
+    desk = Desk("tags")
+    for k in (*range(100), *range(130, 140)):
+        all_tags(desk, k + 0.55 * (k % 20 == 5))
+    assert sorted(set(range(140)) - set(desk.samples())) == list(range(105, 130))
+
+
 def test_a_flood_from_an_unknown_asset_is_counted_and_published_once():
     desk = Desk("objects")
     for time in range(100):
