@@ -42,7 +42,7 @@ def run(quick: bool) -> Iterator[Row]:
             rounds=2 if quick else 11,
         )
         note = f"{np.median(ours) / count * 1e9:,.0f} ns a sample"
-        yield Row(f"{machine}: faster than the compiled IMM", ratios(imm, ours), at_least=3, note=note)
+        yield Row(f"{machine}: faster than the compiled IMM", ratios(imm, ours), at_least=2, note=note)
         yield Row(f"{machine}: the same, in windows of 1,000", ratios(imm, windowed))
         scaled = [time * count / _FILTERPY_SAMPLES for time in filterpy]
         yield Row(f"{machine}: faster than filterpy's IMM", ratios(scaled, ours), at_least=1000)

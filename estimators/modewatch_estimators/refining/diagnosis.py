@@ -71,8 +71,8 @@ def diagnose(problem: Problem) -> Diagnosis:
         best = max(believed, key=lambda defect: evidence[defect] * _CATCH_ALLS.get(defect, 1.0))
         # A wrong model found the modes for the trials. If the best trial finds others, they were unfair.
         has_moved = problem.decode(trials[best].values) > 2 * SETTLED_SHARE
-        is_far = _is_far(base if best in _CATCH_ALLS else trials[best], noises)
-        if may_repeat and not findings and (has_moved or is_far):
+        is_far = not findings and _is_far(base if best in _CATCH_ALLS else trials[best], noises)
+        if may_repeat and (has_moved or is_far):
             _revise_modes(problem, trials[best], noises, is_far)
             may_repeat = False
             continue
@@ -83,7 +83,9 @@ def diagnose(problem: Problem) -> Diagnosis:
         )
         findings += [Finding("colour", evidence[best], colours)] if colours else []
         found = {finding.defect for finding in findings}
-        fitted, suspects = problem.fit(trials[best].values, steps=4), [d for d in believed if d not in found]
+        # A larger defect easily hides a bias, and a load would then stand in for it.
+        suspects = [defect for defect in dict.fromkeys(["bias", *believed]) if defect not in found]
+        fitted, may_repeat = problem.fit(trials[best].values, steps=4), True
     fitted = problem.fit(fitted.values, steps=2)
     if wrong := [u for u in noises if abs(fitted.values[u]) > max(_LEAST_NOISE_ERROR, 4 * fitted.std(u))]:
         gained = (

@@ -135,11 +135,12 @@ class Unknowns:
         return at_centre(time, Unknown("colour share", o, math.log(odds), _WIDE))
 
     def hum(self, o: int, hum: Hum) -> dict[Unknown, float]:
-        bandwidth = hum.bandwidth or 1e-4 / self.model.sample_period
+        """A steady tone asks for a small amplitude times bandwidth. The priors let the bandwidth give way."""
+        bandwidth = hum.bandwidth or 3e-5 / self.model.sample_period
         return at_centre(
             Unknown("hum frequency", o, math.log(hum.frequency), 0.0),
-            Unknown("hum amplitude", o, math.log(hum.amplitude or self.sensor_std[o] or 1.0), _WIDE),
-            Unknown("hum bandwidth", o, math.log(bandwidth), _WIDE / 2),
+            Unknown("hum amplitude", o, math.log(hum.amplitude or self.sensor_std[o] or 1.0), _WIDE / 3),
+            Unknown("hum bandwidth", o, math.log(bandwidth), 2 * _WIDE),
         )
 
     def delay(self, i: int, samples: float) -> dict[Unknown, float]:

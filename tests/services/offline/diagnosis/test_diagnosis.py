@@ -46,6 +46,14 @@ def test_a_single_defect_comes_first_with_its_channel_its_size_and_its_key(defec
     assert value == size
 
 
+def test_several_defects_are_named_together():
+    causes = {
+        cause.defect: keys_of(cause) for cause in causes_of(real_fan("delay", "bias", "hum", samples=4000))
+    }
+    assert causes.keys() == {"delay", "bias", "hum"}
+    assert causes["hum"]["sensors"]["current"]["hum"]["frequency"] == pytest.approx(50, rel=0.01)
+
+
 def test_a_wrong_gain_names_the_parameter_and_the_command():
     first = causes_of(real_fan("gain", samples=4000))[0]
     assert (first.defect, first.remedy) == ("gain", REFINE)
