@@ -3,6 +3,7 @@
 import importlib
 import json
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -64,8 +65,6 @@ def test_it_passes_the_checks(nearest):
 
 def test_the_checks_name_what_is_wrong(nearest):
     class Forgetful(nearest):
-        calibration = ("baseline",)
-
         def advance(self, memory, block, estimates):
             memory.streak[0] = 0
             findings = super().advance(memory, block, estimates)
@@ -73,7 +72,7 @@ def test_the_checks_name_what_is_wrong(nearest):
 
     with pytest.raises(ConformanceError) as raised:
         check_estimator(Forgetful, HEATER)
-    for words in "cutting_the_stream_changes_nothing(0): the findings differ", "baseline", "lacks unknown":
+    for words in "cutting_the_stream_changes_nothing(0): the findings differ", "lacks unknown":
         assert words in str(raised.value)
     assert "well_formed" not in str(raised.value)
 
@@ -97,3 +96,27 @@ def test_a_broken_entry_point_is_named_and_harms_no_other(nearest, tmp_path, mon
     assert modewatch.Watch(HEATER, "nearest-level").estimator.name == "nearest-level"
     with pytest.raises(modewatch.InputError, match="nearest-level"):
         modewatch.Watch(HEATER, "nearest_level")
+
+
+@pytest.mark.parametrize(
+    ("declared", "cure"),
+    [
+        ({"calibration": ("levl",)}, "calibration cannot hold 'levl'"),
+        ({"calibration": None}, "give a tuple of names"),
+        ({"tuning": ("hols",)}, "did you mean 'hold'"),
+        ({"tuning": "hold"}, "give a tuple of names"),
+        ({"reports": {"mode_chnge"}}, "did you mean 'mode_change'"),
+        ({"interval": "statistic"}, "did you mean 'statistical'"),
+        ({"name": "bank"}, "has the built-in name bank"),
+    ],
+)
+def test_a_mistake_in_what_it_declares_is_refused(nearest, declared, cure):
+    with pytest.raises(modewatch.InputError, match=cure):
+        modewatch.Watch(HEATER, type("Mistaken", (nearest,), declared))
+
+
+def test_the_example_of_the_manual_passes_its_checks(monkeypatch):
+    monkeypatch.chdir(ROOT)
+    page = (ROOT / "docs" / "own-estimator.md").read_text()
+    definition, check = re.findall(r"```python\n(.*?)```", page, re.DOTALL)[:2]
+    exec(definition + check, {"__name__": "example"})

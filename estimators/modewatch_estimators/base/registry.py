@@ -3,11 +3,12 @@
 from collections.abc import Mapping
 from importlib import import_module
 from importlib.metadata import entry_points
-from typing import Any
+from typing import Any, get_args
 
-from modewatch_estimators.base.interface import AssumptionError, Estimator
+from modewatch_estimators.base.interface import AssumptionError, Estimator, Report
 from modewatch_schemas.convert import convert, suggest
 from modewatch_schemas.errors import FieldError, InputError, quote
+from modewatch_schemas.estimate import Interval
 from modewatch_schemas.model import Model
 from modewatch_schemas.state_space import StateSpaceModel
 
@@ -49,7 +50,10 @@ def create_estimator(
             f"{method.name} cannot honour {', '.join(keys)} of the model {model.name}; "
             "use bank, or take that out and widen the noise to cover it"
         )
-    return method(model, checked)
+    estimator = method(model, checked)
+    if not _is_ours(method):
+        _check_declarations(estimator)
+    return estimator
 
 
 def check_settings(model: Model) -> None:
@@ -102,4 +106,30 @@ def _checked(method: Any, described: str) -> type[Estimator[Any]]:
     lacking = [*sorted(method.__abstractmethods__), *["name"] * (not hasattr(method, "name"))]
     if lacking:
         raise InputError(f"the estimator {described} lacks {' and '.join(lacking)}")
+    if method.name in ESTIMATOR_NAMES and not _is_ours(next(c for c in method.__mro__ if "name" in vars(c))):
+        raise InputError(f"the estimator {described} has the built-in name {method.name}; give it another")
     return method
+
+
+def _is_ours(method: type) -> bool:
+    return method.__module__.startswith("modewatch_estimators.")
+
+
+def _check_declarations(estimator: Estimator[Any]) -> None:
+    """A misspelt name would otherwise lose a calibration or restart a fleet, and nothing would say why."""
+    if not hasattr(estimator, "layout"):
+        raise InputError(f"the estimator {estimator.name} has no layout; set self.layout in its __init__")
+    fields = estimator.layout.fields
+    parts = [f"{field.name}.{part}" for field in fields for part in field.dtype.names or ()]
+    for key, declared, choices in (
+        ("calibration", estimator.calibration, [*(field.name for field in fields), *parts]),
+        ("tuning", estimator.tuning, estimator.settings_type.__struct_fields__),
+        ("reports", estimator.reports, get_args(Report)),
+        ("interval", [estimator.interval], get_args(Interval)),
+    ):
+        if not isinstance(declared, tuple | list | set | frozenset):
+            raise InputError(f"{estimator.name}.{key} is {declared!r}; give a tuple of names")
+        if (stray := next((name for name in declared if name not in choices), None)) is not None:
+            raise InputError(
+                f"{estimator.name}.{key} cannot hold {quote(stray)}; {suggest(stray, list(choices))}"
+            )
