@@ -30,6 +30,7 @@ class TagSteps(NamedTuple):
     seconds: Floats
     values: Floats
     unchanged: Flags
+    ends: Floats
 
     @classmethod
     def of(cls, rows: Floats) -> "TagSteps":
@@ -37,7 +38,7 @@ class TagSteps(NamedTuple):
         times, tags, values = real[:, np.argsort(real[1], kind="stable")]
         within = (tags[1:] == tags[:-1]) & (times[1:] > times[:-1])
         unchanged = values[1:] == values[:-1]
-        return cls(tags[1:][within], np.diff(times)[within], values[:-1][within], unchanged[within])
+        return cls(*(part[within] for part in (tags[1:], np.diff(times), values[:-1], unchanged, times[1:])))
 
 
 class _Tag(NamedTuple):
@@ -69,7 +70,9 @@ def choose_holding(rows: Floats, places: Collection[int], period: float) -> Hold
             0 if place < 0 else _age_beside_polled(tags.get(place), steps, place, period) for place in places
         ]
         return Holding(0, ages, True)
-    if (hold := heartbeat_hold(steps.seconds, steps.seconds[steps.unchanged], period)) is not None:
+    hold = heartbeat_hold(steps.seconds, steps.seconds[steps.unchanged], period)
+    # An export repeats every tag at its end, and a logger does at a restart. That is no heartbeat.
+    if hold is not None and len(np.unique(np.rint(steps.ends[steps.unchanged] / period))) >= 3:
         return Holding(hold, [hold] * len(places), False)
     # Only a tag that skips ticks and repeats nothing shows that silence means no change.
     on_change = any(not tag.repeats for tag in changing)

@@ -136,8 +136,10 @@ class Clock:
         """`--timezone` overrules the file, as for a logger that says CET and follows daylight saving."""
         table, given = self._table, self._options.timezone
         names = [text for i in self._stamps for text in (table.columns[i], *table.units[i : i + 1])]
-        column = next((i for i, name in enumerate(table.columns) if plain(name) in ZONE_NAMES), None)
-        if column is not None and (zones := table.sample[str(column)].drop_nulls()).dtype == pl.String:
+        column = _zone_column(table)
+        # Beside `time_utc`, a column of zones only says where the machine stands.
+        if column is not None and written_zone(names, [], overruled=True) is None:
+            zones = table.sample[str(column)].drop_nulls().cast(pl.String)
             if given is None and offsets(zones).count():
                 self._zone_column = column
                 return
@@ -198,6 +200,17 @@ def _by_asset(times: Callable[[Floats, float], Floats], values: Floats, assets: 
         rows = assets == asset
         values[rows] = times(values[rows], asset)
     return values
+
+
+def _zone_column(table: Table) -> int | None:
+    """An `offset` may be a sensor's, so its cells must show it."""
+    for position, key in enumerate(map(plain, table.columns)):
+        if key in ZONE_NAMES or (
+            key in ("offset", "zone")
+            and table.sample[str(position)].cast(pl.String).str.contains(r"^[-+]\d\d:\d\d$").any()
+        ):
+            return position
+    return None
 
 
 def _milliseconds_column(table: Table, stamps: pl.Series) -> int | None:

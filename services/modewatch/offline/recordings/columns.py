@@ -4,7 +4,9 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
-from modewatch.core.sampling.names import plain
+import polars as pl
+
+from modewatch.core.sampling.names import matches, plain
 from modewatch.core.wording import quoted
 from modewatch.offline.recordings import roles
 from modewatch.offline.recordings.names import find, require
@@ -61,6 +63,7 @@ class LongColumns(NamedTuple):
     value: int
     quality: int | None
     status: int | None
+    unit: int | None
 
 
 def long_columns(table: Table, request: Request) -> LongColumns | None:
@@ -87,9 +90,22 @@ def long_columns(table: Table, request: Request) -> LongColumns | None:
     wanted = [options.map.get(name, name) for name in request.channels or ()]
     if not asked and wanted and all(plain(name) in keys for name in wanted):
         return None
-    return LongColumns(
-        tag, value, column(None, "", roles.QUALITY_NAMES), column(None, "", roles.STATUS_NAMES)
+    if not asked and _is_numbered(table, tag) and not _names_any(table, tag, request.wanted):
+        named = [i for i, key in enumerate(keys) if key in roles.TAG_NAMES and not _is_numbered(table, i)]
+        tag = next((i for i in named if _names_any(table, i, request.wanted)), tag)
+    others = (
+        column(None, "", names) for names in (roles.QUALITY_NAMES, roles.STATUS_NAMES, roles.UNIT_NAMES)
     )
+    return LongColumns(tag, value, *others)
+
+
+def _is_numbered(table: Table, column: int) -> bool:
+    return table.sample[str(column)].cast(pl.Float64, strict=False).count() > 0
+
+
+def _names_any(table: Table, column: int, channels: Sequence[str]) -> bool:
+    names = table.sample[str(column)].drop_nulls().cast(pl.String).unique().to_list()
+    return any(matches(channel, names) for channel in channels)
 
 
 def choose_channels(

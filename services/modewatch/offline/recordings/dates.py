@@ -46,18 +46,25 @@ _DATE = (
 )
 _RESPELLINGS = (
     (r"^((?:19|20)\d\d)(\d\d)(\d\d)[T_ ]?(\d\d):?(\d\d):?(\d\d)", "${1}-${2}-${3} ${4}:${5}:${6}"),
-    (r"^\p{L}{3} (\p{L}{3}) +(\d\d?) ([\d:.]+(?: [A-Z]{3,4}[-+:\d]*)?) (\d{4})\b", "${1} ${2} ${4} ${3}"),
+    (r"^\p{L}{3} (\p{L}{3}) +(\d\d?) ([\d:.]+(?: [A-Z+-][A-Z+:\d-]+)?) (\d{4})\b", "${1} ${2} ${4} ${3}"),
     (r"(:\d\d:\d\d):(\d{3})$", "${1}.${2}"),
-    (r"(\d ?[-+]\d\d:?\d\d|Z)(?: [A-Z]{3,5}|\[[\w/+-]+\])$", "${1}"),
-    (r"(\d) ?\([^()]+\)$", "${1}"),
+    (r"([\dTC] ?[-+]\d\d:?\d\d|\dZ)(?: [A-Z][\w/]+| [-+]\d+|\[[\w/+-]+\]| ?\(.+\))$", "${1}"),
+    (r" ?\(([A-Z]{3,4}[-+:\d]*|[-+][\d:]+)\)$", " ${1}"),
+    (r"^L?DT#", ""),
+    (r"^(\d{4})[-:_](\d\d)[-:_](\d\d)[-_ T](\d\d)[-:_](\d\d)[-:_](\d\d)", "${1}-${2}-${3} ${4}:${5}:${6}"),
+    (r"^(\d\d?)(\p{L}{3})(\d{4}|\d\d)[: ]", "${1}-${2}-${3} "),
+    (r"^(\d\d?:\d\d(?::[\d.,]*\d)?(?: [AP]M)?),? (\d+[-/.]\w+[-/.]\d+)$", "${2} ${1}"),
     (r"^((?:19|20)\d\d)(\d\d)(\d\d)[T_ ](\d\d):?(\d\d)$", "${1}-${2}-${3} ${4}:${5}"),
     (r"^(\d{4}-\d\d-\d\d|\d\d/\p{L}{3}/\d{4})[-:](\d\d[.:]\d\d)", "${1} ${2}"),
     (r"(\d),? (?:@|at|-|um) (\d)", "${1} ${2}"),
     (r"(\d)(?:st|nd|rd|th)\b", "${1}"),
 )
 """20260314T114000, the C library's Sat Mar 14 11:40:00 2026, 11:40:00:250, a zone after its offset,
-JavaScript's (Japan Standard Time), 20260314 1140, the stamps of DB2 and of web servers, Kibana's @, and 14th.
+a zone in brackets, a PLC's DT#, 2026-03-14_11-40-00, SAS's 14MAR2026:11:40, the time before the date,
+20260314 1140, the stamps of DB2 and of web servers, Kibana's @, and 14th.
 """
+_DOT_NET = r"^\\?/?Date\((-?[0-9]{1,14})(?:[-+]\d{4})?\)\\?/?$"
+"""/Date(1773488400000+0100)/ counts Unix milliseconds, whatever its offset."""
 TIME_OF_DAY = r"(?i)^(?:1899-12-3[01] )?" + (_CLOCK % 5).replace("[:.]", ":") + "$"
 
 _MONTH_NAMES = "jan,feb,mar mär mrz,apr,may mai,jun,jul,aug,sep,oct okt,nov,dec dez"
@@ -123,6 +130,10 @@ def date_parts(cells: pl.Series) -> pl.DataFrame:
 def _tidied(cells: pl.Series) -> pl.Series:
     """Rare spellings as usual ones."""
     cells = cells.str.strip_chars(" \t\r\n\xa0='\"")
+    if cells.str.contains(_DATE).all():
+        return cells
+    if (unix := cells.str.extract(_DOT_NET).cast(pl.Int64)).count():
+        cells = unix.cast(pl.Datetime("ms")).dt.to_string("%Y-%m-%dT%H:%M:%S%.3fZ").fill_null(cells)
     for spelling, usual in _RESPELLINGS:
         cells = cells.str.replace(spelling, usual)
     return cells

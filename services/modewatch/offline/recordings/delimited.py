@@ -5,14 +5,21 @@ import io
 import re
 from collections import Counter
 from collections.abc import Collection, Iterator, Sequence
-from itertools import islice
+from itertools import islice, takewhile
 
 import numpy as np
 import polars as pl
 
 from modewatch.core.sampling.names import plain, tidy
 from modewatch.offline.recordings import limits
-from modewatch.offline.recordings.delimited_sections import Section, cut_at_headers, lines_with, place_columns
+from modewatch.offline.recordings.delimited_sections import (
+    TITLE,
+    Section,
+    block_names,
+    cut_at_headers,
+    lines_with,
+    place_columns,
+)
 from modewatch.offline.recordings.roles import is_time_name
 from modewatch.offline.recordings.source import Source
 from modewatch.offline.recordings.table import (
@@ -24,6 +31,7 @@ from modewatch.offline.recordings.table import (
     Table,
     check_width,
     find_header,
+    is_data,
     is_value,
     text_frame,
 )
@@ -53,6 +61,7 @@ class _Text:
         self._columns, self._notes = list(header.columns), list[str]()
         width = len(header.columns)
         self._sections = [Section(header.rows, list(range(width)))]
+        self._block_names: dict[int, str] = {}
         self._sample = text_frame(rows[: limits.BATCH_CELLS // width], range(width))
         # Some programs leave out the empty cells at the end of a row.
         self._fewest_cells = min(width, min(map(len, filter(any, rows)), default=0))
@@ -98,31 +107,33 @@ class _Text:
         if len(self._sections) == 1:
             return _parse(text, lines, self._separator, len(section.places), wanted, numeric)
         own = {place: position for position, place in enumerate(section.places) if place in wanted}
-        cells = _parse(text, lines, self._separator, len(section.places), list(own.values()), ())
-        absent = pl.lit(None, pl.String)
-        return cells.select(
-            *((pl.col(str(own[i])) if i in own else absent).alias(str(i)) for i in wanted), SURPLUS
-        )
+        cells = _parse(text, lines, self._separator, len(section.places), list(own.values()) or [0], ())
+        columns = {i: pl.col(str(own[i])) if i in own else pl.lit(None, pl.String) for i in wanted}
+        if self._block_names and (title := len(self._columns) - 1) in columns:
+            filled = pl.any_horizontal(pl.all().is_not_null())
+            columns[title] = pl.when(filled).then(pl.lit(self._block_names[section.line]))
+        return cells.select(*(column.alias(str(i)) for i, column in columns.items()), SURPLUS)
 
     def _with_later_headers(self) -> Table | None:
         """A later header is a line of names, among which is that of the time."""
         if (time := next(filter(is_time_name, self._columns), None)) is None:
             return None
-        for line, text in lines_with(self._source.blocks(self._charset), time.encode()):
+        sections = self._sections[:1]
+        for line, text, above in lines_with(self._source.blocks(self._charset), time.encode()):
             names = [tidy(cell) for cell in _split(text, self._separator)]
-            if (
-                line > self._header.rows
-                and time in names
-                and len(names) > 1
-                and not any(map(is_value, names))
-            ):
-                places = place_columns(names, self._columns)
-                check_width(len(self._columns))
-                if places != self._sections[-1].places:
-                    self._sections.append(Section(line, places))
-                    self._fewest_cells = min(self._fewest_cells, len(places))
-        if len(self._sections) == 1:
+            if time not in names or len(names) < 2 or any(map(is_value, names)):
+                continue
+            if line <= self._header.rows:
+                sections[0] = sections[0]._replace(titles=self._titles(above))
+                continue
+            titles = self._titles(above[max(len(above) - (line - sections[-1].line - 1), 0) :])
+            sections.append(Section(line, place_columns(names, self._columns), titles))
+            check_width(len(self._columns))
+        self._block_names = block_names(sections)
+        if not self._block_names and all(section.places == sections[0].places for section in sections):
             return None
+        self._sections, self._columns = sections, [*self._columns, *[TITLE] * bool(self._block_names)]
+        self._fewest_cells = min(self._fewest_cells, *(len(section.places) for section in sections))
         everything, share = range(len(self._columns)), max(SAMPLE_ROWS // len(self._sections), 20)
         starts = {section.line + 1 for section in self._sections[: SAMPLE_ROWS // 10]}
         parts = [
@@ -130,6 +141,18 @@ class _Text:
         ]
         self._sample = pl.concat(parts).drop(SURPLUS) if parts else text_frame([], everything)
         return self.table()
+
+    def _titles(self, lines: Sequence[str]) -> list[list[str]]:
+        """The last of these lines, as far back as they hold no data."""
+        rows = [[tidy(cell) for cell in _split(line.rstrip("\r"), self._separator)] for line in lines]
+        titles = takewhile(_is_title, reversed(rows))
+        return [list(filter(None, row)) for row in titles][::-1]
+
+
+def _is_title(row: Sequence[str]) -> bool:
+    """It may give one number or date after a word, as in `Samples;300`."""
+    data = [position for position, cell in enumerate(row) if is_data(cell)]
+    return not data or (data == [1] and not any(row[2:])) or (not any(row[1:]) and not row[0][0].isdigit())
 
 
 def _has_row_names(names: Sequence[str], rows: Sequence[Sequence[str]]) -> bool:

@@ -80,10 +80,14 @@ def _pandas_columns(frame: Any) -> list[tuple[str, Any]]:
         level = level.to_timestamp() if hasattr(level, "to_timestamp") else level
         if level.name is not None and str(level.name) not in names:
             levels.append((str(level.name), level.to_series()))
-        # Whole numbers without a name only count the rows.
-        elif level.name is None and level.dtype.kind not in "iub" and not any(map(_is_time, names)):
-            levels.append(("time" if level.dtype.kind in "Mmf" else "index", level.to_series()))
+        elif level.name is None and not _counts_rows(level) and not any(map(_is_time, names)):
+            levels.append(("time" if level.dtype.kind in "Mmfiu" else "index", level.to_series()))
     return [*levels, *columns]
+
+
+def _counts_rows(level: Any) -> bool:
+    """Whole numbers do, unless they are as large as Unix times."""
+    return level.dtype.kind in "iub" and not (len(level) and level.min() > 1e9)
 
 
 def _is_time(name: str) -> bool:

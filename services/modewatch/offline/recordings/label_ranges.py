@@ -26,8 +26,8 @@ _COLUMNS = {
     "start": ("start", "from", "begin", "since", "von", "beginn", "début"),
     "end": ("end", "to", "until", "stop", "bis", "ende", "fin"),
     "mode": roles.MODE_NAMES,
-    "asset": roles.MACHINE_NAMES,
 }
+_ASSET_NAMES = (*roles.MACHINE_NAMES, "unit", "pump", "compressor", "motor", "line", "station", "file")
 _ENDINGS = ("", "time", "timestamp", "datetime", "date", "s", "ms")
 
 
@@ -113,7 +113,7 @@ def paint(codes: Floats, start: float, period: float, ranges: Sequence[tuple[flo
 
 
 def _ranges(table: Table, options: ReadOptions) -> Iterator[LabelRange]:
-    positions = _positions(table)
+    positions = _positions(table, options.asset_column)
     rows = _rows(table, positions)
     times = _seconds(table, rows, positions["start"], options)
     for row, (start, end) in zip(rows.iter_rows(named=True), times.reshape(-1, 2).tolist(), strict=True):
@@ -132,18 +132,22 @@ def _ranges(table: Table, options: ReadOptions) -> Iterator[LabelRange]:
         yield LabelRange(spell_name(asset), start, end, spell_label(mode), row["line"])
 
 
-def _positions(table: Table) -> dict[str, int]:
+def _positions(table: Table, asset_column: str | None) -> dict[str, int]:
     keys = [plain(split_unit(roles.without_zone(name))[0]) for name in table.columns]
     found = {}
     for role, names in _COLUMNS.items():
         spellings = [name + ending for name in names for ending in _ENDINGS]
         if (key := next((key for key in spellings if key in keys), None)) is not None:
             found[role] = keys.index(key)
-        elif role != "asset":
+        else:
             raise InputError(
                 f"there is no column {quote(role)} among {quoted(table.columns)}; "
                 "labels need the columns start, end and mode, and asset for several machines"
             )
+    # Taken for no column at all, it would give one machine's labels to every machine.
+    usual = [plain(asset_column or "asset"), *_ASSET_NAMES, *filter(roles.is_machine_name, keys)]
+    if (key := next((key for key in usual if key in keys), None)) is not None:
+        found["asset"] = keys.index(key)
     return found
 
 

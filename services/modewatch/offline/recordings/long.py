@@ -15,6 +15,7 @@ from modewatch.offline.recordings.intake import UNUSABLE, Intake, Parsed, Rows, 
 from modewatch.offline.recordings.names import find, require
 from modewatch.offline.recordings.status import QualityColumn, StatusColumn
 from modewatch.offline.recordings.table import Batch
+from modewatch.offline.recordings.units import are_units
 from modewatch.offline.recordings.vocabulary import Vocabulary
 from modewatch_estimators.base.arrays import Floats, Ints
 from modewatch_schemas.errors import quote
@@ -33,6 +34,8 @@ class _LongFile:
             intake.pattern, table.columns[columns.tag], intake.assets, self._tags
         )
         self._labels = intake.labels
+        holds_units = columns.unit is not None and are_units(table.sample[str(columns.unit)])
+        self._unit_column = columns.unit if holds_units else None
         self._tags_met, self._switches = 0, list[int]()
         self._rows_by_tag: defaultdict[int, Counter[int]] = defaultdict(Counter)
         self._label_columns = [find(label, table.columns) for label in labels]
@@ -94,6 +97,11 @@ class _LongFile:
         values, unusable = intake.read_numbers(cells, rows.keep, tags, self._switches)
         self._count_unusable(batch, cells, tags, unusable, rows)
         values = values.copy()
+        if self._unit_column is not None:
+            wanted = np.isin(tags, self._switches) if intake.request.channels else True
+            own = np.flatnonzero(np.isfinite(values) & wanted)
+            units = batch.cells[str(self._unit_column)].gather(own)
+            values[own] = intake.units.convert(values[own], units, tags[own])
         self._take_labels(batch, rows, tags, values)
         # A row without a value says that the last one no longer holds.
         usable = np.isfinite(values)

@@ -27,10 +27,16 @@ def parse(
         raise InputError("there are no rows of data below the column names; export the file again")
     notes = list(table.notes)
     try:
-        return _Parser(table, request, period, progress).parse()
+        assets = _Parser(table, request, period, progress).parse()
     except InputError:
         if (whole := table.with_later_headers()) is None:
             raise
+    else:
+        # Where the time starts again, a title may have named another series.
+        if all(each.long or each.spool.rising for each in assets) or not (
+            whole := table.with_later_headers()
+        ):
+            return assets
     whole.notes[:] = notes
     return _Parser(whole, request, period, progress).parse()
 

@@ -1,6 +1,7 @@
 """The names that exports give to columns which are not channels."""
 
 import re
+from collections.abc import Collection
 
 from modewatch.core.sampling.names import plain, split_unit
 from modewatch.offline.recordings.dates import UNCLEAR_ZONES, ZONE_HOURS
@@ -39,19 +40,27 @@ _ZONE = re.compile(rf"[ ,_]*[(\[]? ?(?:{'|'.join(_ZONE_FORMS)})[)\]]?$")
 CALENDAR_NAMES = {
     "year": ("year", "yr", "yyyy", "yy", "jahr", "année", "annee", "año", "ano", "anno", "jaar"),
     "month": ("month", "mon", "mo", "mm", "monat", "mois", "mes", "mese", "maand"),
-    "day": ("day", "dy", "dd", "doy", "dayofyear", "jday", "tag", "jour", "día", "dia", "giorno", "dag"),
+    "day": (
+        *("day", "dy", "dd", "dayofmonth", "tag", "jour", "día", "dia", "giorno", "dag"),
+        *("doy", "dayofyear", "jday", "julianday"),
+    ),
     "hour": ("hour", "hours", "hr", "hh", "stunde", "heure", "hora", "ora", "uur"),
     "minute": ("minute", "minutes", "min", "mn", "mi", "mm", "minuto", "minuut"),
     "second": ("second", "seconds", "sec", "ss", "sekunde", "seconde", "segundo", "secondo"),
 }
-DATE_NAMES = ("date", "datum", "fecha", "day", "yymmdd", "ddmmyy", "ddmmyyyy")
-PACKED_TIME_NAMES = ("hhmm", "hhmmss", "hrmn", "hourminute", "hour", "timehhmm", "timehhmmss")
-ZONE_NAMES = ("timezone", "tz", "utcoffset", "gmtoffset", "zeitzone")
+DATE_NAMES = ("date", "datum", "fecha", "day", "yymmdd", "yyyymmdd", "ddmmyy", "ddmmyyyy")
+PACKED_TIME_NAMES = ("hhmm", "hhmmss", "hrmn", "hourminute", "hour", "time", "zeit", "uhrzeit")
+ZONE_NAMES = ("timezone", "tz", "tzcd", "utcoffset", "gmtoffset", "tzoffset", "timezoneoffset", "zeitzone")
+UNIT_NAMES = ("unit", "units", "uom", "unitofmeasurement", "engunits", "engineeringunits", "einheit")
 TAG_NAMES = (
     *("tag", "tagname", "tagpath", "tagid", "channel", "signal", "sensor", "variable", "point", "pointname"),
     *("field", "metric", "parameter", "item", "messstelle", "varname", "entityid", "series", "key", "name"),
+    *("metricname", "signalname", "channelname", "variablename", "datapoint", "kanal"),
 )
-VALUE_NAMES = ("value", "floatvalue", "varvalue", "val", "reading", "wert", "messwert", "valeur", "valor")
+VALUE_NAMES = (
+    *("value", "floatvalue", "varvalue", "tagvalue", "metricvalue", "val", "reading"),
+    *("wert", "messwert", "valeur", "valor"),
+)
 LOOSE_VALUE_NAMES = (
     *VALUE_NAMES,
     "state",
@@ -82,6 +91,12 @@ def is_time_name(name: str, *, surely: bool = False) -> bool:
     """`T` and `Ts` may be temperatures, so they are not surely times."""
     found = _TIME.fullmatch(plain(without_zone(name[:100])))
     return found is not None and (not surely or found["strong"] is not None)
+
+
+def has_word(name: str, words: Collection[str]) -> bool:
+    """Whether the name, or one of its words, is among them, as `date` is in `LogDate` and `LST_DATE`."""
+    own = re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name[:100]))
+    return any(plain(word) in words for word in (name, *own))
 
 
 def unit_in_name(name: str) -> TimeUnit | None:

@@ -17,6 +17,7 @@ from modewatch_estimators.base.arrays import Flags, Floats
 from modewatch_schemas.errors import InputError
 
 _STRAY_STEPS = 1000
+_FEW_ROWS = 10
 
 
 class Sampling:
@@ -27,6 +28,7 @@ class Sampling:
         self.first, self.last = float(parsed.spool.ends[0]), float(parsed.spool.ends[-1])
         self._drop_strays(notes)
         head = next(self._batches())
+        self._staggered = not parsed.long and _is_staggered(head[0], self._channels(head))
         magnitude = max(abs(self.first), abs(self.last))
         self.period = period or options.period or self._estimate(magnitude)
         if self.period < max(4 * math.ulp(magnitude), 1e-9):
@@ -37,6 +39,9 @@ class Sampling:
         fits = fits_period(steps, self.period) or (
             not parsed.long and fits_period(np.diff(head[0]), self.period)
         )
+        # A machine that sent a handful of rows has no rate of its own, and must not stop a whole fleet.
+        if parsed.asset is not None and len(np.unique(head[0])) < _FEW_ROWS:
+            fits = fits or not (steps[steps > 0] < 0.9 * self.period).any()
         own = self.period if fits else estimate_period([steps], magnitude) or self.period
         holding = choose_holding(head, parsed.places, self.period) if parsed.long else Holding(0, [], True)
         self._ages: list[float] | None = None
@@ -55,7 +60,7 @@ class Sampling:
                 f"there is a row every {own:g} s, and the model needs one every {period:g} s; "
                 f"check --time-unit, or give --period {period!r} to resample"
             )
-        elif parsed.long:
+        elif parsed.long or self._staggered:
             self.hold = 0
         if parsed.long and holding.polled and options.hold is None:
             self._allow_for_slow_tags(holding.ages)
@@ -150,8 +155,14 @@ class Sampling:
         """From each row to the next of its tag, or of a wide file to the next that has readings."""
         if self._parsed.long:
             return TagSteps.of(rows).seconds
-        filled = np.isfinite(rows[self._parsed.places[: len(self._parsed.channels)]]).any(axis=0)
+        if self._staggered:
+            return np.concatenate(_own_steps(rows[0], self._channels(rows)))
+        filled = self._channels(rows).any(axis=0)
         return np.diff(rows[0, filled] if np.count_nonzero(filled) > 2 else rows[0])
+
+    def _channels(self, rows: Floats) -> Flags:
+        """Which rows of a wide file have a reading, for each channel."""
+        return np.isfinite(rows[self._parsed.places[: len(self._parsed.channels)]])
 
     def _estimate(self, magnitude: float) -> float:
         batches = self._batches()
@@ -176,6 +187,19 @@ class Sampling:
                 f"left out {counted(early + late, 'row')} with a time far from all others, such as {stray}"
             )
             self.first, self.last = float(ends[early]), float(ends[-1 - late])
+
+
+def _own_steps(times: Floats, filled: Flags) -> list[Floats]:
+    return [np.diff(np.unique(times[own])) for own in filled]
+
+
+def _is_staggered(times: Floats, filled: Flags) -> bool:
+    """Whether the channels keep one rate but take turns, each in rows of its own, seconds after another."""
+    most = int(filled.sum(axis=1).max(initial=0))
+    if most < 10 or most > 0.6 * len(times) or most > 0.6 * len(np.unique(times[filled.any(axis=0)])):
+        return False
+    steps = np.concatenate(_own_steps(times, filled))
+    return bool(len(steps) and np.mean(np.abs(steps / np.median(steps) - 1) < 0.2) > 0.85)
 
 
 def _keeps_step(times: Floats, filled: Flags, period: float) -> Flags:

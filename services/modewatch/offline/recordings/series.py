@@ -12,6 +12,7 @@ from modewatch.offline.recordings.clock import Clock
 from modewatch.offline.recordings.columns import LongColumns, Request
 from modewatch.offline.recordings.names import find
 from modewatch.offline.recordings.table import Table
+from modewatch.offline.recordings.units import are_units
 
 _ROWS_OF_A_SERIES = 500
 _MOST_ROWS = 200_000
@@ -36,6 +37,9 @@ class SeriesSearch:
         told = [options.asset_column, *options.where, *request.labels]
         used = {i for name in [*told, *request.wanted] if name for i in matches(name, names)}
         used |= {*clock.columns, *(i for i in long or () if i is not None)}
+        # A `unit` may be a machine as well as a watt.
+        if long and long.unit is not None and not are_units(table.sample[str(long.unit)]):
+            used -= {long.unit} - {i for name in told if name for i in matches(name, names)}
         self._keys = [long.tag] if long else []
         if options.asset_column and (asset := find(options.asset_column, names)) is not None:
             self._keys.append(asset)
@@ -43,10 +47,9 @@ class SeriesSearch:
         self.numeric = [i for i in free if _holds_numbers(table.sample[str(i)]) and not _is_named(names[i])]
         """The columns that may hold values."""
         free = [i for i in free if i not in used and not roles.is_quality_name(names[i])]
-        self._plausible = [i for i in free if i not in self.numeric]
+        texts = sorted((i for i in free if i not in self.numeric), key=lambda i: not _is_named(names[i]))
         coded = [i for i in free if i in self.numeric and _holds_few_codes(table.sample[str(i)])]
-        self._plausible.sort(key=lambda i: not _is_named(names[i]))
-        self._candidates = [*self._plausible, *coded][:_MOST_COLUMNS]
+        self._candidates = [*texts, *coded][:_MOST_COLUMNS]
         filled = [i for i in self.numeric if i not in coded and table.sample[str(i)].count()]
         self._witness = long.value if long else next(iter(filled), None)
         self._long = long is not None
@@ -55,7 +58,7 @@ class SeriesSearch:
     def suspicious(self) -> bool:
         """Whether the columns alone give reason to look."""
         names, sample = self._table.columns, self._table.sample
-        plausible = any(self._long or _is_named(names[i]) for i in self._plausible)
+        plausible = any(self._long or _is_named(names[i]) for i in self._candidates)
         return plausible or any(_turns(sample[str(i)]) > 0.9 for i in self._candidates)
 
     def find(self) -> Series | None:

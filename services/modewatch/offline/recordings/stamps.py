@@ -1,5 +1,6 @@
 """Find the columns that give the time, and join them into one."""
 
+import re
 from collections.abc import Callable, Collection, Sequence
 from itertools import pairwise
 from typing import NamedTuple
@@ -71,7 +72,8 @@ def find_stamps(table: Table, options: ReadOptions, taken: Collection[str], peri
     kinds = {i: kind_of_time(sample[str(i)]) for i in sorted({*(i for i in free if i < 50), *named[:50]})}
     dated = sorted((i for i, kind in kinds.items() if kind == "date"), key=lambda i: i not in named)
     days = [i for i in dated if _whole_days(sample[str(i)])]
-    days += [i for i in named if _all_like(sample[str(i)], _PACKED_DAY)][:1]
+    dates_by_name = [i for i in free if i in named or roles.has_word(names[i], roles.DATE_NAMES)]
+    days += [i for i in dates_by_name if _all_like(sample[str(i)], _PACKED_DAY)][:1]
     clocks = sorted((i for i, kind in kinds.items() if kind == "time of day"), key=lambda i: i not in named)
     moments = [i for i in dated if i not in days]
 
@@ -139,6 +141,9 @@ def _joined(
         time = found
     else:
         return None if len(day.columns) == 1 else _stamps(day.columns, day.text)
+    for half in (i for i in free[:50] if _all_like(table.sample[str(i)], r"(?i:[ap]\.?m\.?)")):
+        if table.sample.select(time.text.str.contains(r"^(0?[1-9]|1[0-2]):[\d:.,]+$").any()).item():
+            time = _Part([*time.columns, half], time.text + " " + _text(half))
     return _stamps([*day.columns, *time.columns], day.text + " " + time.text)
 
 
@@ -158,11 +163,14 @@ def _day_column(column: int) -> _Part:
 def _calendar_columns(table: Table, free: Sequence[int]) -> dict[str, int]:
     """MM is the month where it first stands, and then the minute."""
     found: dict[str, int] = {}
-    for position in free:
-        key = plain(table.columns[position]).removesuffix("utc")
+    keys = {position: plain(roles.without_zone(table.columns[position])) for position in free}
+    # The other parts share what stands round the year, as in ts_year and ts_month.
+    year = next(filter(None, (re.fullmatch("(.*)year(.*)", key) for key in keys.values())), None)
+    before, after = year.groups() if year and "year" not in keys.values() else ("", "")
+    for position, key in keys.items():
         for part, names in roles.CALENDAR_NAMES.items():
             if (
-                key in names
+                (key in names or key.removeprefix(before).removesuffix(after) in names)
                 and part not in found
                 and _all_like(table.sample[str(position)], _PART_FORMS[part])
             ):
@@ -186,7 +194,7 @@ def _day_in_parts(parts: dict[str, int]) -> _Part | None:
 
 def _other_packed_day(table: Table, free: Sequence[int]) -> _Part | None:
     """260314 or 14032026, whose order is then found as for any date."""
-    for column in (i for i in free if plain(table.columns[i]) in roles.DATE_NAMES):
+    for column in (i for i in free if roles.has_word(table.columns[i], roles.DATE_NAMES)):
         for form, width in ((r"\d{6}", 6), (r"\d{3,4}(19|20)\d\d", 8)):
             cells = table.sample[str(column)]
             if _all_like(cells, form) and cells.n_unique() <= len(cells) / 2:
@@ -224,6 +232,8 @@ def _packed_time(
     for column in free:
         name = table.columns[column]
         timed = roles.is_time_name(name) or plain(split_unit(name)[0]) in roles.PACKED_TIME_NAMES
+        # Further from the date, `RunTime` is more likely a channel.
+        timed |= column == max(day.columns) + 1 and roles.has_word(name, roles.PACKED_TIME_NAMES)
         if not timed or roles.unit_in_name(name) or not _all_like(table.sample[str(column)], _PACKED_TIME):
             continue
         # A few small numbers beside an ordinary date are more likely seconds.

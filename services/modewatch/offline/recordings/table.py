@@ -71,7 +71,7 @@ def find_header(head: Sequence[Sequence[str]]) -> Header:
         raise InputError(f"no row of column names was found above {quote(first)}; add one")
     below = rows[position + 1] if position + 1 < len(rows) else []
     titles = [", ".join(filter(None, row)) for row in rows[:position]]
-    if any(below) and not any(map(_is_data, below)) and not _has_digits(below[0]):
+    if any(below) and not any(map(is_data, below)) and not _has_digits(below[0]):
         return Header(names, [unit.strip("[]()") for unit in below], position + 2, titles)
     return Header(names, [], position + 1, titles)
 
@@ -98,10 +98,10 @@ def _heads_a_block(rows: Sequence[Sequence[str]], row: int, later: Sequence[str]
     if time is None or any(map(is_value, rows[row])):
         return False
     stamps = {cells[time] for cells in rows[row + 1 : row + 4] if time < len(cells)}
-    return len(stamps) == 3 and all(map(_is_data, stamps))
+    return len(stamps) == 3 and all(map(is_data, stamps))
 
 
-def _is_data(cell: str) -> bool:
+def is_data(cell: str) -> bool:
     return is_value(cell) or re.search(r"(?<![-+\d])\d\d?:\d\d", cell) is not None
 
 

@@ -13,8 +13,9 @@ from modewatch_schemas.errors import InputError, quote
 
 _EMPTY = ("NaN", "nan", "#N/A", "NULL", "null")
 _NO_VALUE = re.compile(
-    r"None|(?i:[<(\[]?(?:na|n/a|n\.a\.|nan|nat|null|nil|blank|undefined|unavailable|not available|missing"
-    r"|no data|no value|i/o timeout|bad|bad input|comm fail|pt created|scan off|intf shut|k\.a\.)[>)\]]?"
+    r"None|(?i:[<(\[]?(?:na|n/[ad]|n\.[av]\.?|nan|nat|null|nil|blank|undefined|unavailable|missing|k\.a\."
+    r"|not[ _]?available|no[ _]?(?:data|value)|i/o timeout|bad|bad input|comm fail|pt created|scan off"
+    r"|intf shut)[>)\]]?|[<(\[](?:none|empty)[>)\]]"
     r"|#n/?[av]|#(?:value|ref|null|num|wert|div/0)!|#name\?)|[-?.\u2013\u2014]+|\\N"
 )
 """`none` in small letters is not among them, since it is what many a log calls the state without a fault."""

@@ -9,7 +9,9 @@ from modewatch_estimators.base.arrays import Floats
 
 _TURNS = (360.0, 2 * math.pi, 24.0, 400.0, 1024.0, 4096.0, 65536.0)
 """Degrees, radians, the hour of the day, gons, and the counts of an encoder."""
-_ANGLE = re.compile(r"(?i)angle|heading|direction|azimuth|yaw|phase|theta|winkel|richtung|(?<![a-z])w?dir\b")
+_ANGLE = re.compile(
+    r"(?i)angle|heading|direction|azimuth|yaw|theta|winkel|richtung|(?<![a-z])(?:w|wind)?dir(?![a-z])|^phase$"
+)
 
 
 def wraps_at(name: str, values: Floats) -> float | None:
@@ -31,6 +33,11 @@ def _goes_round(values: Floats, turn: float, *, named: bool) -> bool:
     # A power that switches between 0 and 358 W leaps too, but goes nowhere in between.
     low, high = np.quantile(unwrapped, [0.05, 0.95])
     travels = high - low > max(10 * steps.mean(), 0.05 * turn) and steps.mean() < 0.2 * turn
+    # A vane that flutters round north goes nowhere either, but often crosses when it is within a step.
+    near = np.abs((values[:-1] - values.min() + turn / 2) % turn - turn / 2) < np.median(steps)
+    flutters = np.count_nonzero(leaps & near) > max(0.15 * np.count_nonzero(near), 10)
+    flutters &= turn - np.ptp(values) < 0.075 * (high - low) and steps.mean() < 0.1 * turn
     ends = values[np.r_[leaps, False]], values[np.r_[False, leaps]]
     rests = np.mean(np.isin(values, [np.min(ends), np.max(ends)])) > 0.15
-    return bool(travels and not rests and np.median(steps[leaps]) <= 2 * np.quantile(steps[~leaps], 0.99))
+    gentle = np.median(steps[leaps]) <= 2 * np.quantile(steps[~leaps], 0.99)
+    return bool((travels or flutters) and gentle and not rests)

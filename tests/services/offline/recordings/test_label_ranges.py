@@ -86,3 +86,10 @@ def test_a_recording_of_one_machine_goes_by_its_file_or_by_where(tmp_path):
 def test_a_bad_logbook_is_refused_with_its_cause(tmp_path, logbook, cause):
     with pytest.raises(InputError, match=rf"log\.csv: .*{cause}"):
         labelled(tmp_path, logbook, FLEET, asset_column="unit")
+
+
+@pytest.mark.parametrize(("own", "recorded"), [("Halle", "Halle"), ("Unit", "x1"), ("Host Name", "x1")])
+def test_a_range_stays_with_its_machine_whatever_that_column_is_called(tmp_path, own, recorded):
+    logbook, content = f"{own},start,end,mode\nb,0,2,run\n", FLEET.replace("unit", recorded)
+    modes, _ = labelled(tmp_path, logbook, content, asset_column=recorded)
+    assert modes == [[None] * 6, ["run"] * 2 + [None] * 4]

@@ -24,6 +24,11 @@ ON = np.arange(3000) // 100 % 2
         ("power", ON * (358 - np.abs(WALK) / 2), None),
         ("supply", ON * 24.0, None),
         ("noise", RANDOM.uniform(0, 360, 3000), None),
+        ("x", RANDOM.normal(0, 8, 3000) % 360, 360),
+        ("x", np.round(RANDOM.normal(0, 8, 3000)) % 360, 360),
+        ("x", (358 + 4 * np.sin(np.arange(3000) / 40) + RANDOM.normal(0, 0.3, 3000)) % 360, 360),
+        ("phase_current", np.where(ON, RANDOM.normal(350, 2, 3000), RANDOM.normal(5, 1, 3000)), None),
+        ("power", np.abs(ON * 360 - np.abs(RANDOM.normal(0, 2, 3000))), None),
     ],
 )
 def test_only_what_goes_round_a_circle_wraps(name, values, turn):
