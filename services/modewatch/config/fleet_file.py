@@ -1,7 +1,9 @@
 """Load a fleet file, and find the watch for an asset."""
 
 import logging
-from dataclasses import dataclass
+import math
+import time
+from dataclasses import dataclass, field
 from fnmatch import fnmatchcase
 from pathlib import Path
 
@@ -22,6 +24,8 @@ class LoadedFleet:
 
     file: Fleet
     watches: list[Watch]
+    read_at: float = field(default=math.inf, compare=False)
+    """The Unix time just before its files were read."""
 
     def watch_for(self, asset: str) -> Watch | None:
         for group, watch in zip(self.file.groups, self.watches, strict=True):
@@ -40,11 +44,12 @@ class LoadedFleet:
 
 
 def load_fleet(path: Path) -> LoadedFleet:
-    document = read_document(path)
+    read_at, document = time.time(), read_document(path)
     with document.locating():
         fleet = parse_fleet(document.data)
         _warn_of_hidden_groups(path, fleet.groups)
-        return LoadedFleet(fleet, [_prepare(group, i, path.parent) for i, group in enumerate(fleet.groups)])
+        watches = [_prepare(group, i, path.parent) for i, group in enumerate(fleet.groups)]
+        return LoadedFleet(fleet, watches, read_at)
 
 
 def watch_of(group: Group, model: Model, model_file: Path | None, candidate: Watch | None = None) -> Watch:

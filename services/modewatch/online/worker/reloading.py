@@ -33,6 +33,7 @@ class Reloader:
         """What this worker's own files held when they were last good."""
         self._own_edition = ""
         self._stamps = self._stamp()
+        """Of the files as they were last read."""
         self._problem: str | None = None
 
     async def begin(self) -> None:
@@ -41,6 +42,9 @@ class Reloader:
         self._editions.offer(self._own_edition, self._own)
         await self.catch_up()
         changed_at = max((stamp[0] for stamp in self._stamps if stamp), default=0.0)
+        if changed_at >= self._own.read_at:
+            # They were written while the worker compiled, so `run` is to read them again.
+            self._stamps = []
         if self._editions.is_news(self._own_edition, changed_at):
             self._pipeline.roster.swaps_on_restoring = await self._publish(self._own_edition, packed)
             await self.catch_up()

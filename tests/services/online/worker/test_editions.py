@@ -1,15 +1,21 @@
 """A changed fleet file, without a broker: each asset moves on at its own marker."""
 
+import asyncio
 import json
 import time
+from types import SimpleNamespace
 
 import pytest
 
 from modewatch import InputError, simulate
 from modewatch.config.edition import pack_edition, unpack_edition
 from modewatch.config.fleet_file import load_fleet
+from modewatch.online.worker.processing.checkpoint import Changelog
+from modewatch.online.worker.processing.commits import Commit
 from modewatch.online.worker.processing.editions import Editions, edition_records
 from modewatch.online.worker.processing.rationing import Ration
+from modewatch.online.worker.processing.shard import Shard
+from modewatch.online.worker.reloading import Reloader
 from tests.samples.make_snapshot import LEARNED
 from tests.support.outside import ROOT
 from tests.support.pipelines import Core, Record
@@ -69,6 +75,50 @@ def test_a_file_that_changed_while_the_worker_was_stopped_holds_for_the_backlog(
     successor.read_again(core.log[0])
     first = successor.published["events"][0]
     assert (first["reason"], first["time"], successor.published["alarms"]) == ("model_changed", 1000, [])
+
+
+def test_a_worker_that_started_with_a_changed_file_repeats_a_later_swap_at_its_marker(tmp_path):
+    old, new = fleet_file(tmp_path, "old"), fleet_file(tmp_path, "new")
+    windows, topic = windows_of(old), topic_of(old, new)
+    core, survivor = Core(old, editions=topic[:1]), Core(old, editions=topic[:1], changed=True)
+    core.send(windows[:10])
+    changelog, before = Changelog(), len(core.published["events"])
+    for _, key, value in core.save():
+        changelog.add(key, value)
+    core.send(windows[10:20])
+    for each in core, survivor:
+        each.take_editions(topic[1:])
+    core.publish(core.pipeline.due_markers())
+    core.send(windows[20:])
+    survivor.pipeline.roster.restore(Shard(0, "2-a", Commit(0)), changelog)
+    survivor.read_again(core.log[0])
+    assert survivor.published["events"] == core.published["events"][before:]
+
+
+def test_a_file_that_is_saved_while_the_worker_starts_is_put_in_force(tmp_path):
+    core, topic = Core(file := fleet_file(tmp_path, "old")), []
+    (file.parent / "model.json").write_text(json.dumps(LEARNED | {"name": "new"}))
+
+    async def ends(*_):
+        return {0: len(topic)}
+
+    async def send(_, key, value):
+        topic.append(Record(key, value, len(topic), 1000, []))
+        core.pipeline.roster.editions.add(topic[-1])
+        return True
+
+    async def work():
+        changed = asyncio.Queue()
+        reloader = Reloader(
+            file, core.pipeline, SimpleNamespace(ends=ends), SimpleNamespace(send_if_possible=send)
+        )
+        await reloader.begin()
+        running = asyncio.create_task(reloader.run(lambda: changed.put(None)))
+        await asyncio.wait_for(changed.get(), 120)
+        running.cancel()
+
+    asyncio.run(work())
+    assert core.pipeline.fleet.watches[0].model.name == "new"
 
 
 def test_an_earlier_marker_takes_no_asset_back_and_a_rollback_does(tmp_path):

@@ -62,7 +62,11 @@ def group_by_asset(
             continue
         for name, windows in windows_of.items():
             if isinstance(windows, RejectionError):
-                reject(shard, record, name, windows)
+                # The whole batch cannot be forwarded, so only a monitor that is at home here hears of it.
+                if name and fleet.watch_for(name) and home_partition(name, partitions) == shard.partition:
+                    groups[name].append((record, windows))
+                else:
+                    reject(shard, record, name, windows)
             else:
                 if len(windows_of) > 1 and isinstance(windows, list):
                     windows = PartOfBatch(windows)

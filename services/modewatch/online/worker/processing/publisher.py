@@ -12,7 +12,7 @@ from modewatch.online.worker.processing.records import Headers, InputRecord, Out
 from modewatch.online.worker.processing.rejections import RejectionError
 from modewatch.online.worker.processing.shard import Shard
 from modewatch_schemas.alarm import Alarm
-from modewatch_schemas.event import event_time
+from modewatch_schemas.event import Event, event_time
 
 WINDOW_HEADER = "modewatch-window"
 """On an alarm: PARTITION:OFFSET of the message of the windows topic that brought it about."""
@@ -55,6 +55,10 @@ class Publisher:
         if causes[-1].offset >= shard.published:
             for estimate in outcome.estimates():
                 self.records.append(OutputRecord(topics.estimates, key, _encode(estimate)))
+
+    def events(self, events: list[Event]) -> None:
+        """Those that no message brought about."""
+        self.records += (OutputRecord(self._topics.events, e.asset.encode(), _encode(e)) for e in events)
 
     def alarms(self, alarms: list[Alarm], headers: Headers = ()) -> None:
         topic = self._topics.alarms

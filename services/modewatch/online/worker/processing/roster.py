@@ -52,7 +52,7 @@ class Roster:
         self.in_force: InForce | None = None
         """The newest edition that this worker runs, which newcomers get. None without the editions topic."""
         self.swaps_on_restoring = False
-        """It started with a changed file, which then holds for the backlog too."""
+        """It started with a changed file, which holds for the backlog too. Later editions await a marker."""
         self._fleet = fleet
         self._expected = frozenset(fleet.expected_assets)
         self._topics = topics
@@ -64,6 +64,7 @@ class Roster:
         return sum(len(shard.assets) for shard in self.shards.values())
 
     def take_up(self, fleet: LoadedFleet, in_force: InForce) -> None:
+        self.swaps_on_restoring &= self.in_force is None
         self._fleet, self.in_force, self._expected = fleet, in_force, frozenset(fleet.expected_assets)
 
     def watch_for(self, name: str) -> Watch | None:
@@ -114,8 +115,8 @@ class Roster:
         if own is None:
             asset.in_force = self.in_force
         elif self.swaps_on_restoring and self.in_force and not asset.monitor.is_waiting:
-            # With no window waiting to be flushed, a swap has nothing to publish.
-            self.swap(shard, asset, self.in_force)
+            # With no window waiting to be flushed, a swap only ends disagreements.
+            self._publisher.events(self.swap(shard, asset, self.in_force).events)
         return asset
 
     def expect(self) -> bool:
