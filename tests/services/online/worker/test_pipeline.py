@@ -166,3 +166,13 @@ def test_an_asset_that_sends_only_old_times_is_named_once_in_the_log(fleet, capl
     core.shard.assets["fan-1"].heard_at -= 31
     core.send(windows)
     assert caplog.text.count("'fan-1' sends only times that it has passed already") == 1
+
+
+def test_an_asset_whose_part_of_every_batch_is_refused_is_blind(fleet):
+    core, fields = Core(fleet), {"voltage": 32, "current": 8.5, "speed": 136}
+    for now in 1_700_000_000, 1_700_000_070:
+        parts = ("fan-1", fields), ("fan-2", {"sped": 136})
+        batch = [{"tags": {"asset": name}, "fields": each, "timestamp": now} for name, each in parts]
+        core.append(b"gateway", json.dumps({"metrics": batch}).encode(), timestamp=now)
+    assert [rejection["asset"] for rejection in core.published["rejected"]] == ["fan-2"] * 2
+    assert [alarm["asset"] for alarm in core.published["alarms"] if alarm["rule"] == "blind"] == ["fan-2"]
