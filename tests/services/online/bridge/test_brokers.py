@@ -9,6 +9,7 @@ import signal
 import subprocess
 import time
 from contextlib import ExitStack
+from itertools import product
 
 import pytest
 
@@ -62,21 +63,53 @@ def rows_of(recording):
     return [(row.pop("time"), row) for row in rows]
 
 
-def test_every_form_gives_the_events_of_replay_whatever_is_killed_or_restarted(tmp_path):
-    """The heat pump joins in where the reference data is at hand."""
-    machines = [
-        simulated(tmp_path),
-        *([heat_pump(tmp_path)] if os.environ.get("MODEWATCH_REFERENCE") else []),
-    ]
+def fleet_and_recordings(folder):
+    """The assets m0-* are simulated. m1-* are the heat pump, where the reference data is at hand."""
+    machines = [simulated(folder), *([heat_pump(folder)] if os.environ.get("MODEWATCH_REFERENCE") else [])]
     groups = [{"assets": f"m{number}-*", "model": model} for number, (model, _) in enumerate(machines)]
-    fleet, expected, streams = write_fleet(tmp_path, *groups), {}, {form: [] for form in TOPICS}
-    for number, (_, recording) in enumerate(machines):
+    return write_fleet(folder, *groups), [recording for _, recording in machines]
+
+
+def replayed(fleet, number, recording, asset):
+    model, path = json.loads(fleet.read_text())["groups"][number]["model"], fleet.with_name("events.jsonl")
+    in_process("replay", model, recording, "--fleet", fleet, "--asset", asset, "--events", path)
+    events = [*map(json.loads, path.read_text().splitlines())]
+    assert len(events) >= 4
+    return events
+
+
+def assert_a_worker_gives(expected, fleet, connection, samples):
+    with Worker(fleet, connection) as worker:
+        worker.wait_for(lambda: worker.metric("modewatch_samples_total") == samples, "every sample")
+        assert worker.stop() == 0
+    events = read_topic(connection, "events")
+    assert {asset: [each for each in events if each["asset"] == asset] for asset in expected} == expected
+    assert not read_topic(connection, "rejected")
+
+
+def test_the_plain_commands_give_the_events_of_replay(connection, tmp_path):
+    """No flag but the port, Mosquitto's defaults, and a publisher that sends every value at full speed."""
+    (fleet, recordings), expected, total = fleet_and_recordings(tmp_path), {}, 0
+    for form in "objects", "tags":
+        with (
+            Mosquitto(tmp_path, "allow_anonymous true") as mosquitto,
+            Bridge(fleet, connection, mosquitto.url, "--topic", TOPICS[form]) as bridge,
+        ):
+            before = total
+            for (number, recording), qos in product(enumerate(recordings), (0, 1)):
+                asset, rows = f"m{number}-{form}-{qos}", rows_of(recording)
+                expected[asset], total = replayed(fleet, number, recording, asset), total + len(rows)
+                publish(mosquitto, [m for row in rows for m in as_messages(form, asset, [row])], qos=qos)
+                bridge.wait_for(lambda: bridge.count("samples") == total - before, asset)  # noqa: B023
+    assert_a_worker_gives(expected, fleet, connection, total)
+
+
+def test_every_form_gives_the_events_of_replay_whatever_is_killed_or_restarted(tmp_path):
+    (fleet, recordings), expected, streams = fleet_and_recordings(tmp_path), {}, {form: [] for form in TOPICS}
+    for number, recording in enumerate(recordings):
         for form in TOPICS:
-            asset, events = f"m{number}-{form}", tmp_path / "events.jsonl"
-            model = json.loads(fleet.read_text())["groups"][number]["model"]
-            in_process("replay", model, recording, "--fleet", fleet, "--asset", asset, "--events", events)
-            expected[asset] = [*map(json.loads, events.read_text().splitlines())]
-            assert len(expected[asset]) >= 4
+            asset = f"m{number}-{form}"
+            expected[asset] = replayed(fleet, number, recording, asset)
             messages = as_messages(form, asset, rows_of(recording))
             streams[form].append([(topic.replace("plant/", f"{form}/", 1), data) for topic, data in messages])
 
@@ -117,13 +150,8 @@ def test_every_form_gives_the_events_of_replay_whatever_is_killed_or_restarted(t
         kafka.process.send_signal(signal.SIGCONT)
         bridge.start()
 
-        with Worker(fleet, connection) as worker:
-            total = len(TOPICS) * sum(len(rows_of(recording)) for _, recording in machines)
-            worker.wait_for(lambda: worker.metric("modewatch_samples_total") == total, "every sample")
-            assert worker.stop() == 0
-        events = read_topic(connection, "events")
-        assert {asset: [each for each in events if each["asset"] == asset] for asset in expected} == expected
-        assert not read_topic(connection, "rejected")
+        total = len(TOPICS) * sum(len(rows_of(recording)) for recording in recordings)
+        assert_a_worker_gives(expected, fleet, connection, total)
         assert bridge.stop() == 0
 
 
