@@ -110,6 +110,12 @@ class HeldGrid(msgspec.Struct):
         """Whether a sample waits for further readings."""
         return self.alive_at >= self.next > -math.inf
 
+    @property
+    def lacks_a_sure_tag(self) -> bool:
+        """Whether a tag that has come for every sample so far has not come for the open one."""
+        tags = zip(self.rhythms, self.slots, strict=True)
+        return any(tag.ticks and not tag.skips and slot == self.alive_at - 1 for tag, slot in tags)
+
     def complete_at(self, period: float) -> float:
         """The source's time by which the open sample should have all its readings."""
         return (self.anchor or 0.0) + (self.alive_at + self.reach) * period

@@ -19,7 +19,7 @@ _CLOCK_SECONDS = 60.0
 """A source whose stamps are further from the bridge's clock is not carried on by that clock."""
 _DELAY_DECAY, _DELAY_SPREAD_SECONDS = 0.1, 5.0
 _GRACE_SECONDS = 15.0
-"""After an outage, a publisher gets this long to send the rest of a sample."""
+"""After an outage or in a backlog, a publisher gets this long to send the rest of a sample."""
 _RIVAL_SECONDS = 600.0
 """A channel that one topic gave is refused to another for this long."""
 _MOST_HISTORY = 100_000
@@ -216,6 +216,8 @@ class Source:
         waiting = min(map(_time, state.readings), default=math.inf)
         if grid.is_open and tick >= state.open_until:
             reached = grid.newest + (tick - state.released_at + 0.5) * self._settings.tick
+            if self._in_backlog() and grid.lacks_a_sure_tag:
+                reached -= _GRACE_SECONDS
             if reached >= grid.complete_at(period) and not grid.counts_for_open(waiting, period):
                 grid.close(self._holding(), self.out)
         if self.is_known_alive and state.delay is not None and not grid.is_open:

@@ -303,6 +303,18 @@ def test_values_are_held_through_an_outage_only_if_no_change_can_have_been_misse
     assert (10 in samples, samples[20]) == (between, then)
 
 
+@pytest.mark.parametrize(("start", "pause", "then"), [(0, 8, 9), (0, 20, None), (NOW, 3, None)])
+def test_a_publisher_of_old_data_may_stall_within_a_sample(start, pause, then):
+    desk = Desk("tags")
+    for time in range(20):
+        all_tags(desk, start + time)
+        desk.wait(1)
+    desk.publish(DRIVE, {"time": start + 20, "value": 1})
+    desk.wait(pause)
+    desk.publish(RECEIVER, {"time": start + 20, "value": 9})
+    assert desk.samples(after=20, since=start)[20] == (1, None, then)
+
+
 def test_after_an_outage_a_publisher_has_time_to_finish_its_sample():
     desk = Desk("tags")
     desk.publish(DRIVE, {"time": 0, "value": 1})
