@@ -41,7 +41,7 @@ _KINDS = {
     "algebraic": [("converter", {})],
 }
 ESTIMATORS = tuple(_KINDS)
-UNCHANGED_ESTIMATORS = ("bank", "hybrid")
+UNCHANGED_ESTIMATORS = ("hybrid",)
 """They find in this traffic what they found in the first release, so an upgrade has one right answer."""
 _STOPPING = {"assets": "stops-*", "model": "fan", "rules": [{"when": "silent", "seconds": 5}]}
 # Its one alarm stands all the time, so what an action makes of it does not depend on when the action arrives.
@@ -134,8 +134,9 @@ class Traffic:
             for estimator in estimators
             for model, more in _KINDS[estimator]
         ]
+        special = [group | {"estimator": estimators[0]} for group in (_STOPPING, _SHELVED)]
         self.fleet_file = write_fleet(
-            folder, *(g | {"model": model_file(g["model"])} for g in (*groups, _STOPPING, _SHELVED))
+            folder, *(g | {"model": model_file(g["model"])} for g in (*groups, *special))
         )
         fleet = load_fleet(self.fleet_file)
         self.sources = []

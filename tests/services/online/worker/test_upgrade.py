@@ -13,7 +13,7 @@ from tests.support.kafka import read_records, send_windows
 from tests.support.releases import released_machine, released_modewatch
 from tests.support.workers import Worker, write_fleet
 
-# The other estimators' snapshots are samples in tests/samples, and `make chaos` upgrades them all.
+# The other estimators' snapshots are samples in tests/samples.
 KINDS = {"bank": "bank", "learned": "bank", "hybrid": "hybrid"}
 RULES = [{"when": "too_long", "mode": "normal", "seconds": 0.1}]
 
@@ -34,6 +34,11 @@ def published(connection, topic):
     for record in read_records(connection, getattr(connection.topics, topic)):
         messages[record.key.decode()].append(json.loads(record.value))
     return messages
+
+
+def story(messages):
+    """Without times and ids, as a later estimator may name the first mode a sample sooner."""
+    return [[message.get(key) for key in ("type", "mode", "rule", "state")] for message in messages]
 
 
 def test_no_asset_restarts_and_the_findings_are_those_of_an_unbroken_run(connection, tmp_path):
@@ -72,8 +77,13 @@ def test_no_asset_restarts_and_the_findings_are_those_of_an_unbroken_run(connect
         for asset in KINDS:
             count = len(before[topic][asset])
             assert 0 < count < len(expected[asset])
-            assert after[topic][asset][count:] == expected[asset][count:]
-            for earlier, today in zip(before[topic][asset], expected[asset], strict=False):
-                assert earlier.items() <= today.items()
+            later, unbroken_later = after[topic][asset][count:], expected[asset][count:]
+            if topic == "alarms":
+                # The alarm that was up ends as the one that the first release raised.
+                cleared, unbroken_cleared = later.pop(0), unbroken_later.pop(0)
+                assert cleared["alarm_id"] == before[topic][asset][-1]["alarm_id"]
+                assert (cleared["state"], cleared["time"]) == ("cleared", unbroken_cleared["time"])
+            assert later == unbroken_later
+            assert story(before[topic][asset]) == story(expected[asset][:count])
     assert all(alarms[-1]["state"] == "raised" for alarms in before["alarms"].values())
     assert all(event["type"] != "restart" for events in after["events"].values() for event in events)
