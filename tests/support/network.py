@@ -14,6 +14,7 @@ class Proxy:
         """While this is set, new connections are taken and never answered."""
         self._port, self._target = port, target
         self._epoch = 0
+        self._tasks = set()
 
     def __enter__(self):
         listening = threading.Event()
@@ -38,6 +39,9 @@ class Proxy:
         server.close()
 
     async def _connect(self, reader, writer):
+        # asyncio would collect the task of a connection that nothing else refers to any more.
+        self._tasks.add(task := asyncio.current_task())
+        task.add_done_callback(self._tasks.discard)
         epoch, writers = None if self.is_cut else self._epoch, [writer]
         with suppress(OSError, asyncio.CancelledError):
             from_target, to_target = await asyncio.open_connection("127.0.0.1", self._target)

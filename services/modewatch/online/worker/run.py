@@ -24,6 +24,7 @@ from modewatch.online.worker.metrics import metrics_page
 from modewatch.online.worker.processing.pipeline import Pipeline
 from modewatch.online.worker.processing.settings import Settings
 from modewatch.online.worker.service import Service
+from modewatch.online.worker.timeouts import close_connections_that_time_out
 from modewatch_schemas.errors import InputError
 
 _log = logging.getLogger(__name__)
@@ -39,6 +40,7 @@ def run_worker(fleet_file: Path, connection: Connection, settings: Settings) -> 
     sender = AlertSender(
         split_addresses(settings.alertmanager or ""), Pace(hold=settings.alert_hold), settings.page_url
     )
+    close_connections_that_time_out()
     listener = claim_port(settings.bind, settings.port)
     partitions = _prepare_topics(connection, settings)
     pipeline = Pipeline(fleet, connection.topics, partitions, settings, sender.take)

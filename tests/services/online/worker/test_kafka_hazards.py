@@ -1,5 +1,6 @@
 """What Kafka, its operators and its network do to a running worker."""
 
+import asyncio
 import json
 import signal
 from contextlib import closing
@@ -8,6 +9,7 @@ from dataclasses import replace
 import msgspec
 import numpy as np
 import pytest
+from aiokafka import AIOKafkaClient
 from kafka import KafkaProducer, TopicPartition
 
 from modewatch.config.fleet_file import load_fleet
@@ -15,6 +17,7 @@ from modewatch.core.monitor.monitor import Monitor
 from modewatch.online.broker.clients import open_client
 from modewatch.online.broker.topics import ensure_topics
 from modewatch.online.worker.processing.records import home_partition
+from modewatch.online.worker.timeouts import close_connections_that_time_out
 from modewatch.simulation.recording import simulate
 from modewatch_schemas.window import encode_window
 from tests.support.kafka import (
@@ -140,6 +143,23 @@ def test_a_worker_gets_over_dead_connections_and_tells_what_retention_took(conne
         wait_for_windows(worker, 15, seconds=80)
         assert worker.metric("modewatch_lost_messages_total") == 15
         assert "Kafka deleted 15 unread messages" in worker.log.read_text()
+
+
+def test_a_dead_connection_that_only_asks_for_metadata_is_replaced(connection):
+    async def refreshes(proxied, proxy):
+        client = AIOKafkaClient(**proxied.client_settings(), request_timeout_ms=3000)
+        await client.bootstrap()
+        assert await client.force_metadata_update()
+        proxy.silence_connections()
+        results = [await client.force_metadata_update() for _ in range(3)]
+        await client.close()
+        return results
+
+    close_connections_that_time_out()
+    with shared_brokers(1).proxied(connection) as (proxied, (proxy,)):
+        first, *later = asyncio.run(refreshes(proxied, proxy))
+    assert not first
+    assert any(later)
 
 
 def test_a_compressed_backlog_is_unpacked_a_little_at_a_time(connection, fleet):
