@@ -208,7 +208,8 @@ def follow(
         mode.doubt = _doubt(limits, mode.doubt, other == j or not mode.samples)
     for kind in range(RESIDUALS):
         for c in range(residuals.shape[1]):
-            is_in_order = abs(shares[kind, c]) < 1 and abs(averages[j, kind, c]) < AFTER_GROSS
+            may_drift = fits and limits.wander[j, kind, c] > 0
+            is_in_order = abs(shares[kind, c]) < 1 and (may_drift or abs(averages[j, kind, c]) < AFTER_GROSS)
             own.doubt[j, kind, c] = _doubt(limits, own.doubt[j, kind, c], is_in_order)
             if is_in_order:
                 span = FOLLOWING if limits.wander[j, kind, c] else FOLLOWING_STEADY

@@ -165,7 +165,7 @@ def _compare(
     sample: Sample,
 ) -> float:
     """Set sample k against mode j, and return the largest share of a fast limit."""
-    measure(regressions, u, y, seen, k, j, own.followed, sample.residuals)
+    measure(regressions, u, y, seen, k, j, own.baseline, own.followed, sample.residuals)
     worst = 0.0
     for c in range(y.shape[1]):
         noise = extra_noise(own, regressions.std, j, c)

@@ -20,7 +20,13 @@ from modewatch_estimators.learned.ensemble.constants import (
 from modewatch_estimators.learned.ensemble.experts import Experts, experts_of
 from modewatch_estimators.learned.ensemble.features import Features, features_of
 from modewatch_estimators.learned.ensemble.gains import GainFit
-from modewatch_estimators.learned.ensemble.residuals import Regressions, regressions_of, slopes_of
+from modewatch_estimators.learned.ensemble.residuals import (
+    INNOVATION,
+    LEVEL,
+    Regressions,
+    regressions_of,
+    slopes_of,
+)
 from modewatch_estimators.learned.ensemble.semi_markov import Chain, chain_of
 from modewatch_schemas.learned import LearnedModel
 
@@ -70,10 +76,14 @@ def design_of(model: LearnedModel, settings: Settings) -> Design:
     patience, exposure = empirical.patience, np.hypot.reduce(slopes * mean[:, None, None, :], axis=3)
     # After a switch, the ARX models look back on the old mode.
     stale = arx.memory if len(modes) > 1 else 0
+    wander = stacked("wander")
+    # A level that wanders takes the innovations along, if the ARX models expect it to come back.
+    implied = np.hypot.reduce(slopes[:, INNOVATION, :, m:] * wander[:, LEVEL, None, :], axis=2)
+    wander[:, INNOVATION] = np.maximum(wander[:, INNOVATION], implied)
     limits = Limits(
         fast=stacked("fast") * math.sqrt(wanted / measured),
         slow=stacked("slow") * math.sqrt(wanted / measured),
-        wander=stacked("wander"),
+        wander=wander,
         spread=np.maximum(stacked("spread"), SIBLINGS * exposure * (calibrating.recordings > 1)),
         drift=stacked("drift"),
         exposure=exposure,

@@ -69,7 +69,7 @@ class GainFit:
         self._single = Mixture(
             np.ascontiguousarray(mean),
             np.ascontiguousarray(std),
-            1.0 * (features.channels >= inputs),
+            (features.channels >= inputs).astype(np.float64),
             np.log(time_shares(stays)),
             np.log(first_chances(stays)),
             np.array(constants.GAIN_SPREADS),

@@ -59,7 +59,15 @@ def slopes_of(regressions: Regressions, arx: Arx) -> Floats:
 
 @inline_kernel
 def measure(
-    model: Regressions, u: Floats, y: Floats, seen: Predictions, k: int, j: int, followed: Floats, out: Floats
+    model: Regressions,
+    u: Floats,
+    y: Floats,
+    seen: Predictions,
+    k: int,
+    j: int,
+    baseline: Floats,
+    followed: Floats,
+    out: Floats,
 ) -> None:
     """Fill in the residuals of sample k in mode j, by kind and output. NaN where there is none."""
     m = u.shape[1]
@@ -76,7 +84,11 @@ def measure(
                 relation -= model.relation[j, c, 1 + i] * u[k, partner]
         is_predicted = seen.widening[k, c] < MOST_WIDENING and not seen.lone[k, c]
         innovation = (y[k, c] - seen.predicted[k, j, c]) / seen.widening[k, c] if is_predicted else np.nan
-        size = np.log(abs(innovation - followed[j, INNOVATION, c]) / model.std[j, c] + SIZE_FLOOR)
+        # About the nearer of the two, or the end of a bias that was followed would pass for noise.
+        scatter = min(
+            abs(innovation - followed[j, INNOVATION, c]), abs(innovation - baseline[j, INNOVATION, c])
+        )
+        size = np.log(scatter / model.std[j, c] + SIZE_FLOOR)
         out[LEVEL, c], out[RELATION, c] = _finite(level), _finite(relation)
         out[INNOVATION, c], out[SIZE, c] = _finite(innovation), _finite(size - model.size[j, c])
 

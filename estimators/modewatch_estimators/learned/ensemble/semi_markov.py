@@ -105,7 +105,8 @@ def _hazard(stays: Stays) -> Floats:
     survival = trust * seen + (1 - trust) * np.exp(-rate * (ages - 0.5)) + 1e-300
     beyond = lengths[lengths > _AGES[-1]] - _AGES[-1]
     oldest = (len(beyond) + 1) / (beyond.sum() + 1 / rate) if ends else rate
-    return np.clip(np.r_[1 - (survival[1:] / survival[:-1]) ** (1 / np.diff(ages)), oldest], *_HAZARD_RANGE)
+    hazard: Floats = np.r_[1 - (survival[1:] / survival[:-1]) ** (1 / np.diff(ages)), oldest]
+    return hazard.clip(*_HAZARD_RANGE)
 
 
 def filter_fields(modes: int) -> dict[str, Any]:

@@ -8,6 +8,7 @@ import numpy as np
 from modewatch_estimators.base.arrays import Flags, Floats, Ints
 from modewatch_estimators.learned.ensemble.features import Table
 from modewatch_estimators.learned.training.samples import Samples
+from modewatch_schemas.errors import InputError
 from modewatch_schemas.learned_parts import STATISTICS, Gaussian, Scores, Tree
 
 _TREE_ROWS, _OTHER_CELLS = 10_000, 6_000_000
@@ -118,7 +119,10 @@ def _trees(
     x: Table, features: Ints, labels: Ints, weights: Floats, modes: int, rng: np.random.Generator
 ) -> list[Scores]:
     """The mean of two forests. Random thresholds carry over better to new data, and the best fit finer."""
-    import lightgbm
+    try:
+        import lightgbm
+    except OSError as error:
+        raise InputError(f"LightGBM cannot be loaded: {error}; install OpenMP (libgomp1 on Debian)") from None
 
     x, labels, weights = _with_missing_channels(x, features, labels, weights, rng)
     weights = weights / np.sqrt(np.bincount(labels, weights)[labels])

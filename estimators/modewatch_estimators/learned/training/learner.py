@@ -1,7 +1,7 @@
 """Learn from labelled samples. Every choice is made on folds that the candidate has not seen."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 
 import msgspec
@@ -69,7 +69,8 @@ class _Learner:
         self._dynamics = Dynamics(self._samples, self._clean)
         self._candidate = self._dynamics.predictive
         self._arx = self._dynamics.settle(self._candidate)
-        self._gains, places = fleet.gains_of(self._clean), channels.places_of(self._clean)
+        self._gains = fleet.gains_of(self._clean)
+        places = channels.places_of(replace(self._clean, y=self._clean.y / self._gains[samples.recording]))
         self._drifting = channels.drifting_channels(places, self._samples)
         self._telling = channels.telling_channels(places, samples.labels)[: None if samples.modes > 1 else 0]
         low, high = self._clean.ranges[self._telling].T

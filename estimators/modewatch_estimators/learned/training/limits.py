@@ -36,6 +36,8 @@ class _Margins(NamedTuple):
     """How far the limits lie above the held-out peaks."""
 
     white: float
+    few: float
+    """Added to `white`, over the number of stays."""
     most: float
     wander: float
     """The share of its wander by which a residual may also jump."""
@@ -44,9 +46,9 @@ class _Margins(NamedTuple):
     """No limit is tighter than this share of the channel's range, or than a step of its sensor."""
 
 
-_AMONG_MODES = _Margins(2.5, 6.0, 0.5, 0.4, 0.01)
+_AMONG_MODES = _Margins(2.5, 2.5, 6.0, 0.5, 0.4, 0.01)
 """A machine that strays a little should keep its modes, since `unknown` hides them."""
-_ALONE = _Margins(1.5, 3.0, 0.3, 0.15, 0.003)
+_ALONE = _Margins(1.5, 0.0, 3.0, 0.5, 0.2, 0.003)
 """`unknown` is all that a model of one mode can say."""
 
 
@@ -184,7 +186,9 @@ class _Mode:
             strays[:, :SIZE] = np.abs(strays[:, :SIZE])
             peak = np.maximum(self._peak(strays), white + 1e-200)
             # What strayed further than white noise in training will stray further still.
-            margin = np.minimum(margins.white * np.sqrt(peak / (white + 1e-200)), most)
+            margin = np.minimum(
+                (margins.white + margins.few / stays) * np.sqrt(peak / (white + 1e-200)), most
+            )
             limits[key] = np.maximum(margin * peak + extra, floor)
         drift = np.maximum(np.maximum(_DRIFT_DEVIATIONS * noise, _DRIFT_WANDER * wander), floor)
         return limits | {

@@ -115,7 +115,7 @@ class Samples:
 
     @cached_property
     def informed(self) -> Flags:
-        informed: Flags = ~np.isnan(self.y).all(1)
+        informed: Flags = np.any(~np.isnan(self.y), axis=1)
         return informed
 
     @cached_property

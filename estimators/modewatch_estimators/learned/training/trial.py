@@ -25,16 +25,16 @@ from modewatch_schemas.learned_parts import Stays
 
 _EARLY = 0.1
 """Labels are not exact, so a mode may be named this share of a typical stretch before its label."""
-_FALSE_COST, _MISSED_COST = 0.4, 0.1
+_FALSE_COST, _MISSED_COST = 0.25, 0.1
 """An event is as bad as being wrong for this share of a mean stretch. False ones cost more trust."""
 _LEAST_COST = 0.002
 """Costs are compared as ratios, and differences below this share of the samples mean nothing."""
 _STRENGTHS = 2.0 ** np.arange(3, -8, -1)
 _SMOOTHING = (0.25, 0.5, 0.25)
-_CAUTION = (0.15, 0.35, 0.5)
+_CAUTION = (0.1, 0.3, 0.6)
 """What false events count at four times, twice and once the strength."""
 _UNUSED = len(_CAUTION) - 1
-_RISK, _MOST_RISK = 0.125, 0.001
+_RISK, _MOST_RISK = 0.2, 0.0005
 """Each doubling of the strength is taken to risk this share of a false event that training did not show,
 and at most that share of the samples."""
 _USUAL_EXCURSION = 16.0

@@ -77,6 +77,39 @@ def test_modes_that_look_alike_are_reported():
     assert result.accuracy < 0.92
 
 
+def test_a_mode_that_is_never_named_is_reported():
+    hidden = pl.int_range(pl.len()).is_in([700, 1400, 2100, 2800])
+    result = fit_tables(
+        slow_chiller().with_columns(mode=pl.when(hidden).then(pl.lit("blip")).otherwise("mode")), label="mode"
+    )
+    assert "blip was never named" in str(result)
+    assert "every pair" not in str(result)
+
+
+def test_a_small_change_under_a_cyclic_load_is_seen_over_whole_cycles():
+    rng, modes = np.random.default_rng(0), np.arange(8000) // 1000 % 2
+    load = np.resize(rng.uniform(0, 100, 47), 8000) - 1.5 * modes + rng.normal(size=8000)
+    table = pl.DataFrame(
+        {"time": np.arange(8000.0), "load": load, "mode": np.array(["tight", "leak"])[modes]}
+    )
+    result = fit_tables(table, label="mode")
+    assert 47 in result.model.classifier.spans
+    assert result.accuracy > 0.92
+
+
+def test_of_too_many_samples_an_excerpt_with_every_mode_is_learned_from(monkeypatch):
+    monkeypatch.setattr("modewatch_estimators.learned.training.excerpt._MOST_ROWS", 4800)
+    rare = pl.int_range(pl.len()).is_between(17_020, 17_080)
+    table = slow_chiller(30_000).with_columns(
+        mode=pl.when(rare).then(pl.lit("defrost")).otherwise("mode"),
+        power=pl.when(rare).then(2500 + 20 * pl.col("flow")).otherwise("power"),
+    )
+    result = fit_tables(table, label="mode")
+    assert "of 30,000 samples, 4,800 from all over them" in str(result)
+    assert "defrost" in result.model.modes
+    assert accuracy_on_another_chiller(result.model) > 0.95
+
+
 def test_constant_copied_counting_and_empty_channels_are_left_out():
     rare = pl.when(pl.col("time") < 6000).then(pl.col("flow") + 1)
     table = slow_chiller().with_columns(setpoint=7.0, power_again=pl.col("power"), rare=rare)

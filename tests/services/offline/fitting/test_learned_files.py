@@ -9,11 +9,12 @@ from modewatch.offline.fitting.model_text import model_text
 from modewatch.simulation.conditions import Conditions
 from modewatch.simulation.simulator import Simulator
 from modewatch_schemas.model import parse_model
-from tests.support.learning import Run, fitted_chiller, fitted_fan
+from tests.support.learning import STAGES, Run, chiller, fitted_chiller, fitted_fan, numbered_as
 from tests.support.models import as_data
 from tests.support.outside import ROOT
 
 SAMPLE = ROOT / "tests" / "samples" / "learned-model-1.yaml"
+SECOND = SAMPLE.with_name("learned-model-2.yaml")
 
 
 def test_format_1_opens_whole_and_is_still_written_so():
@@ -45,7 +46,38 @@ def test_format_1_keeps_its_meaning():
     ],
 )
 def test_a_mistake_is_named(place, value, message):
-    holder = content = as_data(load_model(SAMPLE))
+    assert_refused(SAMPLE, place, value, message)
+
+
+def test_format_2_opens_whole_and_keeps_its_meaning():
+    model = load_model(SECOND)
+    assert as_data(model) == yaml.safe_load(SECOND.read_text())
+    assert Run(model, numbered_as(model, STAGES, chiller(3000, 3))).accuracy > 0.99
+
+
+@pytest.mark.parametrize(
+    ("place", "value", "message"),
+    [
+        (("format",), 1, "no key of format 1"),
+        (("format",), 3, "upgrade modewatch"),
+        (("classifier",), None, "format 2 needs it"),
+        (("classifier", "channels", 0), "pwoer", "no channel is named"),
+        (("classifier", "gaussians", 0, "features", 0), 60, "each below 60"),
+        (("calibration", "span"), 7, "one of the classifier's spans"),
+        (("modes", "off", "scores", "trees"), [[[0, 0.5, 1], [1.0]]], "not a whole tree"),
+        (("modes", "off", "scores", "trees"), [[[60, 0.5, 1], [1.0], [2.0]]], "not a whole tree"),
+        (("modes", "off", "scores", "gaussians"), [], "one per Gaussian"),
+        (("modes", "off", "stays", "exits"), [1], "one per mode"),
+        (("modes", "off", "checks", 0, "fast"), [1.0], "one per kind of residual"),
+        (("modes", "off", "checks", 0, "partners"), ["flwo"], "no channel is named"),
+    ],
+)
+def test_a_mistake_in_format_2_is_named(place, value, message):
+    assert_refused(SECOND, place, value, message)
+
+
+def assert_refused(sample, place, value, message):
+    holder = content = as_data(load_model(sample))
     for key in place[:-1]:
         holder = holder[key]
     holder[place[-1]] = value

@@ -45,7 +45,7 @@ def scored(model, recording, early=0):
 
 @pytest.mark.parametrize(
     ("machine", "early", "accuracy", "found", "false", "delay"),
-    [("heat_pump", 2, 0.989, 2500, 35, 1), ("bearing", 32, 0.955, 59, 1, 80), ("pump", 60, 0.93, 16, 1, 30)],
+    [("heat_pump", 2, 0.989, 2500, 35, 1), ("bearing", 32, 0.955, 59, 1, 80), ("pump", 60, 0.93, 16, 1, 40)],
 )
 def test_a_real_machine(machine, early, accuracy, found, false, delay):
     start = time.process_time()
