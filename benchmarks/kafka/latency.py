@@ -10,7 +10,7 @@ from benchmarks.kafka.drives import SAMPLES, Drives, sample_index
 from benchmarks.kafka.processes import Process, cpu_when_done
 from benchmarks.kafka.rig import Rig, cpu_per_window, warm_up
 from benchmarks.kafka.sizes import Sizes
-from benchmarks.measure import Row, ratios
+from benchmarks.measure import Row
 from modewatch.online.broker.reader import Reader
 
 _BEHIND_MS = 250
@@ -66,8 +66,8 @@ def against_forwarding(rig: Rig, sizes: Sizes) -> Iterator[Row]:
     own, faust = zip(*rounds, strict=True)
     is_void = any(each.median > _BEHIND_MS for each in faust)
     yield Row(
-        "99th percentile of latency at half the top rate, against an agent that only forwards",
-        ratios([each.p99 for each in own], [each.p99 for each in faust]),
+        "99th percentile of latency at half the top rate, worst round, against an agent that only forwards",
+        [max(each.p99 for each in own) / max(each.p99 for each in faust)],
         at_most=None if is_void else 2,
         note="void: the machine was too busy for the forwarder to keep up" * is_void,
     )

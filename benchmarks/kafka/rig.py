@@ -1,18 +1,21 @@
 """A broker on loopback, and the fleets, workers and reference agents that an experiment puts on it."""
 
 import json
+import shutil
+import sys
 import tempfile
 import uuid
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
 from kafka import KafkaAdminClient
 
-from benchmarks.kafka import reference
 from benchmarks.kafka.drives import MODEL, SAMPLES, Drives
 from benchmarks.kafka.processes import Process, cpu_when_done, free_port, running
+from benchmarks.kafka.sizes import FULL, QUICK, Sizes
+from benchmarks.measure import Row
 from deploy.kafka.broker import Broker
 from modewatch.online.broker.clients import open_client
 from modewatch.online.broker.connection import Connection
@@ -38,20 +41,41 @@ class Rig:
             admin.delete_topics(list(connection.topics))
 
     def worker(
-        self, drives: Drives, fleet_keys: Mapping[str, object] | None = None
+        self, drives: Drives, fleet_keys: Mapping[str, object] | None = None, *flags: object
     ) -> AbstractContextManager[Process]:
-        """`modewatch worker`, with every default as shipped."""
-        fleet, port = self.folder / "fleet.yaml", free_port()
+        """`modewatch worker`, with every default as shipped but for `flags`."""
+        fleet, port = self.folder / f"{drives.connection.prefix}.yaml", free_port()
         keys = fleet_keys or {"groups": [{"assets": "*", "model": str(MODEL)}]}
         fleet.write_text(json.dumps({"format": 1, **keys}))
-        flags = ["--broker", self.address, "--prefix", drives.connection.prefix, "--port", port]
+        flags += ("--broker", self.address, "--prefix", drives.connection.prefix, "--port", port)
         return running(["-m", "modewatch", "worker", fleet, *flags], port, self.folder)
 
     def reference(self, drives: Drives, *, forwards: bool = False) -> AbstractContextManager[Process]:
         """An agent that reads the fleet's windows, and perhaps forwards them to its events topic."""
-        topics, port = drives.connection.topics, free_port()
-        arguments = [reference.__file__, self.address, port, topics.windows, *[topics.events] * forwards]
-        return running(["-P", *arguments], port, self.folder)
+        target = [drives.connection.topics.events] * forwards
+        return self._yardstick("reference", drives, *target, ready="partitions")
+
+    def bare_consumer(self, drives: Drives) -> AbstractContextManager[Process]:
+        return self._yardstick("bare_consumer", drives, MODEL)
+
+    def quix(self, drives: Drives, field: str) -> AbstractContextManager[Process]:
+        return self._yardstick("quix_mean", drives, field)
+
+    def _yardstick(
+        self, program: str, drives: Drives, *arguments: object, ready: str = "process_start_time_seconds"
+    ) -> AbstractContextManager[Process]:
+        file, port = Path(__file__).with_name(f"{program}.py"), free_port()
+        command = ["-P", file, self.address, port, drives.connection.topics.windows, *arguments]
+        return running(command, port, self.folder, ready)
+
+
+def on_a_broker(*experiments: Callable[[Rig, Sizes], Iterator[Row]], quick: bool) -> Iterator[Row]:
+    if sys.platform != "linux" or not (shutil.which("java") and shutil.which("mvn")):
+        print("Skipped: this suite needs Linux, Java and Maven.", file=sys.stderr)
+        return
+    with started_rig() as rig:
+        for experiment in experiments:
+            yield from experiment(rig, QUICK if quick else FULL)
 
 
 @contextmanager

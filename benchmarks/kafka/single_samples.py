@@ -1,123 +1,93 @@
-"""CPU for a message of one sample, as Telegraf sends it: from a backlog, forwarded, and live."""
+"""What a message of one sample costs: from a backlog, forwarded, live, and in the changelog."""
 
-import asyncio
-import json
 import time
-from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack
+from functools import partial
+from pathlib import Path
 from statistics import median
-from typing import Any
+from typing import Any, NamedTuple
 
-from aiokafka import AIOKafkaProducer
-
+from benchmarks.kafka.gateway import FIELD, MODEL, Gateway, elsewhere, fleet_keys, learned_model
 from benchmarks.kafka.processes import Process, cpu_when_done
 from benchmarks.kafka.rig import Rig
 from benchmarks.kafka.sizes import Sizes
 from benchmarks.measure import Row, ratios
-from modewatch import load_model, simulate
-from modewatch.online.broker.connection import Connection
-from modewatch.online.broker.topics import DEFAULT_PARTITIONS
-from modewatch.online.worker.processing.records import home_partition
-from modewatch.simulation.machines import machine_path
 
-MODEL = machine_path("compressor")
-FLEET = {
-    # An estimate for every tenth sample, as the default gives a machine that is sampled once a second.
-    "groups": [
-        {"assets": "*", "model": str(MODEL), "estimate_interval": 10 * load_model(MODEL).sample_period}
-    ],
-    "telegraf": {"timestamp_units": "1ms"},
-}
-
-_START = 1_767_225_600
-_RECORDED_SAMPLES = 20_000
-_LIVE_SENDS_A_SECOND = 100
-
-Partitioner = Callable[[str], int]
+_SETTLING_SAMPLES = 100
+"""An observer costs more until it has found the mode."""
+_SHORT_CHECKPOINT_SECONDS = 0.25
 
 
-def at_home(name: str) -> int:
-    return home_partition(name, DEFAULT_PARTITIONS)
+class _Contender(NamedTuple):
+    """A process, with topics and a gateway of its own."""
+
+    gateway: Gateway
+    process: Process
+
+    def cpu_per_message(self, messages: int, **how: Any) -> float:
+        before = self.process.cpu_seconds()
+        self.gateway.send(messages, **how)
+        return (cpu_when_done([self.process], self.gateway.sent) - before) / messages
 
 
-def elsewhere(name: str) -> int:
-    """Like Telegraf's hash, it agrees with the worker's for one name in twelve."""
-    return home_partition(f"{name}?", DEFAULT_PARTITIONS)
+def from_a_backlog(rig: Rig, sizes: Sizes) -> Iterator[Row]:
+    assets, messages = 3 * sizes.assets // 10, 10 * sizes.windows
+    with ExitStack() as stack:
+        contenders = _settled(stack, rig, assets, *_models(rig).values())
+        turns = [partial(each.cpu_per_message, messages) for each in contenders]
+        turns.append(partial(contenders[1].cpu_per_message, messages, partitioner=elsewhere))
+        yardstick, *own, forwarded = zip(*([t() for t in turns] for _ in range(sizes.rounds)), strict=True)
+    for kind, seconds in zip(_models(rig), own, strict=True):
+        yield _row(f"A backlog of {assets} assets, {kind}, against Quix Streams", seconds, yardstick, 1)
+    yield _row("The first from another partitioner, against itself", forwarded, own[0], 1.5)
 
 
-class Gateway:
-    """Compressors that each play one simulation from a place of their own, a metric for each sample."""
-
-    def __init__(self, connection: Connection, count: int) -> None:
-        self.connection = connection
-        self.sent = self.bytes_sent = 0
-        self._names = [f"compressor-{number:05}" for number in range(count)]
-        run = simulate(load_model(MODEL), _RECORDED_SAMPLES, seed=1)
-        rows = zip(*(values.round(4).tolist() for values in run.channels.values()), strict=True)
-        self._fields = [json.dumps(dict(zip(run.channels, row, strict=True))) for row in rows]
-        self._period = run.model.sample_period
-
-    def send(self, messages: int, partitioner: Partitioner = at_home, rate: float | None = None) -> None:
-        """At `rate` messages a second. Without one, all are packed first and then arrive at once."""
-        asyncio.run(self._send(messages, {name: partitioner(name) for name in self._names}, rate))
-
-    async def _send(self, messages: int, places: dict[str, int], rate: float | None) -> None:
-        at_once = round(rate / _LIVE_SENDS_A_SECOND) if rate else messages
-        async with AIOKafkaProducer(**self.connection.client_settings(), max_batch_size=256_000) as producer:
-            began, topic = time.monotonic(), self.connection.topics.windows
-            for done in range(0, messages, at_once):
-                batches: dict[int, list[Any]] = defaultdict(lambda: [producer.create_batch()])
-                for _ in range(min(at_once, messages - done)):
-                    name, value = self._next_metric()
-                    own = batches[places[name]]
-                    while not own[-1].append(key=name.encode(), value=value, timestamp=None):
-                        own.append(producer.create_batch())
-                await asyncio.sleep(began + done / rate - time.monotonic() if rate else 0)
-                for partition, own in batches.items():
-                    for batch in own:
-                        await producer.send_batch(batch, topic, partition=partition)
-
-    def _next_metric(self) -> tuple[str, bytes]:
-        sample, number = divmod(self.sent, len(self._names))
-        name, fields = self._names[number], self._fields[number * 37 % (_RECORDED_SAMPLES // 2) + sample]
-        stamp = round(1000 * (_START + sample * self._period))
-        value = (
-            f'{{"fields":{fields},"name":"opcua","tags":{{"asset":"{name}"}},"timestamp":{stamp}}}'.encode()
-        )
-        self.sent, self.bytes_sent = self.sent + 1, self.bytes_sent + len(value)
-        return name, value
+def live(rig: Rig, sizes: Sizes) -> Iterator[Row]:
+    """One that falls behind takes several samples of an asset at once, which is cheaper. The note tells."""
+    assets = 10 * sizes.assets
+    messages = round(assets * sizes.paced_seconds)
+    with ExitStack() as stack:
+        contenders = _settled(stack, rig, assets, *_models(rig).values())
+        rounds = [[c.cpu_per_message(messages, rate=assets) for c in contenders] for _ in range(sizes.rounds)]
+    yardstick, *own = zip(*rounds, strict=True)
+    for kind, seconds in zip(_models(rig), own, strict=True):
+        what = f"Live, {assets:,} assets at a sample a second, {kind}, against Quix Streams"
+        remark = "; one core does not keep up" * (assets * median(seconds) > 0.95)
+        yield _row(what, seconds, yardstick, 2, remark)
 
 
-def cpu_per_message(gateway: Gateway, process: Process, messages: int, **how: Any) -> float:
-    before = process.cpu_seconds()
-    gateway.send(messages, **how)
-    return (cpu_when_done([process], gateway.sent) - before) / messages
+def changelog(rig: Rig, sizes: Sizes) -> Iterator[Row]:
+    """Machines that send once for each checkpoint, as those that send every 10 s do, but 40 times as fast."""
+    assets, samples = sizes.assets // 10, round(9 * sizes.paced_seconds)
+    flags = "--checkpoint-interval", _SHORT_CHECKPOINT_SECONDS
+    for kind, model in _models(rig).items():
+        with rig.drives(0) as topics, rig.worker(topics, fleet_keys(model, 1), *flags) as worker:
+            contender = _Contender(gateway := Gateway(topics.connection, assets), worker)
+            contender.cpu_per_message(_SETTLING_SAMPLES * assets)
+            time.sleep(4 * _SHORT_CHECKPOINT_SECONDS)
+            saved, sent = worker.metric("checkpoint_bytes_total"), gateway.bytes_sent
+            gateway.send(samples * assets, rate=assets / _SHORT_CHECKPOINT_SECONDS)
+            ratio = (worker.metric("checkpoint_bytes_total") - saved) / (gateway.bytes_sent - sent)
+        what = f"Changelog bytes against input, a sample for each checkpoint, {kind}"
+        yield Row(what, [ratio], at_most=5, note="both uncompressed")
 
 
-def by_message(rig: Rig, sizes: Sizes) -> Iterator[Row]:
-    messages, assets = 10 * sizes.windows, 3 * sizes.assets // 10
-    with rig.drives(0) as topics, rig.worker(topics, FLEET) as worker:
-        gateway = Gateway(topics.connection, assets)
-        cpu_per_message(gateway, worker, messages // 3)
-        rounds = [
-            [cpu_per_message(gateway, worker, messages, partitioner=each) for each in (at_home, elsewhere)]
-            for _ in range(sizes.rounds)
-        ]
-        direct, forwarded = zip(*rounds, strict=True)
-        yield Row(
-            f"CPU per metric of one sample, a backlog of {assets} assets", [1e6 * s for s in direct], "µs"
-        )
-        note = f"{1e6 * median(forwarded):.1f} µs"
-        yield Row(
-            "The same from another partitioner, against that",
-            ratios(forwarded, direct),
-            at_most=1.5,
-            note=note,
-        )
+def _models(rig: Rig) -> dict[str, Path]:
+    return {"state-space": MODEL, "learned": learned_model(rig.folder)}
 
-    assets, messages = 2 * sizes.assets, round(2 * sizes.assets * sizes.paced_seconds)
-    with rig.drives(0) as topics, rig.worker(topics, FLEET) as worker:
-        gateway = Gateway(topics.connection, assets)
-        cpu_per_message(gateway, worker, 50 * assets)
-        live = [1e6 * cpu_per_message(gateway, worker, messages, rate=assets) for _ in range(sizes.rounds)]
-        yield Row(f"The same live, {assets:,} assets at one sample a second", live, "µs")
+
+def _settled(stack: ExitStack, rig: Rig, assets: int, *models: Path) -> list[_Contender]:
+    """Quix Streams, and a worker for each model."""
+    contenders = []
+    for model in (None, *models):
+        topics = stack.enter_context(rig.drives(0))
+        process = rig.worker(topics, fleet_keys(model)) if model else rig.quix(topics, FIELD)
+        contenders.append(_Contender(Gateway(topics.connection, assets), stack.enter_context(process)))
+        contenders[-1].cpu_per_message(assets * (_SETTLING_SAMPLES if model else 3))
+    return contenders
+
+
+def _row(what: str, own: Sequence[float], other: Sequence[float], at_most: float, remark: str = "") -> Row:
+    note = f"{1e6 * median(own):.1f} µs against {1e6 * median(other):.1f} µs{remark}"
+    return Row(what, ratios(own, other), at_most=at_most, note=note)

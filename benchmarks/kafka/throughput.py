@@ -1,4 +1,4 @@
-"""CPU for a window: against Faust's own cost, with a second worker, and by length and encoding."""
+"""CPU for a window: against the bare work, with a second worker, and by length and encoding."""
 
 from collections.abc import Iterator
 from contextlib import closing
@@ -18,18 +18,18 @@ from modewatch_schemas.window import Encoding
 _ENCODINGS: tuple[Encoding, ...] = ("json", "float32")
 
 
-def against_reading(rig: Rig, sizes: Sizes) -> Iterator[Row]:
-    """The reader runs beside one worker and then beside two, so it is the yardstick for both."""
-    with rig.drives(sizes.assets) as drives, rig.worker(drives) as first, rig.reference(drives) as reader:
+def against_bare_work(rig: Rig, sizes: Sizes) -> Iterator[Row]:
+    """The bare consumer runs beside one worker and then beside two, so it is the yardstick for both."""
+    with rig.drives(sizes.assets) as drives, rig.worker(drives) as first, rig.bare_consumer(drives) as reader:
         warm_up(drives, [first], [reader])
         one = [cpu_per_window(drives, sizes.windows, [first], [reader]) for _ in range(sizes.rounds + 1)]
-        worker, faust = zip(*one, strict=True)
-        alone = ratios(worker, faust)
+        worker, bare = zip(*one, strict=True)
+        alone = ratios(worker, bare)
         yield Row(
-            f"CPU per JSON window, {sizes.assets:,} drives, against an agent that only reads",
+            f"CPU per JSON window, {sizes.assets:,} drives, against aiokafka, decoding and estimator",
             alone,
             at_most=2,
-            note=f"{_micros(worker)} against {_micros(faust)}; a switch in every "
+            note=f"{_micros(worker)} against {_micros(bare)}; a switch in every "
             f"{first.metric('samples_total') / first.metric('switches_total'):,.0f} samples",
         )
 
@@ -43,11 +43,11 @@ def against_reading(rig: Rig, sizes: Sizes) -> Iterator[Row]:
         for name in ("events", "alarms", "estimates", "checkpoints"):
             yield Row(f"A message of the {name} topic", [_mean_size(drives.connection, name)], "bytes")
         yield Row("A second worker's share of the partitions", share, "", at_least=0.5, note=note)
-        workers, faust = zip(*two, strict=True)
+        workers, bare = zip(*two, strict=True)
         yield Row(
             "CPU per window of two workers, against one",
-            [ratio / median(alone) for ratio in ratios(workers, faust)],
-            note=f"{_micros(workers)}; each relative to the reader beside it",
+            [ratio / median(alone) for ratio in ratios(workers, bare)],
+            note=f"{_micros(workers)}; each relative to the bare consumer beside it",
         )
 
 
