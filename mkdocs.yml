@@ -95,6 +95,7 @@ nav:
           - live-page.md
           - history.md
           - actions.md
+          - labels.md
           - dashboards.md
       - Connect:
           - bridge.md

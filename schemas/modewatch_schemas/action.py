@@ -9,8 +9,10 @@ from modewatch_schemas.errors import InputError
 from modewatch_schemas.fields import Name, check_format
 
 ACTION_FORMAT = 1
+MOST_STRETCHES = 1000
 
 _Time = Annotated[float, msgspec.Meta(ge=0, le=limits.TIME_SECONDS)]
+_SampleTime = Annotated[float, msgspec.Meta(gt=-limits.TIME_SECONDS, lt=limits.TIME_SECONDS)]
 
 
 class _Action(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True, tag_field="type"):
@@ -75,7 +77,33 @@ class ResetCalibration(_Action, frozen=True, kw_only=True, tag="reset_calibratio
     """Measure the machine's baseline anew, as after an overhaul."""
 
 
-Action = Acknowledge | Judge | Shelve | Unshelve | OutOfService | ReturnToService | Retire | ResetCalibration
+class Label(_Action, frozen=True, kw_only=True, tag="label"):
+    """The asset was in `mode` during these stretches: each a start and an end, by the asset's own clock."""
+
+    mode: Name
+    stretches: Annotated[
+        list[tuple[_SampleTime, _SampleTime]], msgspec.Meta(min_length=1, max_length=MOST_STRETCHES)
+    ]
+
+
+class Unlabel(_Action, frozen=True, kw_only=True, tag="unlabel"):
+    """Take back the label whose `id` this is."""
+
+    label_id: Name
+
+
+Action = (
+    Acknowledge
+    | Judge
+    | Shelve
+    | Unshelve
+    | OutOfService
+    | ReturnToService
+    | Retire
+    | ResetCalibration
+    | Label
+    | Unlabel
+)
 
 _decoder: msgspec.json.Decoder[Action] = msgspec.json.Decoder(Action)
 

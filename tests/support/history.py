@@ -6,13 +6,16 @@ import urllib.error
 import urllib.request
 from contextlib import contextmanager
 from functools import cache
+from itertools import pairwise
 
 import msgspec
+import numpy as np
 
 import modewatch
 from modewatch.online.broker.connection import Topics
 from modewatch.online.history.archivist import Archivist
 from modewatch.online.history.collecting import collect_next
+from modewatch.online.history.excerpting import excerpt_next
 from modewatch.online.history.filing import Arrival, file_messages
 from modewatch.online.history.log import MemoryLog
 from modewatch.online.history.store import Store
@@ -26,7 +29,8 @@ from modewatch_schemas.action import Action
 from modewatch_schemas.alarm import Alarm
 from modewatch_schemas.estimate import Estimate
 from modewatch_schemas.rules import InMode
-from modewatch_schemas.window import encode_window
+from modewatch_schemas.window import Window, encode_window
+from tests.support.messages import estimate, mode_change
 
 TOPICS = Topics(*Topics._fields)
 LEAK = InMode(name="leak", mode="leaking", severity="critical", on_delay=1, advice="Check the hoses.")
@@ -77,6 +81,8 @@ class Site:
     def collect(self):
         while collect_next(self.store, self.log, TOPICS, self.now):
             pass
+        while excerpt_next(self.store, self.log, TOPICS, self.now):
+            pass
 
     def send(self, action):
         self.sent.append(action)
@@ -121,3 +127,35 @@ def call(url, body=None, headers=None, method=None):
         content = response.read()
     is_json = response.headers.get_content_type() == "application/json"
     return response.status, json.loads(content) if is_json else content, response.headers
+
+
+LEVELS = {"idle": (30, 1.5), "loaded": (100, 7.5), "weak": (72, 7.3), "blocked": (48, 6.0)}
+STAY = 20
+
+
+def a_machine(site, asset, start, faulty=(), *, model="m1", published_at=None):
+    """One sample a second: healthy for 1,200 s, `unknown` through the stays of `faulty`, and healthy again.
+
+    Return its true modes, and its readings as (samples, channels).
+    """
+    healthy = ["idle", "loaded"] * 30
+    modes = np.repeat([*healthy, *faulty, *healthy[:16]], STAY)
+    noise = np.random.default_rng(list(asset.encode())).normal(size=(len(modes), 2)) * (1.0, 0.1)
+    values = np.array([LEVELS[mode] for mode in modes]) + noise
+    for first in range(0, len(modes), 10):
+        channels = dict(zip(("current", "pressure"), values[first : first + 10].T, strict=True))
+        window = encode_window(Window(asset, start + first, 1.0, channels), "float64")
+        site.log.append(TOPICS.windows, asset, window, published_at or start + first + 10)
+    named = [*healthy, *["unknown"] * len(faulty), *healthy[:16]]
+    switches = [
+        mode_change(asset, start + STAY * k, mode, previous)
+        for k, (previous, mode) in enumerate(pairwise([None, *named]))
+        if mode != previous
+    ]
+    readings = dict(zip(("current", "pressure"), values[-1].tolist(), strict=True))
+    estimates = [
+        estimate(asset, start + at, mode, states=(), readings=readings, period=1.0, model=model)
+        for at, mode in ((0, "idle"), (len(modes) - 1, "loaded"))
+    ]
+    site.hear(*switches, *estimates)
+    return modes, values

@@ -4,7 +4,7 @@ from msgspec.structs import replace
 
 from modewatch_schemas.alarm import Alarm
 from modewatch_schemas.estimate import Estimate
-from modewatch_schemas.event import ModeChange, Unwatched
+from modewatch_schemas.event import Disagreement, ModeChange, Unwatched
 
 
 def estimate(asset, time, mode="run", value=1.0, states=("x",), **more):
@@ -67,6 +67,14 @@ def outage(asset, since, until=None, cause="no_data"):
         if until is None
         else [begun, event(Unwatched, asset, until, cause=cause, since=since, until=until)]
     )
+
+
+def disagreement(asset, since, until=None, source="candidate"):
+    """The event that begins it, and the one that ends it if it has ended."""
+    about = {"source": source, "mode": "unknown", "other": "weak", "since": since}
+    about |= {"candidate": "m2"} if source == "candidate" else {}
+    begun = event(Disagreement, asset, since + 10, **about)
+    return [begun] if until is None else [begun, event(Disagreement, asset, until, until=until, **about)]
 
 
 def action(kind, asset, time, **fields):

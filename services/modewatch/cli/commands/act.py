@@ -22,6 +22,8 @@ Verb = Literal[
     "return-to-service",
     "retire",
     "reset-calibration",
+    "label",
+    "unlabel",
 ]
 
 
@@ -46,13 +48,21 @@ def command(
     ] = None,
     start: Annotated[
         str | None,
-        typer.Option("--from", metavar="TIME", help="When the time out of service begins. [default: now]"),
+        typer.Option(
+            "--from",
+            metavar="TIME",
+            help="When a labelled stretch begins, or the time out of service. [default: now]",
+        ),
     ] = None,
-    until: Annotated[
-        str | None, typer.Option(metavar="TIME", help="When the shelf or that time ends.")
-    ] = None,
+    until: Annotated[str | None, typer.Option(metavar="TIME", help="When that, or the shelf, ends.")] = None,
     length: Annotated[
         str | None, typer.Option("--for", metavar="SPAN", help="Or how long it lasts: 30m, 8h, 2d.")
+    ] = None,
+    mode: Annotated[
+        str | None, typer.Option(metavar="NAME", help="For label: what the machine was doing.")
+    ] = None,
+    label_id: Annotated[
+        str | None, typer.Option("--label", metavar="ID", help="For unlabel: the id of the label.")
     ] = None,
     comment: Annotated[str, typer.Option(metavar="TEXT", help="Goes on record.")] = "",
     timezone: Timezone = "UTC",
@@ -73,8 +83,15 @@ def command(
         "start": start and parse_time(start, "--from", zone_named(timezone)),
         "until": until and parse_time(until, "--until", zone_named(timezone)),
         "seconds": length and _seconds(length),
+        "mode": mode,
+        "label_id": label_id,
         "comment": comment,
     }
+    if action == "label" and (start or until or length or not alarm):
+        first, end, seconds = (request.pop(key) for key in ("start", "until", "seconds"))
+        if first is None or (end is None) == (seconds is None):
+            raise InputError("label takes --alarm, or --asset with --from and either --until or --for")
+        request["stretches"] = [[first, first + seconds if end is None else end]]
     print(
         post_action(
             page_url, user, read_password(), {key: each for key, each in request.items() if each is not None}

@@ -14,6 +14,7 @@ from sqlalchemy.exc import DataError
 from modewatch.online.broker.connection import Topics
 from modewatch.online.history import tables
 from modewatch.online.history.collecting import collect_next
+from modewatch.online.history.excerpting import excerpt_next
 from modewatch.online.history.filing import (
     ESTIMATE_SUBJECT,
     SLOT_SECONDS,
@@ -60,7 +61,7 @@ class Archivist:
 
     @contextmanager
     def running(self) -> Iterator[None]:
-        works = {"filing": self._file, "evidence": self._collect}
+        works = {"filing": self._file, "evidence": self._collect, "excerpts": self._excerpt}
         threads = [threading.Thread(target=self._persist, args=work, daemon=True) for work in works.items()]
         for thread in threads:
             thread.start()
@@ -74,7 +75,7 @@ class Archivist:
     def notes(self) -> list[str]:
         """What is wrong with the history, for the page's banner."""
         notes = [self._lost] if self._lost else []
-        if failure := self._failures.get("filing") or self._failures.get("evidence"):
+        if failure := self._failures.get("filing") or next(iter(self._failures.copy().values()), ""):
             return [f"The history is delayed, as {failure}. Live data and alarms go on.", *notes]
         if time.time() - self._read_up_to > _BEHIND_SECONDS:
             return ["The history is catching up, so its figures may lack the newest data.", *notes]
@@ -192,6 +193,14 @@ class Archivist:
                 self._stop.wait(0.5)
             yield
 
+    def _excerpt(self, log: Log) -> Iterator[None]:
+        while True:
+            began = time.monotonic()
+            was_due = excerpt_next(self.store, log, self._topics, time.time() - 1)
+            # At most half of the time, or a fleet that is all `unknown` would slow the page.
+            self._stop.wait(time.monotonic() - began if was_due else 0.5)
+            yield
+
 
 def last_known(store: Store) -> tuple[list[tuple[Message, float]], float | None]:
     """The messages that tell how the fleet stood, with when each was published, and how recent they are."""
@@ -212,6 +221,7 @@ def last_known(store: Store) -> tuple[list[tuple[Message, float]], float | None]
             select(alarms.c.alarm_id).where(standing)
         )
         about &= actions.c.asset.in_(select(tables.assets.c.asset))
+        about &= actions.c.type.not_in(("label", "unlabel"))
         taken: list[Action] = [
             decode_action(text.encode()) for text in database.scalars(select(actions.c.message).where(about))
         ]

@@ -1,11 +1,9 @@
 """Fetch the signals round each warning and critical alarm from the topics, before those forget them."""
 
 import logging
-import time
 from collections.abc import Iterator
 from contextlib import suppress
-from types import SimpleNamespace
-from typing import Any, NamedTuple, cast
+from typing import NamedTuple
 
 import msgspec
 from sqlalchemy import Connection, select
@@ -17,30 +15,24 @@ from modewatch.online.history.evidence import (
     Evidence,
     Signals,
     last_time,
-    length,
     stored_evidence,
 )
-from modewatch.online.history.filing import ESTIMATE_SUBJECT
-from modewatch.online.history.log import Log, Place, Record
+from modewatch.online.history.log import Log, Place
+from modewatch.online.history.searching import backwards, forwards, windows_in
 from modewatch.online.history.store import Store
-from modewatch.online.history.timeline import stay_start
+from modewatch.online.history.timeline import alarm_stretch, newest_estimate
 from modewatch_schemas.alarm import Alarm
 from modewatch_schemas.errors import InputError
 from modewatch_schemas.estimate import Estimate
-from modewatch_schemas.telegraf import TelegrafReader, TelegrafSettings, is_telegraf
-from modewatch_schemas.window import Window, decode_window
+from modewatch_schemas.window import Window
 
 SAMPLES_BEFORE, SAMPLES_AFTER = 1000, 500
 """Before the switch that led to the alarm, so that a replay has time to settle, and after the alarm."""
 
 _MOST_VALUES = 100_000
 """Of the signals between that switch and the alarm."""
-_MOST_RECORDS = 300_000
-"""How far a partition is searched in each direction."""
 _MOST_ESTIMATES = 3000
-_ABOUT_A_STAY = ("in_mode", "too_long", "transition", "forbidden_transition")
 _GRACE_SECONDS = 30.0
-_READ_SECONDS = 30.0
 
 _log = logging.getLogger(__name__)
 
@@ -80,28 +72,25 @@ def collect_next(store: Store, log: Log, topics: Topics, now: float) -> bool:
 
 
 def _next_job(database: Connection, now: float) -> _Job | None:
-    evidence, alarms, newest = tables.evidence, tables.alarms, tables.newest
+    evidence, alarms = tables.evidence, tables.alarms
     query = select(evidence.c.part, evidence.c.window_offset, alarms)
     query = query.join(alarms, alarms.c.alarm_id == evidence.c.alarm_id).where(evidence.c.due_at <= now)
     if (row := database.execute(query.order_by(evidence.c.due_at).limit(1)).first()) is None:
         return None
     alarm = msgspec.json.decode(row.message, type=Alarm)
-    began = stay_start(database, row.asset, row.raised_at) if alarm.kind in _ABOUT_A_STAY else None
     troubles = select(alarms.c.raised_at, alarms.c.cleared_at).order_by(alarms.c.raised_at.desc()).limit(100)
     troubles = troubles.where(alarms.c.asset == row.asset, alarms.c.raised_at <= row.raised_at)
-    latest = select(newest.c.message).where(newest.c.asset == row.asset, newest.c.subject == ESTIMATE_SUBJECT)
-    estimate = database.scalar(latest)
     return _Job(
         alarm,
         row.published_at,
         row.part,
         row.window_offset,
-        row.raised_at if began is None else began,
+        alarm_stretch(database, alarm)[0],
         [
             (raised, cleared)
             for raised, cleared in database.execute(troubles.where(alarms.c.severity != "info"))
         ],
-        msgspec.json.decode(estimate, type=Estimate) if estimate else None,
+        newest_estimate(database, row.asset),
         stored_evidence(database, row.alarm_id)[0],
     )
 
@@ -110,10 +99,14 @@ def _collect(job: _Job, log: Log, topics: Topics) -> tuple[Evidence | None, floa
     """Return the evidence, and the seconds of signals after the alarm that have not come yet."""
     raised_at, place = job.alarm.raised_at, (topics.windows, job.partition)
     origin = log.offset_at(place, job.published_at) if job.window_offset is None else job.window_offset + 1
-    earlier = (window for record in _backwards(log, place, origin) for window in _windows(record, job)[::-1])
+    earlier = (
+        window
+        for record in backwards(log, place, origin)
+        for window in windows_in(record, job.alarm.asset, job.estimate)[::-1]
+    )
     before, after = _take_back(earlier, [], raised_at), []
-    for record in _forwards(log, place, origin):
-        after += _windows(record, job)
+    for record in forwards(log, place, origin):
+        after += windows_in(record, job.alarm.asset, job.estimate)
         if after and last_time(after[-1]) >= raised_at + SAMPLES_AFTER * after[-1].period:
             break
     if not (begun := [window for window in (*before, *after) if window.start <= raised_at]):
@@ -169,7 +162,7 @@ def _healthy_end(job: _Job, before: float, seconds: float) -> float:
 
 def _estimates(job: _Job, log: Log, place: Place, start: float, end: float) -> list[Estimate]:
     origin, found = log.offset_at(place, job.published_at), {}
-    for records in (_backwards(log, place, origin), _forwards(log, place, origin)):
+    for records in (backwards(log, place, origin), forwards(log, place, origin)):
         beyond = 0
         for record in (record for record in records if record.key == job.alarm.asset.encode()):
             with suppress(msgspec.DecodeError, RecursionError, UnicodeError):
@@ -180,58 +173,3 @@ def _estimates(job: _Job, log: Log, place: Place, start: float, end: float) -> l
             if beyond:
                 break
     return [found[time] for time in sorted(found)]
-
-
-def _windows(record: Record, job: _Job) -> list[Window]:
-    """The asset's samples in a record. What a worker would reject is left out."""
-    asset, windows = job.alarm.asset, []
-    with suppress(InputError):
-        if is_telegraf(record.value):
-            windows = _from_telegraf(record, asset, job.estimate)
-        elif record.key == asset.encode():
-            windows = [decode_window(record.value)]
-    return [
-        window
-        for window in windows
-        if window.asset == asset and length(window) and len({*map(len, window.channels.values())}) == 1
-    ]
-
-
-def _from_telegraf(record: Record, asset: str, estimate: Estimate | None) -> list[Window]:
-    """With no fleet file here, an estimate tells the channels and the period. A date fits one unit only."""
-    if estimate is None or not estimate.readings or not estimate.period:
-        return []
-    model = SimpleNamespace(
-        name=asset, inputs=[], outputs=list(estimate.readings), sample_period=estimate.period
-    )
-    for units in ("1s", "1ms", "1us", "1ns"):
-        reader = TelegrafReader(
-            TelegrafSettings(timestamp_units=units), lambda name: cast(Any, model) if name == asset else None
-        )
-        with suppress(InputError):
-            return reader.read(record.value, record.key).windows
-    return []
-
-
-def _backwards(log: Log, place: Place, origin: int) -> Iterator[Record]:
-    extent = log.extents(place[0]).get(place[1], range(0))
-    end, size, first = min(origin, extent.stop), 32, max(extent.start, origin - _MOST_RECORDS)
-    while end > first:
-        start = max(first, end - size)
-        yield from reversed(list(_between(log, place, start, end)))
-        end, size = start, min(2 * size, 2000)
-
-
-def _forwards(log: Log, place: Place, origin: int) -> Iterator[Record]:
-    extent = log.extents(place[0]).get(place[1], range(0))
-    return _between(log, place, max(origin, extent.start), min(extent.stop, origin + _MOST_RECORDS))
-
-
-def _between(log: Log, place: Place, start: int, end: int) -> Iterator[Record]:
-    positions, deadline = {place: start}, time.monotonic() + _READ_SECONDS
-    while (position := positions[place]) < end:
-        yield from (record for record in log.read(positions, 0.2) if record.offset < end)
-        if positions[place] != position:
-            deadline = time.monotonic() + _READ_SECONDS
-        elif time.monotonic() > deadline:
-            raise InputError(f"the broker gave nothing of {place[0]} for {_READ_SECONDS:g} s")

@@ -1,6 +1,7 @@
 """The raw signals round an alarm, as they are stored, drawn and downloaded."""
 
 from collections.abc import Iterable, Iterator
+from itertools import pairwise
 from typing import Any
 
 import msgspec
@@ -36,7 +37,8 @@ class Signals(msgspec.Struct, frozen=True):
             return None
         period, names = kept[-1].period, list(dict.fromkeys(name for each in kept for name in each.channels))
         times = np.concatenate([each.start + np.arange(length(each)) * each.period for each in kept])
-        _, rows = np.unique(np.round((times - times[0]) / period), return_index=True)
+        # Not quite a half, as a source may go on just half a period off its earlier samples.
+        _, rows = np.unique(np.floor((times - times[0]) / period + 0.4937), return_index=True)
         rows = rows[(times[rows] >= start) & (times[rows] <= end)]
 
         def column(name: str) -> bytes:
@@ -48,6 +50,22 @@ class Signals(msgspec.Struct, frozen=True):
         return cls(
             period, times[rows].astype(_FLOAT).tobytes(), {name: column(name) for name in names}, given
         )
+
+    def windows(self) -> Iterator[Window]:
+        """One for each run of samples with no gap. They name no asset."""
+        times = self.sample_times
+        steps = np.abs(np.diff(times) - self.period) > self.period / 100
+        for first, end in pairwise([0, *(np.flatnonzero(steps) + 1).tolist(), len(times)]):
+            channels = {name: self.values(name)[first:end] for name in self.channels}
+            yield Window("", float(times[first]), self.period, channels)
+
+    @property
+    def sample_times(self) -> Floats:
+        return _floats(self.times)
+
+    def values(self, channel: str) -> Floats:
+        raw = self.channels.get(channel)
+        return np.full(len(self.sample_times), np.nan) if raw is None else _floats(raw)
 
     def drawn(self) -> dict[str, Any]:
         """The lowest and the highest reading of each few samples, with a break at each gap."""
@@ -76,10 +94,14 @@ class Signals(msgspec.Struct, frozen=True):
         """A recording for `replay`, with every digit."""
         with_modes = self.modes is not None and "mode" not in self.channels
         yield csv_line(["time", *self.channels, *["mode"] * with_modes])
-        columns = [_floats(raw).tolist() for raw in (self.times, *self.channels.values())]
-        for row, values in enumerate(zip(*columns, strict=True)):
-            numbers = ",".join(repr(value) if abs(value) < np.inf else "" for value in values).encode()
+        for row, numbers in enumerate(self.csv_numbers(self.channels)):
             yield numbers + (csv_line(["", self.modes[row] or ""]) if self.modes and with_modes else b"\n")
+
+    def csv_numbers(self, channels: Iterable[str]) -> Iterator[bytes]:
+        """Each sample's time and readings."""
+        columns = [each.tolist() for each in (self.sample_times, *map(self.values, channels))]
+        for values in zip(*columns, strict=True):
+            yield ",".join(repr(value) if abs(value) < np.inf else "" for value in values).encode()
 
 
 class Evidence(msgspec.Struct, frozen=True, kw_only=True):

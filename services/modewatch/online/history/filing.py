@@ -15,10 +15,20 @@ from modewatch.online.history.tables import storable
 from modewatch.online.lapses import RETIRED, ended_by
 from modewatch.online.published import Message
 from modewatch_schemas import limits
-from modewatch_schemas.action import Action, Retire
+from modewatch_schemas.action import Action, Label, Retire
 from modewatch_schemas.alarm import Alarm
 from modewatch_schemas.estimate import Estimate
-from modewatch_schemas.event import Drift, Event, ModeChange, Restart, Unwatched, UnwatchedCause, event_time
+from modewatch_schemas.event import (
+    Disagreement,
+    Drift,
+    Event,
+    ModeChange,
+    Restart,
+    Unwatched,
+    UnwatchedCause,
+    event_time,
+)
+from modewatch_schemas.fields import UNKNOWN_MODE
 
 SLOT_SECONDS = 60.0
 ESTIMATE_SUBJECT = "estimate"
@@ -60,7 +70,11 @@ class _Batch:
         self._assets |= {row.asset: row._asdict() for row in known}
         for name, asset in self._assets.items():
             asset["published_at"] = max(asset["published_at"], heard[name])
+        for message, _, partition, _ in arrivals:
+            if isinstance(message, Estimate):
+                self._assets[storable(message.asset)]["part"] = partition
         self._stays: list[_Row] = []
+        self._wanted: list[_Row] = []
         self._newest: dict[tuple[str, str], Arrival] = {}
 
     def file_events(self, arrivals: list[tuple[Event, float, int, None]]) -> None:
@@ -127,7 +141,10 @@ class _Batch:
         fresh = _insert_new(self._database, tables.actions, [_action_row(action) for action in actions])
         events = tables.events.c
         for is_new, action in zip(fresh, actions, strict=True):
+            if is_new and isinstance(action, Label):
+                self._want(action.asset, min(action.stretches)[0], action.id, action.time)
             if is_new and isinstance(action, Retire):
+                self._end_disagreements(action.asset, action.time)
                 blind = [cause for cause in get_args(UnwatchedCause) if cause != "no_data"]
                 self._end_outages(action.asset, blind, action.time)
                 # If it has come back, that may have been read already.
@@ -138,6 +155,7 @@ class _Batch:
 
     def finish(self) -> None:
         self._write_stays()
+        _insert_new(self._database, tables.wanted, self._wanted)
         for asset in self._assets.values():
             ends = [asset[key] for key in ("last_estimate", "last_event") if asset[key] is not None]
             asset["last_time"] = max(ends, default=None)
@@ -160,7 +178,17 @@ class _Batch:
         if isinstance(event, Unwatched):
             row = {"asset": event.asset, "started": event.since, "cause": event.cause, "ended": event.until}
             replace_rows(self._database, tables.unwatched, [row])
+        elif isinstance(event, Disagreement):
+            row = {
+                key: getattr(event, key) for key in ("asset", "source", "mode", "other", "model", "candidate")
+            }
+            row |= {"started": event.since, "ended": event.until}
+            self._end_disagreements(event.asset, event.since, event.source)
+            replace_rows(self._database, tables.disagreements, [row])
+        elif isinstance(event, ModeChange) and event.mode == UNKNOWN_MODE:
+            self._want(event.asset, event.switched_at, "", published_at)
         elif isinstance(event, Restart) and event.reason == "damaged_checkpoint":
+            self._end_disagreements(event.asset, event.time)
             self._lose_alarms(asset, event.time, published_at)
         elif isinstance(event, Restart) and event.reason == "clock_went_back":
             latest = self._go_back(asset, event.time, latest)
@@ -182,6 +210,17 @@ class _Batch:
             each = tables.unwatched.c
             lasting = each.asset == asset, each.ended.is_(None), each.cause.in_(causes), each.started <= time
             self._database.execute(tables.unwatched.update().where(*lasting).values(ended=time))
+
+    def _end_disagreements(self, asset: str, time: float, source: str | None = None) -> None:
+        """Those whose end a worker will never report."""
+        each = tables.disagreements.c
+        lasting = [each.asset == asset, each.ended.is_(None), each.started <= time]
+        lasting += [each.source == source] if source else []
+        self._database.execute(tables.disagreements.update().where(*lasting).values(ended=time))
+
+    def _want(self, asset: str, started: float, label_id: str, at: float) -> None:
+        key = {"asset": storable(asset), "started": started, "label_id": storable(label_id)}
+        self._wanted.append(key | {"published_at": at, "due_at": at})
 
     def _go_back(self, asset: _Row, time: float, latest: float | None) -> float | None:
         """Cut short what covers `time`, which will be covered again. Return where the open stay ends."""

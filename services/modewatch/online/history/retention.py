@@ -46,6 +46,8 @@ def _forget_before(database: Connection, asset: str, newest: float, retention: R
         (tables.events.c.time, oldest),
         (tables.stays.c.ended, oldest),
         (tables.unwatched.c.ended, oldest),
+        (tables.disagreements.c.ended, oldest),
+        (tables.excerpts.c.ended, oldest),
         (tables.levels.c.hour, int(oldest // 3600)),
         (tables.estimates.c.slot, max(oldest, newest - retention.estimate_days * _DAY)),
     ):

@@ -64,6 +64,7 @@ assets = Table(
     "assets",
     METADATA,
     _key("asset"),
+    Column("part", Integer),
     Column("model", Words),
     Column("model_since", Double),
     Column("first_time", Double),
@@ -109,6 +110,20 @@ unwatched = Table(
     "unwatched", METADATA, _key("asset"), _key("started", Double), _key("cause"), Column("ended", Double)
 )
 
+disagreements = Table(
+    "disagreements",
+    METADATA,
+    _key("asset"),
+    _key("started", Double),
+    _key("source"),
+    Column("ended", Double),
+    _given("mode"),
+    _given("other"),
+    Column("model", Words),
+    Column("candidate", Words),
+    Index("disagreements_by_time", "started"),
+)
+
 # `message` is the newest that said that the alarm is up, and `clearing` the one that ended it.
 alarms = Table(
     "alarms",
@@ -145,6 +160,7 @@ actions = Table(
     _given("message", Text),
     Index("actions_by_time", "time"),
     Index("actions_by_alarm", "alarm_id"),
+    Index("actions_by_type", "type", "asset"),
 )
 
 # The first estimate of each slot of time. `slot` is where that begins.
@@ -182,4 +198,28 @@ evidence = Table(
     Column("due_at", Double),
     Column("content", LargeBinary),
     Index("evidence_due", "due_at", **_where("due_at IS NOT NULL")),
+)
+
+# Raw signals round labels and stays in `unknown`, from `started` up to `ended`. An asset's do not overlap.
+excerpts = Table(
+    "excerpts",
+    METADATA,
+    _key("asset"),
+    _key("started", Double),
+    _given("ended", Double),
+    _given("readings", Integer),
+    _given("content", LargeBinary),
+)
+
+# The excerpts that are still to be fetched: for a label, or with no `label_id` for a stay in `unknown`.
+wanted = Table(
+    "wanted",
+    METADATA,
+    _key("asset"),
+    _key("started", Double),
+    _key("label_id"),
+    Column("fetched_to", Double),
+    _given("published_at", Double),
+    _given("due_at", Double),
+    Index("wanted_due", "due_at"),
 )

@@ -21,8 +21,19 @@ from sqlalchemy import (
 
 from modewatch.core.usage import NOT_WATCHED, UNDECIDED_MODE, Outage, Stay, Usage, add_stay, merged
 from modewatch.core.wording import is_unix_time
-from modewatch.online.history.tables import actions, assets, estimates, events, stays, unwatched
+from modewatch.online.history.filing import ESTIMATE_SUBJECT
+from modewatch.online.history.tables import (
+    actions,
+    alarms,
+    assets,
+    estimates,
+    events,
+    newest,
+    stays,
+    unwatched,
+)
 from modewatch_schemas import limits
+from modewatch_schemas.alarm import Alarm
 from modewatch_schemas.estimate import Estimate
 from modewatch_schemas.event import Event
 
@@ -30,6 +41,8 @@ EARLIEST, LATEST = -limits.TIME_SECONDS, limits.TIME_SECONDS
 
 COLUMNS = 600
 """About the pixels of a chart. Stays and estimates that share one are summed up in the database."""
+
+_ABOUT_A_STAY = ("in_mode", "too_long", "transition", "forbidden_transition")
 
 
 def usage(
@@ -142,19 +155,44 @@ def drawn_stays(
     return sorted(drawn)
 
 
-def model_since(database: Connection, asset: str) -> float | None:
-    return database.scalar(select(assets.c.model_since).where(assets.c.asset == asset))  # type: ignore[no-any-return]
+def live_models(database: Connection, asset: str | None = None) -> dict[str, tuple[str | None, float | None]]:
+    """Each asset's model, and since when it has run that."""
+    query = select(assets.c.asset, assets.c.model, assets.c.model_since)
+    rows = database.execute(query if asset is None else query.where(assets.c.asset == asset))
+    return {name: (model, since) for name, model, since in rows}
 
 
-def stay_start(database: Connection, asset: str, time: float) -> float | None:
-    """When the stay began in which the asset was at `time`."""
-    query = (
-        select(stays.c.started).where(stays.c.asset == asset, stays.c.ended > time).order_by(stays.c.ended)
+def exact_stays(database: Connection, asset: str, start: float, end: float) -> list[Stay]:
+    """Those that reach into a period, in order."""
+    mine = stays.c.asset == asset
+    # The first stay that ends after the period bounds the search in the index.
+    bound = database.scalar(select(func.min(stays.c.ended)).where(mine, stays.c.ended > end))
+    query = select(stays.c.started, stays.c.ended, stays.c.mode, stays.c.entered)
+    query = query.where(mine, stays.c.ended > start, stays.c.ended <= (LATEST if bound is None else bound))
+    found = [Stay(*row) for row in database.execute(query)]
+    for row in database.execute(
+        select(assets).where(assets.c.asset == asset, assets.c.last_time.is_not(None))
+    ):
+        found += _outer_stays(row)
+    return sorted(stay for stay in found if stay.end >= start and stay.start <= end)
+
+
+def alarm_stretch(database: Connection, alarm: Alarm) -> tuple[float, float]:
+    """The stay that an alarm is about, or else the time for which it was up. It may still go on."""
+    at = alarm.raised_at
+    if alarm.kind in _ABOUT_A_STAY and (met := exact_stays(database, alarm.asset, at, at)):
+        return met[-1].start, met[-1].end
+    end = database.scalar(select(alarms.c.cleared_at).where(alarms.c.alarm_id == alarm.alarm_id))
+    if end is None:
+        end = database.scalar(select(assets.c.last_time).where(assets.c.asset == alarm.asset))
+    return at, at if end is None else max(at, end)
+
+
+def newest_estimate(database: Connection, asset: str) -> Estimate | None:
+    text = database.scalar(
+        select(newest.c.message).where(newest.c.asset == asset, newest.c.subject == ESTIMATE_SUBJECT)
     )
-    started = database.scalar(query.limit(1))
-    if started is None:
-        started = database.scalar(select(assets.c.since).where(assets.c.asset == asset))
-    return started if started is not None and started <= time else None
+    return msgspec.json.decode(text, type=Estimate) if text else None
 
 
 def newest_events(

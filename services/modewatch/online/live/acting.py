@@ -5,15 +5,17 @@ from typing import Any
 
 import msgspec
 
+from modewatch.core.spreadsheet import inert
 from modewatch.core.wording import duration
 from modewatch.online.history.periods import parse_time
-from modewatch_schemas.action import ACTION_FORMAT, Action
+from modewatch_schemas.action import ACTION_FORMAT, Action, Label
 from modewatch_schemas.alarm import Alarm
 from modewatch_schemas.errors import InputError, quote
-from modewatch_schemas.fields import Name
+from modewatch_schemas.fields import UNKNOWN_MODE, Name
 
 LONGEST = {"shelve": 7 * 86_400, "out_of_service": 366 * 86_400}
 
+_AHEAD_SECONDS = 60.0
 _KEYS = {
     "acknowledge": {"alarm_id"},
     "judge": {"alarm_id", "verdict"},
@@ -23,6 +25,8 @@ _KEYS = {
     "return_to_service": {"start"},
     "retire": set(),
     "reset_calibration": set(),
+    "label": {"alarm_id", "mode", "stretches"},
+    "unlabel": {"label_id"},
 }
 """What each type takes, beside `asset` and `comment`."""
 
@@ -40,6 +44,9 @@ class ActionRequest(msgspec.Struct, forbid_unknown_fields=True, omit_defaults=Tr
     start: float | str | None = None
     until: float | str | None = None
     seconds: float | None = None
+    mode: str | None = None
+    stretches: list[tuple[float | str, float | str]] | None = None
+    label_id: Name | None = None
 
 
 def make_action(request: ActionRequest, alarm: Alarm | None, user: str, now: float) -> Action:
@@ -55,6 +62,12 @@ def make_action(request: ActionRequest, alarm: Alarm | None, user: str, now: flo
         fields |= about
     if request.start is not None:
         fields["start"] = parse_time(request.start, "start")
+    if request.mode is not None:
+        fields["mode"] = request.mode.strip()
+    if request.stretches is not None:
+        fields["stretches"] = [
+            [parse_time(time, "a stretch's time") for time in each] for each in request.stretches
+        ]
     if request.type in LONGEST:
         fields["until"] = _end(request, fields.setdefault("start", now), now)
     try:
@@ -63,6 +76,19 @@ def make_action(request: ActionRequest, alarm: Alarm | None, user: str, now: flo
     except msgspec.ValidationError as error:
         raise InputError(f"{request.type}: {error}") from None
     return action
+
+
+def check_label(label: Label, newest_sample: float) -> None:
+    if label.mode == UNKNOWN_MODE:
+        raise InputError(f"the name {UNKNOWN_MODE} is for what fits no mode; say what the machine was doing")
+    # In the export it would get a guarding apostrophe, and come back under another name.
+    if not label.mode.isprintable() or inert(label.mode) != label.mode:
+        raise InputError("a mode's name is one line of text, and does not begin with =, +, - or @")
+    for start, end in label.stretches:
+        if start >= end:
+            raise InputError("a stretch must end after it starts")
+        if start > newest_sample or end > max(newest_sample, label.time) + _AHEAD_SECONDS:
+            raise InputError(f"a stretch lies after the newest data of {quote(label.asset)}")
 
 
 def _end(request: ActionRequest, start: float, now: float) -> float:

@@ -25,7 +25,7 @@ _ABOUT_A_MODE = (
 
 def alarm_details(database: Connection, alarm: Alarm) -> dict[str, Any]:
     evidence, is_collecting = stored_evidence(database, alarm.alarm_id)
-    signals = evidence and _drawn(database, alarm.asset, evidence.signals)
+    signals = evidence and drawn_signals(database, alarm.asset, evidence.signals)
     end = max(alarm.raised_at, signals["times"][-1] if signals else alarm.raised_at)
     events = stored.newest_events(
         database, alarm.asset, stored.EARLIEST, np.nextafter(end, np.inf).item(), _EVENTS
@@ -35,10 +35,11 @@ def alarm_details(database: Connection, alarm: Alarm) -> dict[str, Any]:
     return {
         "is_collecting": is_collecting,
         "signals": signals,
-        "healthy": evidence and evidence.healthy and _drawn(database, alarm.asset, evidence.healthy),
+        "healthy": evidence and evidence.healthy and drawn_signals(database, alarm.asset, evidence.healthy),
         "expected": evidence and _expected(evidence),
         "telling": list(dict.fromkeys(named)),
         "switch": switch,
+        "stretch": stored.alarm_stretch(database, alarm),
         "lines": latest_first(entry(*each) for each in events),
     }
 
@@ -53,7 +54,7 @@ def _switch(alarm: Alarm, events: list[Event]) -> ModeChange | None:
     return next(before, None) if alarm.kind in _ABOUT_A_MODE else None
 
 
-def _drawn(database: Connection, asset: str, signals: Signals) -> dict[str, Any]:
+def drawn_signals(database: Connection, asset: str, signals: Signals) -> dict[str, Any]:
     drawn = signals.drawn()
     start, end = drawn["times"][0], drawn["times"][-1] + signals.period
     outages = stored.outages(database, asset, start, end, stored.LATEST)

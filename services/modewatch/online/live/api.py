@@ -1,10 +1,9 @@
 """Version 1 of the HTTP API."""
 
 import asyncio
-import re
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from typing import Annotated, Any, TypeVar
+from typing import Any, TypeVar
 
 import msgspec
 from aiohttp import web
@@ -14,14 +13,16 @@ from modewatch.core.usage import usage_csv
 from modewatch.online.history import alarms as stored_alarms
 from modewatch.online.history import levels, timeline
 from modewatch.online.history.evidence import stored_evidence
+from modewatch.online.history.labels import label_actions, labels_in_force
 from modewatch.online.history.periods import parse_period
 from modewatch.online.live.access import COOKIE, Access, User
-from modewatch.online.live.acting import ActionRequest, make_action
+from modewatch.online.live.acting import ActionRequest, check_label, make_action
 from modewatch.online.live.board import Board
-from modewatch.online.live.past import Past
+from modewatch.online.live.exchange import Query, csv_answer, json_answer, read_body, read_query
+from modewatch.online.live.past import Past, model_since
 from modewatch.online.live.refusal import RefusalError
 from modewatch.online.live.views import assets_view, similar_names
-from modewatch_schemas.action import Action
+from modewatch_schemas.action import Action, Label, Unlabel
 from modewatch_schemas.alarm import Alarm
 from modewatch_schemas.errors import InputError, quote
 
@@ -30,26 +31,6 @@ SESSION = "/api/v1/session"
 
 _T = TypeVar("_T")
 _WEEK = 7 * 86_400
-
-
-class _Query(msgspec.Struct, forbid_unknown_fields=True):
-    start: str = msgspec.field(default="", name="from")
-    end: str = msgspec.field(default="", name="to")
-    asset: str = ""
-    rule: str = ""
-    state: stored_alarms.AlarmState = ""
-    info: bool = False
-    mode: str = ""
-    channel: str = ""
-    limit: Annotated[int, msgspec.Meta(ge=1, le=10_000)] = 100
-
-    def period(self, now: float = 0.0, default: float | None = None) -> tuple[float, float]:
-        """With a `default`, it reaches that far back from its end. Without, it is all of time."""
-        start, end = parse_period(self.start, self.end)
-        if default is None:
-            return timeline.EARLIEST if start is None else start, timeline.LATEST if end is None else end
-        end = now if end is None else end
-        return end - default if start is None else start, end
 
 
 class _Credentials(msgspec.Struct):
@@ -86,7 +67,7 @@ class Api:
     async def log_in(self, request: web.Request) -> web.Response:
         if (logins := self.access.logins) is None:
             raise RefusalError(404, "this server has no passwords; start it with --users")
-        given = await _body(request, _Credentials)
+        given = await read_body(request, _Credentials)
         await logins.check(given.name, given.password, self.access.address(request))
         response = json_answer({"user": given.name})
         is_secure = request.secure or request.headers.get("Origin", "").startswith("https:")
@@ -104,18 +85,20 @@ class Api:
         return response
 
     async def assets(self, request: web.Request) -> web.Response:
-        return json_answer(assets_view(self.board))
+        models = (self.past and await self.past.ask_briefly(timeline.live_models)) or {}
+        fleet = assets_view(self.board)
+        return json_answer(
+            [each | {"model_since": model_since(each["asset"], each, models)} for each in fleet]
+        )
 
     async def events(self, request: web.Request) -> web.Response:
-        query = read_query(request, _Query)
-        asset, period = self._known_asset(query.asset), query.period()
-        found = await self._ask(
-            lambda database: timeline.newest_events(database, asset, *period, query.limit)
-        )
+        query = read_query(request, Query)
+        asset, period = self.known_asset(query.asset), query.period()
+        found = await self.ask(lambda database: timeline.newest_events(database, asset, *period, query.limit))
         return json_answer([event for event, _ in found])
 
     async def alarms(self, request: web.Request) -> web.Response:
-        query = read_query(request, _Query)
+        query = read_query(request, Query)
         start, end = query.period()
         if self.past is None:
             return json_answer(self._alarm_views([(alarm, None) for alarm in self._raised(query)], []))
@@ -126,41 +109,41 @@ class Api:
             taken = stored_alarms.actions_on(database, [alarm.alarm_id for alarm, *_ in found])
             return self._alarm_views([(raising, clearing) for raising, clearing, _ in found], taken)
 
-        return json_answer(await self._ask(listed))
+        return json_answer(await self.ask(listed))
 
     async def alarm(self, request: web.Request) -> web.Response:
         return json_answer(await self.alarm_view(*await self._known_alarm(request.match_info["alarm_id"])))
 
     async def recording(self, request: web.Request) -> web.Response:
         alarm, _ = await self._known_alarm(request.match_info["alarm_id"])
-        evidence, _ = await self._ask(lambda database: stored_evidence(database, alarm.alarm_id))
+        evidence, _ = await self.ask(lambda database: stored_evidence(database, alarm.alarm_id))
         if evidence is None:
             raise RefusalError(404, "no signals are kept for this alarm")
-        return await _csv(f"{alarm.asset}-{alarm.rule}-{alarm.raised_at:.0f}", evidence.signals.csv())
+        return await csv_answer(f"{alarm.asset}-{alarm.rule}-{alarm.raised_at:.0f}", evidence.signals.csv())
 
     async def alarm_health(self, request: web.Request) -> web.Response:
         now = self.board.clock()
-        period = read_query(request, _Query).period(now, _WEEK)
+        period = read_query(request, Query).period(now, _WEEK)
         return json_answer(
-            await self._ask(lambda database: stored_alarms.alarm_health(database, *period, now))
+            await self.ask(lambda database: stored_alarms.alarm_health(database, *period, now))
         )
 
     async def usage(self, request: web.Request) -> web.Response:
-        query, now = read_query(request, _Query), self.board.clock()
+        query, now = read_query(request, Query), self.board.clock()
         start, end = parse_period(query.start, query.end)
-        found = await self._ask(
+        found = await self.ask(
             lambda database: timeline.usage(database, start, end, now, query.asset or None)
         )
         if request.path.endswith(".csv"):
-            return await _csv("usage", usage_csv(found))
+            return await csv_answer("usage", usage_csv(found))
         rows = [
             (asset, mode, each) for asset, modes in found for mode, each in sorted(modes.items()) if any(each)
         ]
         return json_answer([{"asset": asset, "mode": mode, **each._asdict()} for asset, mode, each in rows])
 
     async def levels(self, request: web.Request) -> web.Response:
-        query = read_query(request, _Query)
-        asset, period = self._known_asset(query.asset), query.period(self.board.clock(), 8 * _WEEK)
+        query = read_query(request, Query)
+        asset, period = self.known_asset(query.asset), query.period(self.board.clock(), 8 * _WEEK)
 
         def compared(database: Connection) -> dict[str, Any]:
             offered = levels.choices(database, asset)
@@ -169,16 +152,15 @@ class Api:
             chosen = {"asset": asset, "mode": mode, "channel": channel}
             return offered | chosen | levels.peer_levels(database, asset, mode, channel, *period)
 
-        return json_answer(await self._ask(compared))
+        return json_answer(await self.ask(compared))
 
     async def actions(self, request: web.Request) -> web.Response:
-        query = read_query(request, _Query)
+        query = read_query(request, Query)
         start, end = query.period()
-        with self.board.lock:
-            found = [each for each in self.board.actions.values() if start <= each.time < end]
+        found = [each for each in self.recent_actions() if start <= each.time < end]
         found = [each for each in found if query.asset in ("", each.asset)]
         if self.past:
-            found += await self._ask(
+            found += await self.ask(
                 lambda db: stored_alarms.newest_actions(db, start, end, query.limit, query.asset)
             )
         return json_answer(_latest_first(found)[: query.limit])
@@ -189,10 +171,14 @@ class Api:
             raise RefusalError(403, "this page is read-only; to act, start it with --users or --user-header")
         if user.role != "operator":
             raise RefusalError(403, f"{user.name} is a viewer, and only an operator can act")
-        asked = await _body(request, ActionRequest)
+        asked = await read_body(request, ActionRequest)
         alarm = (await self._known_alarm(asked.alarm_id, briefly=True))[0] if asked.alarm_id else None
+        if asked.type == "label" and alarm and asked.stretches is None:
+            asked.stretches = [await self.ask(lambda database: timeline.alarm_stretch(database, alarm))]
         action = make_action(asked, alarm, user.name, self.board.clock())
-        self._known_asset(action.asset)
+        self.known_asset(action.asset)
+        if isinstance(action, Label | Unlabel):
+            await self._check_labelling(action)
         try:
             await asyncio.to_thread(self.send, action)
         except InputError as error:
@@ -200,12 +186,31 @@ class Api:
         self.board.take(action, action.time)
         return json_answer(action, status=201)
 
-    async def _ask(self, question: Callable[[Connection], _T]) -> _T:
+    def recent_actions(self) -> list[Action]:
+        """The store may not have the latest yet."""
+        with self.board.lock:
+            return list(self.board.actions.values())
+
+    async def _check_labelling(self, action: Label | Unlabel) -> None:
+        if self.past is None:
+            raise RefusalError(404, "labels are kept in the history; start this server with --store")
+        if isinstance(action, Label):
+            check_label(action, self.board.assets[action.asset].time)
+            return
+        taken = await self.ask(lambda database: label_actions(database, action.asset)) + self.recent_actions()
+        if not any(
+            (label.id, label.asset) == (action.label_id, action.asset) for label in labels_in_force(taken)
+        ):
+            raise RefusalError(
+                404, f"{quote(action.asset)} has no label with the id {quote(action.label_id)}"
+            )
+
+    async def ask(self, question: Callable[[Connection], _T]) -> _T:
         if self.past is None:
             raise RefusalError(404, "this server keeps no history; start it with --store")
         return await self.past.ask(question)
 
-    def _raised(self, query: _Query) -> list[Alarm]:
+    def _raised(self, query: Query) -> list[Alarm]:
         """Without a history, only the alarms that are up are known."""
         start, end = query.period()
         with self.board.lock:
@@ -218,7 +223,7 @@ class Api:
             if query.info or alarm.severity != "info"
         ][: query.limit]
 
-    def _known_asset(self, name: str) -> str:
+    def known_asset(self, name: str) -> str:
         if not name:
             raise InputError("name an asset")
         if name not in self.board.assets:
@@ -264,30 +269,5 @@ class Api:
         ]
 
 
-def json_answer(content: object, status: int = 200) -> web.Response:
-    return web.Response(body=msgspec.json.encode(content), content_type="application/json", status=status)
-
-
-async def _csv(name: str, lines: Iterable[bytes]) -> web.Response:
-    plain = re.sub(r"[^\w.-]+", "_", name, flags=re.ASCII)
-    headers = {"Content-Disposition": f'attachment; filename="{plain}.csv"'}
-    body = await asyncio.to_thread(b"".join, lines)
-    return web.Response(body=body, content_type="text/csv", charset="utf-8", headers=headers)
-
-
 def _latest_first(actions: Iterable[Action]) -> list[Action]:
     return sorted({action.id: action for action in actions}.values(), key=lambda action: -action.time)
-
-
-def read_query(request: web.Request, kind: type[_T]) -> _T:
-    try:
-        return msgspec.convert(dict(request.query), kind, strict=False)
-    except (msgspec.ValidationError, UnicodeError) as error:
-        raise InputError(f"the query: {error}") from None
-
-
-async def _body(request: web.Request, kind: type[_T]) -> _T:
-    try:
-        return msgspec.json.decode(await request.read(), type=kind)
-    except (msgspec.DecodeError, RecursionError, UnicodeError) as error:
-        raise InputError(f"the request: {error}") from None

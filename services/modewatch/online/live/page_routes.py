@@ -1,14 +1,25 @@
 """The routes that only the page uses. They change with it."""
 
+from functools import partial
 from typing import Any
 
 from aiohttp import web
+from sqlalchemy import Connection
 
+from modewatch.online.history import excerpts
+from modewatch.online.history.disagreements import disagreement_kinds
+from modewatch.online.history.labels import label_actions, label_timeline, labels_in_force
 from modewatch.online.live.access import COOKIE
-from modewatch.online.live.alarm_page import alarm_details
-from modewatch.online.live.api import USER, Api, json_answer, read_query
+from modewatch.online.live.alarm_page import alarm_details, drawn_signals
+from modewatch.online.live.api import USER, Api
+from modewatch.online.live.exchange import Query, json_answer, read_query
 from modewatch.online.live.past import LONGEST_STRIP, asset_past, strips
+from modewatch.online.live.stays import timeline
+from modewatch.online.live.teaching_api import TeachingApi
 from modewatch.online.live.views import Question, asset_view, banners, fleet_view, similar_names
+from modewatch_schemas.alarm import Alarm
+
+_GROUPS_SHOWN = 8
 
 
 class PageRoutes:
@@ -22,6 +33,8 @@ class PageRoutes:
             web.get("/page/asset", self.asset),
             web.get("/page/similar", self.similar),
             web.get("/page/alarm", self.alarm_page),
+            web.get("/page/unknowns", self.unknowns),
+            web.get("/page/disagreements", self.disagreements),
         ]
 
     async def status(self, request: web.Request) -> web.Response:
@@ -45,7 +58,10 @@ class PageRoutes:
         span, slot = question.span or board.span, self._past.archivist.slot
         is_recent = span <= board.span and question.to is None
         completed = await self._past.ask_briefly(
-            lambda database: asset_past(database, view, recent, span, slot, is_recent=is_recent)
+            lambda database: (
+                asset_past(database, view, recent, span, slot, is_recent=is_recent)
+                | self._labels(database, question.asset, view["to"] - span, view["to"])
+            )
         )
         return json_answer(completed or view)
 
@@ -60,10 +76,45 @@ class PageRoutes:
             state = asset_view(self._board, Question(asset=found[0].asset, span=1)) or {}
             view |= {key: state.get(key, []) for key in ("shelves", "out_of_service")}
             if self._past:
-                view |= await self._past.ask_briefly(lambda database: alarm_details(database, found[0])) or {}
+                view |= await self._past.ask_briefly(partial(self._alarm_details, found[0])) or {}
             with self._board.lock:
                 view["palette"] = self._board.palette.places()
         return json_answer(view)
+
+    async def unknowns(self, request: web.Request) -> web.Response:
+        query = read_query(request, Query)
+
+        def drawn(database: Connection) -> dict[str, Any]:
+            groups = TeachingApi(self._api).groups(query, database)
+            for group in groups[:_GROUPS_SHOWN]:
+                group["examples"] = [each | _example(database, **each) for each in group["examples"]]
+            return {"groups": groups[:_GROUPS_SHOWN], "more": len(groups[_GROUPS_SHOWN:])}
+
+        view = await self._api.ask(drawn)
+        with self._board.lock:
+            return json_answer(view | {"palette": self._board.palette.places()})
+
+    async def disagreements(self, request: web.Request) -> web.Response:
+        query = read_query(request, Query)
+        period = query.period()
+        return json_answer(
+            await self._api.ask(
+                lambda database: disagreement_kinds(database, *period, query.asset, query.source)
+            )
+        )
+
+    def _alarm_details(self, alarm: Alarm, database: Connection) -> dict[str, Any]:
+        details = alarm_details(database, alarm)
+        times = [*details["stretch"], *(details["signals"]["times"] if details["signals"] else ())]
+        return details | self._labels(database, alarm.asset, min(times), max(times))
+
+    def _labels(self, database: Connection, asset: str, start: float, end: float) -> dict[str, Any]:
+        """The names that hold in a period, and those that the dialog offers."""
+        recent = [action for action in self._api.recent_actions() if action.asset == asset]
+        labels = labels_in_force(label_actions(database, asset) + recent)
+        with self._board.lock:
+            names = self._board.palette.modes_beside(asset) | {label.mode for label in labels}
+        return {"named": timeline(label_timeline(labels, start, end), []), "mode_names": sorted(names)}
 
     def _setting(self, request: web.Request) -> dict[str, Any]:
         user = request[USER]
@@ -74,3 +125,10 @@ class PageRoutes:
             "can_log_out": COOKIE in request.cookies,
             "has_store": self._past is not None,
         }
+
+
+def _example(database: Connection, asset: str, start: float, end: float) -> dict[str, Any]:
+    """The stretch with twice its length on each side, as far as that is kept."""
+    period = start - 2 * (end - start), end + 2 * (end - start)
+    signals = excerpts.joined(excerpts.kept_signals(database, asset, *period), *period)
+    return {"signals": signals and drawn_signals(database, asset, signals)}

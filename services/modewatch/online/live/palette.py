@@ -32,6 +32,10 @@ class Palette:
                     self._neighbours[each] |= known
                 self._places = None
 
+    def modes_beside(self, asset: str) -> set[str]:
+        """Its own, and those of the machines that share one with it."""
+        return {other for mode in self._modes.get(asset, ()) for other in self._neighbours[mode]}
+
     def places(self) -> list[str]:
         """A mode's place in this list, modulo the number of colours, is its colour."""
         if self._places is None:

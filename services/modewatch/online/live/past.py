@@ -100,13 +100,19 @@ def asset_past(
     outages = stored.outages(database, name, start, end, stored.LATEST)
     past = signals.series(start) | {
         "lines": latest_first(lines)[:_LINES],
-        "model_since": stored.model_since(database, name),
         "watched": watched_share(outages, max(start, stays[0].start if stays else end), end),
     }
+    past["model_since"] = model_since(name, view, stored.live_models(database, name))
     if (since := view["mode_since"]) is not None:
         lost = seconds_out(stored.outages(database, name, since, end, stored.LATEST), since, view["time"])
         past["in_mode"] = min(view["in_mode"], view["time"] - since - lost)
     return view | past | ({} if is_recent else {"timeline": timeline(stays, outages)})
+
+
+def model_since(asset: str, view: dict[str, Any], models: dict[str, tuple[str | None, float | None]]) -> Any:
+    """The history reaches further back than memory, but may not have the latest swap yet."""
+    model, since = models.get(asset, (None, None))
+    return since if model == view["model"] else view["model_since"]
 
 
 def _timeline(database: Connection, asset: str, start: float, end: float, columns: int) -> dict[str, Any]:

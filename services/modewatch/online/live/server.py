@@ -13,11 +13,13 @@ from aiohttp.typedefs import Handler
 
 from modewatch.online.history.store import StoreDownError
 from modewatch.online.live.access import Access
-from modewatch.online.live.api import SESSION, USER, Api, json_answer
+from modewatch.online.live.api import SESSION, USER, Api
 from modewatch.online.live.board import Board
+from modewatch.online.live.exchange import json_answer
 from modewatch.online.live.page_routes import PageRoutes
 from modewatch.online.live.past import Past
 from modewatch.online.live.refusal import RefusalError
+from modewatch.online.live.teaching_api import TeachingApi
 from modewatch.web import shared_script, shared_style
 from modewatch_schemas.action import Action
 from modewatch_schemas.errors import InputError
@@ -29,12 +31,15 @@ _SCRIPTS = (
     "charts",
     "reports",
     "acting",
+    "naming",
     "fleet",
     "asset",
     "alarm",
     "alarms",
     "usage",
     "levels",
+    "labels",
+    "models",
     "main",
 )
 _POLICY = "default-src 'self'; base-uri 'none'; form-action 'none'"
@@ -43,7 +48,7 @@ _HEADERS = {
     "Cache-Control": "no-store",
     "Referrer-Policy": "same-origin",
 }
-_REQUEST_BYTES = 20_000
+_REQUEST_BYTES = 80_000
 
 
 @contextmanager
@@ -110,6 +115,7 @@ def _site(api: Api) -> web.Application:
         [
             *(web.get(route, handler) for route, handler in files.items()),
             *api.routes(),
+            *TeachingApi(api).routes(),
             *PageRoutes(api).routes(),
         ]
     )

@@ -119,3 +119,7 @@ def test_a_history_of_version_1_opens_whole(tmp_path):
         assert (len(page["signals"]["channels"]), page["switch"]["mode"]) == (3, "leaking")
         assert call(f"{address}/api/v1/levels?asset=c")[1]["peers"][0]["level"] > 0
         assert [each["asset"] for each in call(f"{address}/api/v1/assets")[1]] == ["c"]
+        assert [each["other"] for each in call(f"{address}/api/v1/disagreements")[1]] == ["weak"]
+        (label,) = call(f"{address}/api/v1/labels")[1]
+        assert (label["mode"], label["kept"]) == ("purge", 1)
+        assert call(f"{address}/api/v1/labels/recording.csv")[1].count(b",purge\n") == 100

@@ -3,6 +3,7 @@
 import json
 import os
 from base64 import b64encode
+from typing import get_args
 
 import msgspec
 import pytest
@@ -11,6 +12,7 @@ from argon2 import PasswordHasher
 from modewatch.online.live import logins, users
 from modewatch.online.live.access import Access
 from modewatch.online.live.users import new_account, read_users, write_users
+from modewatch_schemas.action import Action
 from modewatch_schemas.errors import InputError
 from tests.support.history import Site, call
 from tests.support.messages import alarm, estimate
@@ -26,6 +28,7 @@ EVERY_ACTION = [
     {"type": "out_of_service", "asset": "a", "start": "2027-01-16T08:00Z", "seconds": 3600},
     {"type": "return_to_service", "asset": "a"},
     {"type": "reset_calibration", "asset": "a"},
+    {"type": "label", "asset": "a", "mode": "purge", "stretches": [["2027-01-15T07:00Z", T]]},
     {"type": "retire", "asset": "a"},
 ]
 
@@ -63,7 +66,7 @@ def test_each_action_goes_on_record_with_who_and_when(site, api):
         site.now += 1
         status, action, _ = call(f"{api}/actions", request, basic("ann"))
         assert (status, action["user"], action["time"], action["asset"]) == (201, "ann", site.now, "a")
-    assert call(f"{api}/actions", headers=basic("vic"))[1] == msgspec.to_builtins(site.sent[::-1])
+    assert call(f"{api}/actions", headers=basic("vic"))[1] == json.loads(msgspec.json.encode(site.sent[::-1]))
     assert (site.sent[2].rule, site.sent[2].until) == ("hot", T + 603)
     assert (site.sent[4].start, site.sent[4].until) == (T + 86_400, T + 90_000)
     (shown,) = call(f"{api}/alarms", headers=basic("vic"))[1]
@@ -71,8 +74,11 @@ def test_each_action_goes_on_record_with_who_and_when(site, api):
 
 
 def test_a_viewer_can_read_and_change_nothing_and_a_stranger_can_do_neither(site, api):
-    assert {call(f"{api}/actions", request, basic("vic"))[0] for request in EVERY_ACTION} == {403}
-    assert {call(f"{api}/actions", request)[0] for request in EVERY_ACTION} == {401}
+    requests = [*EVERY_ACTION, {"type": "unlabel", "asset": "a", "label_id": "any"}]
+    assert {each["type"] for each in requests} == {kind.__struct_config__.tag for kind in get_args(Action)}
+    assert {call(f"{api}/actions", request, basic("vic"))[0] for request in requests} == {403}
+    assert {call(f"{api}/actions", request)[0] for request in requests} == {401}
+    assert call(f"{api}/labels/recording.csv")[0] == 401
     assert site.sent == []
     routes = [
         "assets",
@@ -83,6 +89,10 @@ def test_a_viewer_can_read_and_change_nothing_and_a_stranger_can_do_neither(site
         "usage",
         "usage.csv",
         "actions",
+        "labels",
+        "labels.csv",
+        "unknowns",
+        "disagreements",
     ]
     for url in [f"{api}/{route}" for route in (*routes, "levels?asset=a")] + [
         api.replace("api/v1", "page/fleet")
@@ -198,6 +208,20 @@ def test_the_commands_make_a_user_who_then_acts(site, tmp_path):
     with site.serving(Access(users=file)) as address:
         act = ["act", "shelve", "--alarm", "a hot", "--for", "2h", "--user", "007", "--page-url", address]
         done = run_modewatch(*act, env=os.environ | {"MODEWATCH_PASSWORD": PASSWORD})
+        label = [
+            "act",
+            "label",
+            "--asset",
+            "a",
+            "--mode",
+            "purge",
+            "--from",
+            "2027-01-15T08:00",
+            "--for",
+            "5m",
+        ]
+        run_modewatch(*label, "--timezone", "Europe/Berlin", *act[-4:], input=PASSWORD + "\n")
+        assert site.sent.pop().stretches == [(T - 3600, T - 3300)]
         assert "password is wrong" in run_modewatch(*act, input="not this\n", expect=2).stderr
     assert (json.loads(done.stdout)["until"], [each.user for each in site.sent]) == (T + 7200, ["007"])
 

@@ -14,8 +14,8 @@ from modewatch.online.live.vitals import Vitals
 from modewatch.simulation.conditions import Conditions
 from modewatch_schemas.alarm import Alarm
 from tests.support.browser import chromium, firefox, visit
-from tests.support.history import Site, compressor
-from tests.support.messages import alarm, estimate, mode_change, outage
+from tests.support.history import Site, a_machine, compressor
+from tests.support.messages import alarm, disagreement, estimate, mode_change, outage
 from tests.support.outside import wait_until
 
 DAY = 86_400
@@ -33,7 +33,8 @@ def browser():
 
 @pytest.fixture(params=[1280, 390], ids=["desktop", "phone"])
 def opening(request, browser):
-    return lambda url: visit(browser, url, width=request.param, height=800, timezone_id="UTC")
+    touch = {"has_touch": request.param < 640}
+    return lambda url: visit(browser, url, width=request.param, height=800, timezone_id="UTC", **touch)
 
 
 @pytest.fixture
@@ -62,6 +63,30 @@ def confirm(page, button, comment=""):
     expect(page.locator("#dialog")).to_be_hidden()
 
 
+def give_name(page, name):
+    page.get_by_label("What the machine was doing").fill(name)
+    page.keyboard.press("Enter")
+    expect(page.locator("#dialog")).to_be_hidden()
+
+
+def drag(page, charts, start, end):
+    """From one share of the time shown to another. At a phone's width it is done with a finger."""
+    page.locator(f"{charts} .modes").scroll_into_view_if_needed()
+    box = page.locator(f"{charts} .modes").bounding_box()
+    y, width = box["y"] + 10, box["width"] - 64
+    path = [box["x"] + 64 + width * (start + (end - start) * step / 4) for step in range(5)]
+    if page.viewport_size["width"] > 640:
+        page.mouse.move(path[0], y)
+        page.mouse.down()
+        page.mouse.move(path[-1], y, steps=4)
+        page.mouse.up()
+        return
+    finger = page.context.new_cdp_session(page)
+    for kind, x in zip(["touchStart", *["touchMove"] * 4], path, strict=True):
+        finger.send("Input.dispatchTouchEvent", {"type": kind, "touchPoints": [{"x": x, "y": y}]})
+    finger.send("Input.dispatchTouchEvent", {"type": "touchEnd", "touchPoints": []})
+
+
 def test_see_why_an_alarm_came_and_act_on_it(site, opening):
     leak = a_leak(site)
     with site.serving(OPERATOR) as address, opening(f"{address}/?alarm={leak}") as page:
@@ -80,14 +105,17 @@ def test_see_why_an_alarm_came_and_act_on_it(site, opening):
         expect(page.locator("#alarm-summary")).to_contain_text("by ann at 08:00:00")
         expect(page.locator("#alarm-summary")).to_contain_text("leak is shelved until 10:00:00")
         expect(page.locator("#alarm-record")).to_contain_text("<b>On my way</b>")
+        page.locator("li", has_text="say what the machine was doing").get_by_role("button").click()
+        give_name(page, "loaded")
+        expect(page.locator("#alarm-summary")).to_contain_text("Namedloaded")
         assert fits(page)
         confirm(page, "Unshelve")
         page.click("#tabs >> text=Alarms")
         expect(page.locator(".figure").last).to_contain_text("100%marked false")
         assert fits(page)
         page.click("#tabs >> text=Actions")
-        expect(page.locator("#report tbody tr")).to_have_count(4)
-    assert [each.kind for each in site.sent] == ["acknowledge", "judge", "shelve", "unshelve"]
+        expect(page.locator("#report tbody tr")).to_have_count(5)
+    assert [each.kind for each in site.sent] == ["acknowledge", "judge", "shelve", "label", "unshelve"]
 
 
 def test_plan_a_service_and_retire_a_machine(site, opening):
@@ -137,6 +165,61 @@ def test_answer_for_last_month_and_find_the_machine_that_wears(site, opening):
         expect(page.get_by_role("button", name="Retire")).to_have_count(0)
 
 
+def test_mark_a_stretch_by_pointer_or_by_keys_and_name_it(site, opening):
+    a_machine(site, "a", T - 2000)
+    with site.serving(OPERATOR) as address, opening(f"{address}/?asset=a&span=1000&to={T - 1000}") as page:
+        expect(page.locator("#asset-stretch")).to_contain_text("Drag over a stretch to name it")
+        drag(page, "#asset-charts", 0.6, 0.2)
+        page.get_by_role("button", name="Name it").click()
+        give_name(page, "<i>purge</i>")
+        expect(page.locator("#asset-charts .named")).to_be_visible()
+        for key in ("End", "PageUp", "Shift+PageUp", "Shift+ArrowLeft", "Enter"):
+            page.locator("#asset-charts").press(key)
+        page.get_by_label("To", exact=True).last.fill("2027-01-15T07:42:10")
+        give_name(page, "warm-up")
+        drag(page, "#asset-charts", 0.5, 0.8)
+        assert fits(page)
+        page.get_by_role("button", name="Zoom in").click()
+        expect(page).to_have_url(re.compile(r"span=(29|30)\d&"))
+        site.collect()
+        page.click("#tabs >> text=Labels")
+        expect(page.locator(".group h3")).to_contain_text(["<i>purge</i>", "warm-up"])
+        with page.expect_download() as download:
+            page.get_by_text("Download with signals").click()
+        assert Path(download.value.path()).read_text().count(",warm-up\n") == 135
+        confirm(page, "Remove")
+        expect(page.locator(".group h3")).to_have_count(1)
+        assert fits(page)
+    assert site.sent[0].stretches[0] == pytest.approx((T - 1800, T - 1400), abs=5)
+    assert site.sent[1].stretches[0] == pytest.approx((T - 1205, T - 1070), abs=0.01)
+
+
+def test_name_a_kind_of_unknown_once_and_see_who_disagrees(site, opening):
+    for asset in "abc":
+        a_machine(site, asset, T - 2000, ["weak", "idle"] * 5)
+    site.hear(*disagreement("b", T - 800, T - 700))
+    site.collect()
+    with site.serving(OPERATOR) as address, opening(f"{address}/?view=labels") as page:
+        expect(page.locator(".group h3")).to_have_text(re.compile(r"^Like loaded, but with current at 7[12]"))
+        expect(page.locator(".examples figure")).to_have_count(3)
+        assert fits(page)
+        page.get_by_role("button", name="Name them all").click()
+        give_name(page, "weak")
+        expect(page.locator(".group .pill.live")).to_have_text("named weak")
+        expect(page.locator(".labels tbody tr")).to_have_count(3)
+        page.click("#tabs >> text=Models")
+        expect(page.locator("#report tbody tr").first).to_contain_text("m1a, b, c07:26:40")
+        expect(page.locator("#report tbody tr").last).to_contain_text(
+            "The candidate m2 says weak, and the live model unknown100 s"
+        )
+        assert fits(page)
+        page.locator("#report tbody a").last.click()
+        expect(page.locator("#asset-figures")).to_contain_text("Live modelm1, since 07:26:40")
+    assert [(each.asset, each.mode, len(each.stretches)) for each in site.sent] == [
+        (asset, "weak", 5) for asset in "abc"
+    ]
+
+
 def test_the_address_holds_every_choice(site, opening):
     site.hear(*(estimate(f"pump-{k}", T) for k in range(303)))
     with site.serving() as address, opening(address) as page:
@@ -176,7 +259,7 @@ def test_the_focus_stays_on_its_row_and_the_events_are_near(site, browser):
         expect(page.locator(":focus")).to_have_text("pump-3")
         page.keyboard.press("Enter")
         expect(page.locator("#asset-name")).to_be_focused()
-        for _ in range(9):
+        for _ in range(11):
             page.keyboard.press("Tab")
         expect(page.locator("#asset-lines")).to_be_focused()
 
@@ -206,9 +289,9 @@ def test_a_link_leads_through_the_login_and_a_viewer_gets_no_buttons(site, users
         for name, password, buttons in (
             ("ann", "wrong", None),
             ("vic", "a password", 0),
-            ("ann", "a password", 4),
+            ("ann", "a password", 5),
         ):
-            page.get_by_label("Name").fill(name)
+            page.get_by_role("textbox", name="Name").fill(name)
             page.get_by_label("Password").fill(password)
             page.keyboard.press("Enter")
             if buttons is None:
@@ -241,10 +324,21 @@ def test_the_main_jobs_in_firefox(site, users):
         find("#alarm-summary button").click()
         find("[name=comment]").send_keys("Seen\ue007")
         shows("#alarm-record", "Seen")
+        strip = find("#alarm-charts .modes")
+        driver.execute_script("arguments[0].scrollIntoView({block: 'center'})", [strip])
+        mouse = driver.actions.sequence("pointer", "mouse", {"pointerType": "mouse"})
+        mouse.pointer_move(0, 0, origin=strip).pointer_down().pointer_move(
+            60, 0, origin=strip
+        ).pointer_up().perform()
+        find("#alarm-stretch .primary").click()
+        find("[name=mode]").send_keys("purge\ue007")
+        shows("#done", "purge")
+        find("[data-view=labels]").click()
+        shows(".labels", "ann")
         find("[data-view=usage]").click()
         shows(".usage", "entries")
         find("[data-view=fleet]").click()
         shows("#asset-lines", "leaking")
         driver.go_back()
         shows("#report", "Hours and entries")
-    assert [(each.kind, each.user) for each in site.sent] == [("acknowledge", "ann")]
+    assert [(each.kind, each.user) for each in site.sent] == [("acknowledge", "ann"), ("label", "ann")]

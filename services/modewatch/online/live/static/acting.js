@@ -13,6 +13,8 @@ const ACTIONS = {
   return_to_service: ["Return to service", "Its alarms notify again."],
   retire: ["Retire", "Its alarms are cleared, and its state and calibration are forgotten. Its history stays."],
   reset_calibration: ["Reset calibration", "Its baseline is measured anew. Do this only while it is healthy, as after an overhaul."],
+  label: ["Name", "The signals are kept under this name, to teach a model with. The live model does not change."],
+  unlabel: ["Remove the name", "It is left out of the export, and stays on record under Actions."],
 };
 
 function actionButton(name, subject, request, text = ACTIONS[name][0]) {
@@ -53,48 +55,64 @@ function field(label, input) {
 }
 
 function dialogFields(name) {
-  const comment = field("Comment", element("input", { name: "comment", maxLength: 2000, autocomplete: "off" }));
-  if (name === "shelve") return [field("For", Object.assign(choice(null, SHELF_TIMES, 2 * HOUR), { name: "seconds" })), comment];
-  if (name !== "out_of_service") return [comment];
+  if (name === "shelve") return [field("For", Object.assign(choice(null, SHELF_TIMES, 2 * HOUR), { name: "seconds" }))];
+  if (name !== "out_of_service") return [];
   const moment = (key, value, required) => element("input", { name: key, type: "datetime-local", value, required });
   return [
     field("From (now, if left empty)", moment("start", "", false)),
     field("Until", moment("until", localValue(setting.now + 4 * HOUR), true)),
-    comment,
   ];
 }
 
 function openDialog(name, subject, request) {
+  showDialog(name, subject, dialogFields(name), ({ seconds, ...times }) => {
+    const given = Object.entries(times).filter(([, text]) => text).map(([key, text]) => [key, new Date(text) / 1000]);
+    return [{ ...request, seconds: seconds && Number(seconds), ...Object.fromEntries(given) }];
+  });
+}
+
+/** `requests` makes one or more from what was filled in. */
+function showDialog(name, subject, fields, requests, done = null) {
   const [title, about] = ACTIONS[name];
   const form = byId("dialog").firstElementChild;
   setText(byId("dialog-title"), `${title}: ${subject}`);
   setText(byId("dialog-about"), about);
   setText(byId("dialog-confirm"), title);
   setText(byId("dialog-error"), "");
-  byId("dialog-fields").replaceChildren(...dialogFields(name));
-  form.onsubmit = (event) => {
+  byId("dialog-fields").replaceChildren(...fields, field("Comment", element("input", { name: "comment", maxLength: 2000, autocomplete: "off" })));
+  const granted = new Map();
+  form.onsubmit = async (event) => {
     event.preventDefault();
-    const { comment, seconds, ...times } = Object.fromEntries(new FormData(form));
-    const given = Object.entries(times).filter(([, text]) => text).map(([key, text]) => [key, new Date(text) / 1000]);
-    submit({ type: name, ...request, comment, seconds: seconds && Number(seconds), ...Object.fromEntries(given) });
+    const { comment, ...values } = Object.fromEntries(new FormData(form));
+    if (await submit(requests(values).map((request) => ({ type: name, ...request, comment })), granted)) done?.();
   };
   byId("dialog").showModal();
 }
 
-async function submit(request) {
+/** A second try leaves out those that were `granted` at the first. */
+async function submit(requests, granted) {
   byId("dialog-confirm").disabled = true;
   try {
-    const action = await ask("api/v1/actions", {}, { method: "POST", body: request, patience: 6 * PATIENCE_MS });
+    const actions = [];
+    for (const body of requests) {
+      const key = JSON.stringify(body);
+      if (!granted.has(key)) granted.set(key, await ask("api/v1/actions", {}, { method: "POST", body, patience: 6 * PATIENCE_MS }));
+      actions.push(granted.get(key));
+    }
     byId("dialog").close();
-    const said = element("span", {}, `${action.user} ${actionWords(action)} on ${action.asset}.`);
+    const whole = { ...actions[0], stretches: actions.flatMap((each) => each.stretches) };
+    const said = element("span", {}, `${whole.user} ${actionWords(whole)} on ${listed([...new Set(actions.map((each) => each.asset))])}.`);
     byId("done").replaceChildren(said);
     setTimeout(() => said.remove(), 5000);
     refresh({ anew: true });
+    return true;
   } catch (error) {
     const unanswered = "The server did not answer. Look under Actions to see whether this was recorded.";
     setText(byId("dialog-error"), error instanceof Refusal ? error.message : unanswered);
+    return false;
+  } finally {
+    byId("dialog-confirm").disabled = false;
   }
-  byId("dialog-confirm").disabled = false;
 }
 
 function actionWords(action) {
@@ -106,6 +124,8 @@ function actionWords(action) {
     case "out_of_service": return `set out of service from ${showTime(action.start)} until ${showTime(action.until)}`;
     case "return_to_service": return "ended a time out of service";
     case "retire": return "retired the asset";
+    case "label": return `gave the name ${action.mode} to ${action.stretches.length > 1 ? `${showCount(action.stretches.length)} stretches` : showStretch(action.stretches[0])}`;
+    case "unlabel": return "removed a name";
     default: return "reset the calibration";
   }
 }

@@ -3,6 +3,7 @@
 
 const alarmCharts = new Charts(byId("alarm-charts"));
 const healthyCharts = new Charts(byId("healthy-charts"));
+const alarmStretch = new StretchBar(byId("alarm-stretch"), alarmCharts);
 
 const alarmView = {
   node: "alarm-view",
@@ -22,8 +23,11 @@ const alarmView = {
       fill(byId("alarm-summary"), why, () => emptyNote(`This alarm is not known. ${why} `, link({}, "See the fleet.")));
       return [];
     }
-    const { signals, healthy, expected, lines, actions, palette, ...summary } = alarm;
-    fill(byId("alarm-summary"), { ...summary, out_of_service: withPlanned(alarm.out_of_service) }, alarmSummary);
+    const { signals, healthy, expected, lines, actions, palette, named, stretch, ...summary } = alarm;
+    const overlapping = stretch && named.modes.filter((_, i) => named.starts[i] < stretch[1] && named.ends[i] > stretch[0]);
+    // The stretch grows while the alarm is up, and the buttons must not be made anew for that.
+    alarmView.stretch = stretch;
+    fill(byId("alarm-summary"), { ...summary, names: stretch && [...new Set(overlapping)], out_of_service: withPlanned(alarm.out_of_service) }, alarmSummary);
     fill(byId("alarm-record"), [actions, lines], () => [
       card("What was done", actions.length ? actionTable(actions, { withAsset: false }) : emptyNote("Nothing yet.")),
       lines && card("Events up to then", element("ol", { className: "lines", tabIndex: 0 }, ...lineItems(lines))),
@@ -52,6 +56,9 @@ function alarmSummary(alarm) {
     `${channel} was ${showNumber(seen)} where ${showNumber(expected)} was expected`
   ));
   const around = { asset: alarm.asset, span: 3600, to: setting.has_store && alarm.raised_at + 900 < setting.now ? Math.round(alarm.raised_at + 900) : "" };
+  const name = () => nameStretch(alarm.asset, alarmView.stretch, alarm.mode_names);
+  const naming = setting.can_act && alarm.names ? element("button", { onclick: name }, "Name its stretch") : "";
+  const isOwed = naming && alarm.verdict === false && !alarm.names.length;
   return [
     element("div", { className: "heading" }, element("h2", {}, alarm.summary), element("span", {}, ...alarmPills(alarm))),
     alarm.advice && element("p", { className: `banner advice ${alarm.severity}` }, element("b", {}, "Advice: "), alarm.advice),
@@ -62,6 +69,7 @@ function alarmSummary(alarm) {
       ["Cleared", alarm.cleared_at === null ? "still up" : `${showTime(alarm.cleared_at)}, after ${alarmLength(alarm)}`],
       ["Acknowledged", alarm.acknowledged_by ? `by ${alarm.acknowledged_by} at ${showTime(alarm.acknowledged_at)}` : "not yet"],
       ["Marked", alarm.verdict !== null && `${alarm.verdict}`],
+      ["Named", alarm.names?.join(", ")],
       ...Object.entries(alarm.labels),
     ])),
     element("dl", { className: "facts" }, ...facts([
@@ -71,8 +79,10 @@ function alarmSummary(alarm) {
       ["Likely cause", change?.diagnosis],
       ["At its end", alarm.cleared_summary],
     ])),
-    element("ul", { className: "notices" }, ...holdItems(alarm.asset, shelves, alarm.out_of_service)),
-    element("div", { className: "buttons" }, ...alarmButtons(alarm, { all: true })),
+    element("ul", { className: "notices" }, ...holdItems(alarm.asset, shelves, alarm.out_of_service), isOwed ? element(
+      "li", { className: "info" }, element("span", {}, "If the model had the mode wrong, say what the machine was doing, so that it can learn."), naming,
+    ) : ""),
+    element("div", { className: "buttons" }, ...alarmButtons(alarm, { all: true }), isOwed ? "" : naming),
   ];
 }
 
@@ -91,7 +101,7 @@ function showEvidence(alarm) {
   const href = signals && `api/v1/alarms/${encodeURIComponent(alarm.alarm_id)}/recording.csv`;
   setText(byId("alarm-note"), evidenceNote(alarm));
   fill(byId("alarm-download"), href, () => href && element("a", { href, download: "" }, "Download as a recording"));
-  byId("alarm-both").hidden = !signals;
+  byId("alarm-both").hidden = byId("alarm-stretch").hidden = !signals;
   byId("healthy").hidden = !healthy;
   if (!signals) return;
   const named = (part, name) => part?.channels.find((channel) => channel.name === name);
@@ -107,9 +117,10 @@ function showEvidence(alarm) {
   const to = Math.max(signals.times.at(-1), alarm.raised_at);
   alarmCharts.show({
     view: timeView(signals.times[0], to + (to - signals.times[0]) / 100 + signals.period),
-    timeline: signals.timeline, palette, marker: alarm.raised_at,
+    timeline: signals.timeline, named: alarm.named, palette, marker: alarm.raised_at,
     panels: names.map((name) => panel(name, signals, healthy, expectedLine(expected.times, named(expected, name)?.value))),
   });
+  alarmStretch.show({ key: alarm.alarm_id, asset: alarm.asset, newest: signals.times.at(-1) + signals.period, names: alarm.mode_names });
   if (!healthy) return;
   healthyCharts.show({
     view: timeView(healthy.times[0], healthy.times.at(-1) + healthy.period),

@@ -8,6 +8,7 @@ const INTERVALS = {
 };
 const CALIBRATIONS = { misfit: "fits too badly", outlier: "far from its peers" };
 const assetCharts = new Charts(byId("asset-charts"));
+const assetStretch = new StretchBar(byId("asset-stretch"), assetCharts);
 
 function assetFacts(asset) {
   if (asset.statuses.includes("retired")) return "It is retired. It comes back if it sends data again.";
@@ -77,14 +78,16 @@ function showAsset({ asset, fleet, span, name, similar }) {
     ["Watched", asset.watched !== null && `${showShare(Math.min(asset.watched, asset.judged ?? 1))} of the time shown`],
     ["Calibration", CALIBRATIONS[asset.calibration] ?? asset.calibration],
     ["Drift", asset.drift.join("; ") || "none reported"],
-    ["Model", asset.model && asset.model + (asset.model_since === null ? "" : `, since ${showTime(asset.model_since)}`)],
+    ["Live model", asset.model && asset.model + (asset.model_since === null ? "" : `, since ${showTime(asset.model_since)}`)],
     ["Disagrees", asset.disagreements.join("; ")],
   ], facts);
   fill(byId("asset-lines"), [asset.lines, new Date().getDate()], ([lines]) => lineItems(lines));
   fill(byId("asset-actions"), [asset.name, setting.has_store], () => assetActions(asset.name));
   showPeriod(asset, span);
   const panels = signalPanels(asset);
-  assetCharts.show({ view: timeView(asset.to - span, asset.to), timeline: asset.timeline, palette: fleet.palette, panels });
+  assetCharts.show({ view: timeView(asset.to - span, asset.to), timeline: asset.timeline, named: asset.named, palette: fleet.palette, panels });
+  const zoom = ([start, end]) => change({ span: Math.ceil(end) - Math.floor(start), to: Math.ceil(end) });
+  assetStretch.show({ key: asset.name, asset: asset.name, newest: asset.time ?? -Infinity, names: asset.mode_names, zoom });
   const expected = panels.some(({ series }) => series.others?.length) ? "The orange line is what the model expected. " : "";
   setText(byId("asset-interval"), panels.length ? expected + INTERVALS[asset.interval] : "No estimates have come.");
 }
@@ -97,7 +100,7 @@ function showPeriod(asset, span) {
 }
 
 function assetActions(asset) {
-  const views = setting.has_store ? ["Alarms", "Usage", "Levels", "Actions"] : ["Actions"];
+  const views = setting.has_store ? ["Alarms", "Usage", "Levels", "Labels", "Models", "Actions"] : ["Actions"];
   return [
     views.map((text) => link({ view: text.toLowerCase(), asset }, text)),
     element("span", { className: "spacer" }),

@@ -6,6 +6,8 @@ const VIEWS = new Map([
   ["alarms", reportView(alarmsReport, "Alarms")],
   ["usage", reportView(usageReport, "Usage")],
   ["levels", reportView(levelsReport, "Levels")],
+  ["labels", reportView(labelsReport, "Labels")],
+  ["models", reportView(modelsReport, "Models")],
   ["actions", reportView(actionsReport, "Actions")],
 ]);
 
@@ -35,7 +37,7 @@ function showOnly(id, tab) {
   byId("tabs").hidden = !tab;
   for (const each of byId("tabs").children) {
     each.ariaCurrent = each.dataset.view === tab ? "page" : null;
-    each.hidden = !setting.has_store && ["usage", "levels"].includes(each.dataset.view);
+    each.hidden = !setting.has_store && ["usage", "levels", "labels"].includes(each.dataset.view);
   }
 }
 

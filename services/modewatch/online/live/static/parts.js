@@ -54,8 +54,13 @@ function fill(node, data, build) {
 }
 
 const showCount = (number) => number.toLocaleString("en-US");
+const counted = (count, one, many = `${one}s`) => `${showCount(count)} ${count === 1 ? one : many}`;
+const listed = (names, most = 4) => new Intl.ListFormat("en-GB").format(
+  names.length > most + 1 ? [...names.slice(0, most), `${showCount(names.length - most)} more`] : names,
+);
 const muted = (...text) => element("span", { className: "muted" }, ...text);
 const pill = (status) => element("span", { className: `pill ${status.split(" ")[0]}` }, status);
+const remark = (...text) => element("p", { className: "muted" }, ...text);
 const emptyNote = (...text) => element("p", { className: "muted empty" }, ...text);
 const card = (title, ...parts) => element("section", { className: "card" }, element("h2", {}, title), ...parts);
 

@@ -1,5 +1,6 @@
 
 // What the views of a period share. A report is { period, filters, ask, build }, and may have `draw`.
+// Its `keeps` may say for how many milliseconds an answer serves.
 
 const REPORT_MS = 15_000;
 const PERIODS = [
@@ -33,7 +34,7 @@ function reportView(report, title) {
     async ask({ anew }) {
       const status = await ask("page/status");
       Object.assign(setting, status);
-      if (anew || lastReport.href !== location.href || Date.now() - lastReport.at > REPORT_MS) {
+      if (anew || lastReport.href !== location.href || Date.now() - lastReport.at > (report.keeps?.(lastReport.data) ?? REPORT_MS)) {
         const asked = { href: location.href, period: periodTimes(periodName(report)) };
         byId("report").ariaBusy = lastReport.href !== location.href;
         try {

@@ -41,7 +41,7 @@ def upgrade() -> None:
         {"asset": Text},
         {"entered": Boolean, "stays": BigInteger, "published_at": Double},
         _all(Text, "model first_mode mode")
-        | {"model_since": Double}
+        | {"part": Integer, "model_since": Double}
         | _all(Double, "first_time first_switch since last_estimate last_event last_time alarms_lost_at"),
     )
     _table("events", {"asset": Text, "time": Double, "id": Text}, {"type": Text} | published, {})
@@ -58,6 +58,13 @@ def upgrade() -> None:
             "ALTER TABLE stays ADD PRIMARY KEY (asset, ended, number) INCLUDE (started, mode, entered)"
         )
     _table("unwatched", {"asset": Text, "started": Double, "cause": Text}, {}, {"ended": Double})
+    _table(
+        "disagreements",
+        {"asset": Text, "started": Double, "source": Text},
+        _all(Text, "mode other"),
+        {"ended": Double} | _all(Text, "model candidate"),
+    )
+    op.create_index("disagreements_by_time", "disagreements", ["started"])
     _table(
         "alarms",
         {"alarm_id": Text},
@@ -77,6 +84,7 @@ def upgrade() -> None:
     )
     op.create_index("actions_by_time", "actions", ["time"])
     op.create_index("actions_by_alarm", "actions", ["alarm_id"])
+    op.create_index("actions_by_type", "actions", ["type", "asset"])
     _table("estimates", {"asset": Text, "slot": Double}, {"message": Text}, {})
     _table(
         "levels",
@@ -93,3 +101,16 @@ def upgrade() -> None:
         {"window_offset": BigInteger, "due_at": Double, "content": LargeBinary},
     )
     _partial_index("evidence_due", "evidence", "due_at", "due_at IS NOT NULL")
+    _table(
+        "excerpts",
+        {"asset": Text, "started": Double},
+        {"ended": Double, "readings": Integer, "content": LargeBinary},
+        {},
+    )
+    _table(
+        "wanted",
+        {"asset": Text, "started": Double, "label_id": Text},
+        _all(Double, "published_at due_at"),
+        {"fetched_to": Double},
+    )
+    op.create_index("wanted_due", "wanted", ["due_at"])
