@@ -16,7 +16,7 @@ _UNDECIDED_BYTES = np.int64(UNDECIDED).tobytes()
 def fates_of(block: Block, watch: Watch, faulty: Collection[str], findings: Sequence[Finding]) -> Ints | None:
     """None where all were judged. `faulty` are the channels that were frozen or dead before the block."""
     rows = block.estimates
-    sensors = [finding for finding in findings if isinstance(finding, SensorFinding)]
+    sensors = [finding for finding in findings if isinstance(finding, SensorFinding)] if findings else ()
     if block.read is None and not faulty and not sensors and _UNDECIDED_BYTES not in rows.mode.tobytes():
         return None
     fates = np.where(rows.mode == UNDECIDED, UNDECIDED_MODE, JUDGED)

@@ -220,13 +220,12 @@ class Monitor:
         self._refuse(sent_at, patience, f"its messages are rejected: {reason}", outcome)
         return outcome
 
-    def process(self, window: Window, *, sent_at: float | None = None, messages: int = 1) -> Outcome:
+    def process(self, window: Window, *, sent_at: float | None = None) -> Outcome:
         """Take a window. One that the model cannot use raises an InputError and changes nothing.
 
         Args:
             window: The samples.
             sent_at: When its source sent it, in Unix time. It tells backfill from a jump of the clock.
-            messages: How many of the source's messages were joined to make it.
         """
         outcome, watch = Outcome(), self.watch
         samples = select_samples(window, watch) if window.channels or not window.flush else None
@@ -240,8 +239,6 @@ class Monitor:
                     self._apply(released, outcome)
             else:
                 self._apply(samples, outcome)
-            if messages > 1 and outcome.tracks:
-                self._panel.facts.window_seconds = len(samples.y) / messages * watch.period
         while window.flush and self._waiting:
             self._apply(self._waiting.pop(0), outcome)
         return outcome
@@ -249,6 +246,16 @@ class Monitor:
     def flush(self) -> Outcome:
         """Stop waiting for windows that are out of order, as at the end of a recording."""
         return self.process(Window(self.asset, 0.0, self.watch.period, {}, flush=True))
+
+    def _follow(self, samples: Samples) -> Outcome:
+        """The worker's way round `process`, for messages of one sample that it has checked and joined.
+
+        They follow on the latest sample, no window waits, and no suppression changes while they are sent.
+        """
+        outcome = Outcome()
+        self._apply(samples, outcome)
+        self._panel.facts.window_seconds = self.watch.period
+        return outcome
 
     def _succeed(self, timeline: Timeline, legacy: Legacy | None) -> None:
         """Until the next sample, the new observer only holds the calibration and the place in time."""
@@ -297,7 +304,7 @@ class Monitor:
             self._observe(missing_samples(placement.gap, watch), True, outcome)
         elif placement.skip:
             samples = samples.after(placement.skip)
-        rows, missing = len(samples.y), samples.count_missing()
+        rows, missing = len(samples.y), 0 if samples.is_whole else samples.count_missing()
         if placement.fresh or self._restart:
             self._start_afresh(placement, rows, outcome)
         outcome.tracks.append(self._observe(samples, missing > 0, outcome, placement.gap))
@@ -333,26 +340,22 @@ class Monitor:
             outcome.counts.restarts += 1
 
     def _observe(self, samples: Samples, has_holes: bool, outcome: Outcome, gap: int = 0) -> Track:
-        observer, watch, coverage, anchor = (
-            self._observer,
-            self.watch,
-            self._coverage,
-            self._panel.facts.anchor,
-        )
+        observer, watch, coverage, journal = self._observer, self.watch, self._coverage, self._journal
+        anchor = self._panel.facts.anchor
         assert observer is not None
         first, u, y, modes = observer.count, samples.u, samples.y, samples.modes
         findings, estimates = observer.process(u, y, modes)
         if modes is not None:
             given = _given_switches(modes, first, watch.mode_indices[self._panel.facts.mode])
             findings = sorted(given + findings, key=_INDEX)
-        if self._journal.sensors.inherited:
-            ended = self._journal.sensors.recoveries(watch.channels, first, np.hstack([u, y]), findings)
+        if journal.sensors.inherited:
+            ended = journal.sensors.recoveries(watch.channels, first, np.hstack([u, y]), findings)
             findings = sorted(findings + ended, key=_INDEX)
         block = Block(first, u, y, estimates, np.asarray(np.isfinite(y).any(axis=1)) if has_holes else None)
-        fates, judged_before = fates_of(block, watch, self._journal.sensors.states, findings), coverage.judged
+        fates, judged_before = fates_of(block, watch, journal.sensors.states, findings), coverage.judged
         lapses = coverage.advance(anchor, watch.period, first, len(y), fates)
         outcome.counts.judged += coverage.judged - judged_before
-        states = [] if self.calibration_state is None else [(first, self.calibration_state)]
+        states = [] if journal.calibration is None else [(first, journal.calibration)]
         notes: Sequence[Note] = ()
         dissents: Sequence[Dissent] = ()
         if self._shadow is not None and samples.others is not None:
@@ -360,7 +363,7 @@ class Monitor:
             dissents = self._shadow.advance(estimates.mode, samples.others, first, times)
         if findings or lapses or dissents:
             states += [(each.index, each.state) for each in findings if isinstance(each, CalibrationStatus)]
-            notes = self._journal.report(
+            notes = journal.report(
                 sorted([*lapses, *findings, *dissents], key=_INDEX), self._writer(), outcome.events
             )
         self._panel.advance(block, notes, outcome.alarms)

@@ -1,5 +1,6 @@
 """What a monitor returns for a window."""
 
+import math
 from collections.abc import Iterator, Sequence
 
 import msgspec
@@ -66,8 +67,10 @@ class Track(msgspec.Struct, frozen=True):
         watch, rows = self.watch, self.rows
 
         def by_name(values: Floats, names: list[str] = watch.model.states) -> dict[str, float | None]:
-            pairs = zip(names, values[row].tolist(), strict=True)
-            return {name: value if abs(value) < np.inf else None for name, value in pairs}
+            pairs = zip(names, numbers := values[row].tolist(), strict=True)
+            if math.isfinite(sum(numbers)):
+                return dict(pairs)
+            return {name: value if math.isfinite(value) else None for name, value in pairs}
 
         judged = self.judged_before + (row + 1 if self.judged is None else int(self.judged[: row + 1].sum()))
         states = [state for index, state in self.calibration if index <= self.first + row]
@@ -80,7 +83,7 @@ class Track(msgspec.Struct, frozen=True):
             time=self.anchor + (self.first + row) * watch.period,
             mode=watch.mode_names[int(rows.mode[row])],
             valid=bool(rows.valid[row]),
-            interval=watch.estimator.interval if any(end is not None for end in lo.values()) else "none",
+            interval=watch.estimator.interval if {*lo.values()} - {None} else "none",
             state=by_name(rows.state),
             lo=lo,
             hi=by_name(rows.hi),

@@ -27,6 +27,8 @@ class Samples(msgspec.Struct, gc=False):
     """When the source sent them, in Unix time."""
     others: Floats | None = None
     """What the second opinions need."""
+    is_whole: bool = False
+    """Whether it is known that no value is missing."""
 
     def after(self, rows: int) -> "Samples":
         modes = None if self.modes is None else self.modes[rows:]

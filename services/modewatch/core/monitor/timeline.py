@@ -69,7 +69,12 @@ class Timeline(msgspec.Struct, omit_defaults=True):
         self, start: float, rows: int, watch: Watch, counts: Counts, sent_at: float | None = None
     ) -> Placement | None:
         """Move on past a window, or return None for one that holds nothing new."""
-        placement = self._place(start, rows, watch, counts, sent_at)
+        end = self.end(watch.period)
+        placement: Placement | None
+        if abs(start - end) <= watch.rounding and start != self.latest_start:
+            placement = self._go_on(start, rows, 0)
+        else:
+            placement = self._place_irregular(start, rows, watch, counts, sent_at)
         if placement is not None and sent_at is not None:
             self.is_ahead = start + rows * watch.period > sent_at + _CLOCK_TOLERANCE
         return placement
@@ -92,12 +97,10 @@ class Timeline(msgspec.Struct, omit_defaults=True):
         first, self.anchor = self.next - rows, self.end(period) - rows * period
         self.next, self.latest_index = rows, max(self.latest_index - first, 0)
 
-    def _place(
+    def _place_irregular(
         self, start: float, rows: int, watch: Watch, counts: Counts, sent_at: float | None
     ) -> Placement | None:
         end = self.end(watch.period)
-        if abs(start - end) <= watch.rounding and start != self.latest_start:
-            return self._go_on(start, rows, 0)
         lead, is_live = self.lead(start, rows, watch), _is_live(start, rows, sent_at, end, watch)
         if self.anchor is None or lead > watch.max_gap:
             fresh = Placement("first" if self.anchor is None else "gap")

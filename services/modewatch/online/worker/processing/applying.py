@@ -1,7 +1,7 @@
 """Apply one asset's messages and markers to its monitor, and keep its place in the windows topic."""
 
 import logging
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 
 from modewatch.core.monitor.monitor import Monitor
 from modewatch.core.monitor.outcome import Outcome
@@ -49,22 +49,17 @@ class Applier:
         self._settings, self._decoder, self._telegraf = settings, decoder, telegraf
 
     def apply_run(self, shard: Shard, asset: Asset, run: Run) -> None:
-        last = run.records[-1]
+        records, timestamp = run.records, run.samples.sent_at or 0.0
+        self._move_past(shard, asset, timestamp, records[-1], len(records))
         try:
-            outcome = self._guarded(
-                asset,
-                Monitor.process,
-                run.window,
-                sent_at=run.latest_timestamp or None,
-                messages=len(run.records),
-            )
-            outcome.counts.applied += len(run.records) - 1
-            outcome.counts.jittered += run.jittered
-            asset.last_start = run.last_start
-            asset.hear(last.offset, run.latest_timestamp)
-            self._publish(shard, asset, outcome, run.records)
-        finally:
-            self._move_past(shard, asset, run.latest_timestamp, last, len(run.records))
+            outcome = asset.monitor._follow(run.samples)
+        except Exception as error:
+            raise self._rejection_after(asset, error) from None
+        outcome.counts.applied += len(records) - 1
+        outcome.counts.jittered += run.jittered
+        asset.last_start = run.last_start
+        asset.hear(records[-1].offset, timestamp)
+        self._publisher.outcome(shard, asset, outcome, records)
 
     def apply(self, shard: Shard, asset: Asset, record: InputRecord, content: object) -> None:
         name, timestamp = asset.monitor.asset, sent_at(record)
@@ -82,7 +77,7 @@ class Applier:
                 asset.last_start = window.start if follows_on else None
                 if counts.samples or (is_waiting and not counts.repeated):
                     asset.hear(record.offset, timestamp)
-                self._publish(shard, asset, outcome, [record])
+                self._publisher.outcome(shard, asset, outcome, [record])
         except RejectionError as rejection:
             if (
                 rejection.cause != "internal"
@@ -145,13 +140,13 @@ class Applier:
         if held is not None and quiet_seconds >= held.quiet_limit(monitor.watch):
             for window in held.finish(monitor.asset, monitor.watch, sent_at(record)):
                 outcome = self._guarded(asset, Monitor.process, window, sent_at=sent_at(record) or None)
-                self._publish(shard, asset, outcome, [record])
+                self._publisher.outcome(shard, asset, outcome, [record])
 
     def _refuse(self, shard: Shard, asset: Asset, record: InputRecord, rejection: RejectionError) -> None:
         """An asset whose every message is rejected must not look like one that is well."""
         if asset.monitor.asset not in shard.assets:
             self._roster.enter(shard, asset)
-        self._publish(
+        self._publisher.outcome(
             shard, asset, self._guarded(asset, Monitor.refuse, sent_at(record), rejection.reason), [record]
         )
 
@@ -163,12 +158,16 @@ class Applier:
                 self._roster.remove(shard, asset, "has sent nothing for so long that it is no longer watched")
             elif marker.after == asset.heard_offset:
                 self._finish_held(shard, asset, record, marker.seconds)
-                self._publish(shard, asset, self._guarded(asset, apply_quiet, marker.seconds), [record])
+                self._publisher.outcome(
+                    shard, asset, self._guarded(asset, apply_quiet, marker.seconds), [record]
+                )
         elif isinstance(marker, InForce):
             swapped = self._guarded(asset, lambda _: self._roster.swap(shard, asset, marker))
-            self._publish(shard, asset, swapped, [record])
+            self._publisher.outcome(shard, asset, swapped, [record])
         elif isinstance(marker, Clock):
-            self._publish(shard, asset, self._guarded(asset, Monitor.pass_time, marker.now), [record])
+            self._publisher.outcome(
+                shard, asset, self._guarded(asset, Monitor.pass_time, marker.now), [record]
+            )
         elif marker.after == (last := asset.last_action or BEFORE_ANY_INPUT).offset:
             asset.last_action = last.moved_to(*marker.position)
             self._count_action(shard, asset.monitor.asset)
@@ -176,7 +175,9 @@ class Applier:
                 self._counters.departures["retired"] += 1
                 self._roster.remove(shard, asset, "was retired")
             else:
-                self._publish(shard, asset, self._guarded(asset, Monitor.act, marker.action), [record])
+                self._publisher.outcome(
+                    shard, asset, self._guarded(asset, Monitor.act, marker.action), [record]
+                )
 
     def _count_action(self, shard: Shard, name: str) -> None:
         self._counters.actions += 1
@@ -185,24 +186,21 @@ class Applier:
     def _guarded(
         self, asset: Asset, step: Callable[..., Outcome], *arguments: object, **options: object
     ) -> Outcome:
-        monitor = asset.monitor
         try:
-            return step(monitor, *arguments, **options)
-        except InputError as error:
-            raise RejectionError("unfit", error) from None
+            return step(asset.monitor, *arguments, **options)
         except Exception as error:
-            # To stop would halt every other asset, and at this same message after each restart.
-            _log.exception("the monitor of %s failed, and starts afresh", quote(monitor.asset))
-            self._publisher.alarms(clear_all(monitor.snapshot(), "starts afresh after a fault in modewatch"))
-            asset.monitor = Monitor.restore(monitor.watch, monitor.asset, b"")
-            asset.last_start, asset.checkpoint_bytes = None, 0
-            raise RejectionError("internal", f"a bug in modewatch: {error!r}") from None
+            raise self._rejection_after(asset, error) from None
 
-    def _publish(self, shard: Shard, asset: Asset, outcome: Outcome, causes: Sequence[InputRecord]) -> None:
-        if outcome.events or outcome.alarms:
-            # So that a crash repeats no more than the findings since the last checkpoint.
-            shard.note_change(asset.monitor.asset, urgent=True)
-        self._publisher.outcome(shard, asset, outcome, causes)
+    def _rejection_after(self, asset: Asset, error: Exception) -> RejectionError:
+        if isinstance(error, InputError):
+            return RejectionError("unfit", error)
+        # To stop would halt every other asset, and at this same message after each restart.
+        monitor = asset.monitor
+        _log.error("the monitor of %s failed, and starts afresh", quote(monitor.asset), exc_info=error)
+        self._publisher.alarms(clear_all(monitor.snapshot(), "starts afresh after a fault in modewatch"))
+        asset.monitor = Monitor.restore(monitor.watch, monitor.asset, b"")
+        asset.last_start, asset.checkpoint_bytes = None, 0
+        return RejectionError("internal", f"a bug in modewatch: {error!r}")
 
     def _move_past(
         self, shard: Shard, asset: Asset, timestamp: float, last: InputRecord, count: int = 1

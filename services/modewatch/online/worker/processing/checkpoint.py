@@ -39,7 +39,7 @@ class InputPosition(NamedTuple):
         return offset <= self.offset and timestamp <= self.timestamp
 
     def moved_to(self, timestamp: float, offset: int) -> "InputPosition":
-        return InputPosition(max(timestamp, self.timestamp), offset)
+        return InputPosition(timestamp if timestamp > self.timestamp else self.timestamp, offset)
 
 
 BEFORE_ANY_INPUT = InputPosition(-1.0, -1)

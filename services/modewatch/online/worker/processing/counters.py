@@ -72,11 +72,13 @@ class WorkerCounters:
                 "mode or alarm; to judge them, export that time and give it to `modewatch replay`",
             )
         if outcome.tracks:
-            self._count_mode_seconds(asset, outcome)
-            _count_watched_seconds(asset, outcome.counts)
-            _, valid, state, lo, hi, *_ = outcome.tracks[-1].rows
+            self._count_seconds(asset, outcome)
+            rows = outcome.tracks[-1].rows
             # Copies, since a view would keep the arrays of the whole window alive.
-            asset.latest = (state[-1].tolist(), lo[-1].tolist(), hi[-1].tolist()) if valid[-1] else None
+            is_valid = rows.valid[-1]
+            asset.latest = (
+                (rows.state[-1].tolist(), rows.lo[-1].tolist(), rows.hi[-1].tolist()) if is_valid else None
+            )
         elif (outcome.counts.repeated or outcome.counts.late > outcome.counts.backfill) and (
             time.monotonic() - asset.heard_at > _ONLY_OLD_SECONDS
         ):
@@ -86,10 +88,14 @@ class WorkerCounters:
                 "are dropped; check its clock",
             )
 
-    def _count_mode_seconds(self, asset: Asset, outcome: Outcome) -> None:
-        """A counter cannot go back to a switch, so a mode counts from when it was named."""
+    def _count_seconds(self, asset: Asset, outcome: Outcome) -> None:
         monitor = asset.monitor
-        mode, end, left = monitor.mode, monitor.next_time, outcome.counts.samples * monitor.watch.period
+        period, mode, end = monitor.watch.period, monitor.mode, monitor.next_time
+        left, passed = outcome.counts.samples * period, end - asset.counted_to
+        asset.sample_seconds += passed if left < passed < math.inf else left
+        asset.judged_seconds += outcome.counts.judged * period
+        asset.counted_to = end
+        # A counter cannot go back to a switch, so a mode counts from when it was named.
         for event in reversed(outcome.events):
             if isinstance(event, ModeChange):
                 seconds = min(left, max(0.0, end - event.identified_at))
@@ -107,11 +113,3 @@ class WorkerCounters:
         if (now := time.monotonic()) >= self._quiet_until.get(kind, now):
             self._quiet_until[kind] = now + _WARN_EVERY_SECONDS
             _log.warning("%s", text)
-
-
-def _count_watched_seconds(asset: Asset, counts: Counts) -> None:
-    period, end = asset.monitor.watch.period, asset.monitor.next_time
-    passed = end - asset.counted_to if asset.counted_to > -math.inf else 0.0
-    asset.sample_seconds += max(passed, counts.samples * period)
-    asset.judged_seconds += counts.judged * period
-    asset.counted_to = end

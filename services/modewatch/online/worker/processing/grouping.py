@@ -2,7 +2,6 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Sequence
-from functools import cache
 
 import msgspec
 
@@ -30,22 +29,16 @@ def group_by_asset(
     reject: Callable[[Shard, InputRecord, str | None, RejectionError], None],
 ) -> dict[str, list[Item]]:
     """A metric that only passes through is not decoded, and its content is None."""
-
-    @cache
-    def passing_through(key: bytes | None) -> tuple[str, bytes] | None:
-        """The asset that this key names, if it is at home elsewhere, and the tag that its metrics hold."""
-        if not (name := _name_in(key)) or name in shard.assets:
-            return None
-        if home_partition(name, partitions) == shard.partition or not fleet.watch_for(name):
-            return None
-        return name, msgspec.json.encode({fleet.file.telegraf.asset_tag: name})[1:-1]
-
+    strangers: dict[bytes | None, tuple[str, bytes] | None] = {}
     groups: dict[str, list[Item]] = defaultdict(list)
     for record in records:
         key, value, headers = record.key, record.value or b"", record.headers
         try:
             marker = read_marker(headers) if headers else None
-            if (passing := passing_through(key)) and is_single_metric(value) and passing[1] in value:
+            if key not in strangers:
+                is_held = key is None or key.decode(errors="replace") in shard.assets
+                strangers[key] = None if is_held else _passing_through(key, shard, partitions, fleet)
+            if (passing := strangers[key]) and is_single_metric(value) and passing[1] in value:
                 groups[passing[0]].append((record, marker))
                 continue
             if not marker and (sample := decoder.plain_sample(key, value)):
@@ -72,6 +65,16 @@ def group_by_asset(
                     windows = PartOfBatch(windows)
                 groups[name].append((record, marker or windows))
     return groups
+
+
+def _passing_through(
+    key: bytes | None, shard: Shard, partitions: int, fleet: LoadedFleet
+) -> tuple[str, bytes] | None:
+    """The asset that this key names, if it is at home elsewhere, and the tag that its metrics hold."""
+    name = _name_in(key)
+    if not name or home_partition(name, partitions) == shard.partition or not fleet.watch_for(name):
+        return None
+    return name, msgspec.json.encode({fleet.file.telegraf.asset_tag: name})[1:-1]
 
 
 def _name_in(key: bytes | None) -> str | None:

@@ -128,7 +128,11 @@ class Pipeline:
         """Deal with one or more of an asset's items, and return how many."""
         record, asset = items[first][0], shard.assets.get(name)
         known = asset or shard.departed.get(name)
-        if known and known.position.covers(sent_at(record), record.offset):
+        if (
+            known
+            and record.offset <= known.position.offset
+            and known.position.covers(sent_at(record), record.offset)
+        ):
             # A checkpoint holds it already. But that record is not this owner's, and may be swept away.
             shard.note_change(name, urgent=True)
             return 1

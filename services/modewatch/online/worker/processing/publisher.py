@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 
 import msgspec
 
+from modewatch.core.monitor.monitor import Monitor
 from modewatch.core.monitor.outcome import Outcome
 from modewatch.online.broker.connection import Topics
 from modewatch.online.worker.processing.asset import Asset
@@ -38,23 +39,31 @@ class Publisher:
     def outcome(self, shard: Shard, asset: Asset, outcome: Outcome, causes: Sequence[InputRecord]) -> None:
         """`causes` is one message, or the messages of a run: one for each sample."""
         self._counters.count(asset, outcome)
-        monitor, topics = asset.monitor, self._topics
-        key = monitor.asset.encode()
+        if outcome.events or outcome.alarms:
+            self._findings(shard, asset.monitor, outcome, causes)
+        if causes[-1].offset >= shard.published:
+            for track in outcome.tracks:
+                for row in track.due_rows():
+                    value = _encode(track.estimate(row))
+                    self.records.append(OutputRecord(self._topics.estimates, track.asset.encode(), value))
 
+    def _findings(
+        self, shard: Shard, monitor: Monitor, outcome: Outcome, causes: Sequence[InputRecord]
+    ) -> None:
         def cause_of(time: float) -> InputRecord:
             before_last = round((monitor.next_time - time) / monitor.watch.period) if len(causes) > 1 else 1
             return causes[-min(max(before_last, 1), len(causes))]
 
+        # So that a crash repeats no more than the findings since the last checkpoint.
+        shard.note_change(monitor.asset, urgent=True)
+        topic, key = self._topics.events, monitor.asset.encode()
         for event in outcome.events:
             cause = cause_of(event_time(event))
-            self.records.append(OutputRecord(topics.events, key, _encode(event), caused_at=sent_at(cause)))
+            self.records.append(OutputRecord(topic, key, _encode(event), caused_at=sent_at(cause)))
         for alarm in outcome.alarms:
             self.alarms(
                 [alarm], [(WINDOW_HEADER, f"{shard.partition}:{cause_of(alarm.time).offset}".encode())]
             )
-        if causes[-1].offset >= shard.published:
-            for estimate in outcome.estimates():
-                self.records.append(OutputRecord(topics.estimates, key, _encode(estimate)))
 
     def events(self, events: list[Event]) -> None:
         """Those that no message brought about."""

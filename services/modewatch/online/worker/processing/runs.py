@@ -5,76 +5,96 @@ monitor would have put one after the other, and leave every other message to be 
 """
 
 import struct
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import lru_cache
 from operator import itemgetter
 from typing import Any, NamedTuple
 
+import msgspec
 import numpy as np
 
-from modewatch.core.monitor.watch import DEFAULT_JITTER_SAMPLES
+from modewatch.core.monitor.samples import Samples
+from modewatch.core.monitor.watch import DEFAULT_JITTER_SAMPLES, Watch
 from modewatch.online.worker.processing.asset import Asset
 from modewatch.online.worker.processing.records import InputRecord
-from modewatch_schemas.window import Window
 
 _MOST_SAMPLES = 256
 """Other partitions wait while a run is processed."""
+_WATCHES_KEPT = 1024
 
 Item = tuple[InputRecord, Any]
 """A record, and what it holds for one asset. That is a tuple only if it is a `Sample`."""
 
 
-class Run(NamedTuple):
-    window: Window
+class Run(msgspec.Struct, gc=False):
+    samples: Samples
     records: list[InputRecord]
     last_start: float
-    latest_timestamp: float
     jittered: int
     """Among the samples after the first, which the monitor does not see one by one."""
+
+
+class _Joining(NamedTuple):
+    tolerance: float
+    pick: Callable[[dict[str, Any]], tuple[Any, ...]]
+    pack: Callable[..., bytes]
+    inputs: int
+    channels: int
+
+
+@lru_cache(_WATCHES_KEPT)
+def _joining(watch: Watch) -> _Joining | None:
+    if watch.estimator.needs_mode or watch.opinions:
+        return None
+    # A little inside the monitor's own tolerance, so that rounding cannot make the two disagree.
+    tolerance = 0.9 * max(watch.rounding, min(watch.jitter, DEFAULT_JITTER_SAMPLES) * watch.period)
+    # With one name more than needed, itemgetter gives a tuple even for a single channel.
+    pick, count = itemgetter(*watch.channels, watch.channels[0]), len(watch.channels)
+    return _Joining(tolerance, pick, struct.Struct(f"{count + 1}d").pack, len(watch.model.inputs), count)
 
 
 def leading_run(asset: Asset, items: Sequence[Item], first: int, max_future: float) -> Run | None:
     """The samples from `first` on that follow the asset's last one, if there are any."""
     monitor, last_start = asset.monitor, asset.last_start
-    watch = monitor.watch
-    if last_start is None or watch.estimator.needs_mode or watch.opinions or monitor.is_waiting:
+    if last_start is None or type(items[first][1]) is not tuple or monitor.is_waiting:
         return None
-    period, channels, expected = watch.period, watch.channels, monitor.next_time
-    # A little inside the monitor's own tolerance, so that rounding cannot make the two disagree.
-    tolerance = 0.9 * max(watch.rounding, min(watch.jitter, DEFAULT_JITTER_SAMPLES) * period)
-    # With one name more than needed, itemgetter gives a tuple even for a single channel.
-    pick, pack = itemgetter(*channels, channels[0]), struct.Struct(f"{len(channels) + 1}d").pack
-    suppression_changes_at = monitor.suppression_changes_at
+    if (joining := _joining(watch := monitor.watch)) is None:
+        return None
+    tolerance, pick, pack, inputs, channels = joining
+    period, expected, suppression_changes_at = watch.period, monitor.next_time, monitor.suppression_changes_at
     records: list[InputRecord] = []
-    rows: list[bytes] = []
+    packed, rows = bytearray(), 0
     jittered, latest, is_jittered, start_before = 0, 0, False, last_start
     for record, sample in items[first : first + _MOST_SAMPLES]:
         if type(sample) is not tuple:
             break
         _, start, values, own_period = sample
-        error, timestamp = abs(start - expected - len(rows) * period), record.timestamp or 0
+        error, timestamp = abs(start - expected - rows * period), record.timestamp or 0
         if error > tolerance or start - last_start < period / 4 or own_period not in (None, period):
             break
         if not start - max_future <= timestamp / 1000 < suppression_changes_at:
             break
         try:
-            rows.append(pack(*pick(values)))
+            packed += pack(*pick(values))
         except (KeyError, struct.error, OverflowError):
             break
-        if not records:
+        if not rows:
             first_start = start
         elif is_jittered := error > watch.rounding:
             jittered += 1
         records.append(record)
-        start_before, last_start = last_start, start
+        start_before, last_start, rows = last_start, start, rows + 1
         if timestamp > latest:
             latest = timestamp
-    if not records:
+    if not rows:
         return None
     if is_jittered:
         # The monitor knows a repeat of the latest window by its own start, so it must see that one.
-        del rows[-1], records[-1]
-        jittered, last_start = jittered - 1, start_before
+        del records[-1]
+        jittered, last_start, rows = jittered - 1, start_before, rows - 1
         latest = max(record.timestamp or 0 for record in records)
-    columns = np.frombuffer(b"".join(rows)).reshape(len(rows), -1).T
-    window = Window(monitor.asset, first_start, period, dict(zip(channels, columns, strict=False)))
-    return Run(window, records, last_start, latest / 1000, jittered)
+    table = np.ndarray((rows, channels + 1), np.float64, packed)
+    u, y = table[:, :inputs], table[:, inputs:channels]
+    # JSON has no NaN or infinity, and a null ends the run.
+    samples = Samples(first_start, u, y, None, latest / 1000 or None, None, True)
+    return Run(samples, records, last_start, jittered)
