@@ -1,11 +1,15 @@
 """Each rule, on a machine with a sample every second from time 0."""
 
+import re
+
 import numpy as np
 import pytest
+import yaml
 
 from modewatch.core.wording import beside, exact_duration
 from modewatch_schemas.model import parse_model
 from tests.support.models import as_data
+from tests.support.outside import ROOT
 from tests.support.scripted import FROZEN, Run, scripted_model, scripted_watch, window
 
 NAN = np.nan
@@ -122,6 +126,17 @@ def test_one_fault_that_shows_in_one_mode_of_a_cycle_is_one_default_alarm():
     found = Run(scripted_watch(), window(0, ("o" * 200 + "?" * 100) * 45 + "o" * 3700))
     alarms = [(alarm.state, alarm.time) for alarm in found.total.alarms if alarm.rule == "unknown"]
     assert alarms == spans(200, 45 * 300 + 3600)
+
+
+@pytest.mark.parametrize("page", ["tutorial", "alarms", "fleet-file"])
+def test_so_it_is_under_the_rules_that_the_manual_shows(page):
+    blocks = re.findall("```yaml\n(.*?)```", (ROOT / "docs" / f"{page}.md").read_text(), re.DOTALL)
+    fleet = yaml.safe_load(next(block for block in blocks if "groups:" in block))
+    rules = [rule for rule in fleet["groups"][0]["rules"] if rule["when"] == "in_mode"]
+    assert rules
+    for rule in rules:
+        fault = {"leaking": "l", "unknown": "?"}[rule["mode"]]
+        assert [state for state, _ in run(rule, ("o" * 200 + fault * 100) * 45).alarms] == ["raised"]
 
 
 def test_a_sensor_alarm_names_its_channel_and_lasts_through_both_faults():
