@@ -57,7 +57,7 @@ def test_the_example_is_detected_when_the_paper_says(large):
     assert found.modes == ["2", "1", "2", "1"]
     assert found.detected == pytest.approx([2.058, 10.013, 12.026], abs=0.003)
     assert found.switched == pytest.approx([2, 10, 12], abs=0.003)
-    assert all(switch.guaranteed for switch in found.switches)
+    assert [switch.guaranteed for switch in found.switches] == [False, True, True, True]
 
 
 def test_a_small_state_is_detected_too_but_without_the_guarantee():
@@ -183,7 +183,22 @@ def test_nothing_is_guaranteed_from_a_standard_deviation():
 def test_a_missing_sample_ends_the_guarantee_for_the_next_switch_only():
     trajectory = example.trajectory()
     trajectory.y[5000] = np.nan
-    assert [s.guaranteed for s in observe(MODEL, "est-det", trajectory).switches] == [True, True, False, True]
+    switches = observe(MODEL, "est-det", trajectory).switches
+    assert [switch.guaranteed for switch in switches[1:]] == [True, False, True]
+
+
+@pytest.mark.parametrize("settings", [{}, PAPER, PAPER | {"computing_time": 0.3}], ids=str)
+def test_a_switch_during_the_first_window_breaks_no_guarantee(settings):
+    estimator, true, stale = create_estimator(MODEL, "est-det", settings), example.trajectory(), 0
+    for start in range(1400, 2000, 10):
+        rows = slice(start, 4000)
+        for switch in estimator.start().process(true.u[rows], true.y[rows])[0]:
+            has_ended = switch.mode != true.modes[start + switch.index]
+            stale += has_ended
+            if switch.guaranteed:
+                assert not has_ended
+                assert switch.between[0] <= 2000 - start <= switch.between[1]
+    assert stale
 
 
 def test_switches_too_faint_for_det_are_still_found():
@@ -203,7 +218,7 @@ class TestAsPublished:
         found = observe(MODEL, "est-det", example.trajectory(scale), **PAPER)
         assert found.modes == ["2", "1", "2", "1"]
         assert found.switched == pytest.approx(printed, abs=tolerance)
-        assert [switch.guaranteed for switch in found.switches] == [scale == 1] * 4
+        assert [switch.guaranteed for switch in found.switches] == [False, *[scale == 1] * 3]
 
     def test_without_det_no_switch_is_found(self):
         estimator = create_estimator(MODEL, "est-det", PAPER)

@@ -78,11 +78,20 @@ class EstDetCore(InferringEstimator[Memory]):
         return math.hypot(*state) - theorem.error_bound > needed
 
     def bracket(self, memory: Memory, detected: int, *, covered: bool) -> tuple[float, float] | None:
-        """Where Lemma 3 puts a switch, if the theorem held before it and `covered` the EST after it."""
+        """Where Lemma 3 puts a switch, if the theorem held before it and `covered` the EST after it.
+
+        A stream starts at any moment, so nothing says that EST's first window had no switch near its end.
+        So the first mode is never guaranteed, and an alarm in DET's first period may be of that switch.
+        """
         status = memory.status[0]
-        if covered and status["covered"] and self.is_large(status, memory.x_hat):
-            return float(max(detected - self.detection, 0)), float(detected)
-        return None
+        if status["mode"] == UNDECIDED or not (covered and status["covered"]):
+            return None
+        if not self.is_large(status, memory.x_hat):
+            return None
+        earliest = detected - self.detection
+        if earliest < status["since"]:
+            earliest = min(earliest, status["since"] - 1 - self.detector.blackout)
+        return float(max(earliest, 0)), float(detected)
 
     def start_detection(
         self, memory: Memory, index: int, mode: int, state: Floats, window: Floats, out: Floats

@@ -132,7 +132,7 @@ class EstDet(EstDetCore):
         found = partial(Switch, index, mode, decided_by="paper" if is_papers else "look-back")
         if status["mode"] == UNDECIDED:
             status["switched"] = began
-            return found(float(began), began, guaranteed=bool(covered and status["covered"]))
+            return found(float(began), began, guaranteed=False)
         switched = min(float(self._locate(memory, index, detected).times[mode]), detected)
         if between := self.bracket(memory, detected, covered=covered):
             switched = max(switched, between[0])

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from modewatch_estimators.base.findings import UNDECIDED, Switch
+from modewatch_estimators.base.findings import Switch
 from modewatch_estimators.base.interface import Estimates
 from modewatch_estimators.papers.est_det.common import EstDetCore
 from modewatch_estimators.papers.est_det.constants import MOST_MISSING, RETRIES_PER_WINDOW
@@ -60,12 +60,9 @@ class PublishedEstDet(EstDetCore):
 
     def _report(self, memory: Memory, index: int, mode: int, first: int, covered: bool) -> Switch:
         status = memory.status[0]
-        if status["mode"] == UNDECIDED:
-            alarm, between, guaranteed = first, None, bool(covered and status["covered"])
-        else:
-            alarm = int(status["detected"]) if status["detected"] >= 0 else first
-            between = self.bracket(memory, alarm, covered=covered)
-            guaranteed = between is not None
+        alarm = int(status["detected"]) if status["detected"] >= 0 else first
+        between = self.bracket(memory, alarm, covered=covered)
+        guaranteed = between is not None
         return Switch(
             index, mode, float(alarm), alarm, guaranteed=guaranteed, between=between, decided_by="paper"
         )
