@@ -154,8 +154,9 @@ def condition(joint: Floats, size: int, entry: int, variance: float, gain: Float
     for a in range(size):
         gain[a] = joint[entry, a] / variance
     for a in range(size):
+        row, own = joint[a], gain[a]
         for b in range(size):
-            joint[a, b] -= gain[a] * gain[b] * variance
+            row[b] -= own * gain[b] * variance
 
 
 @inner_kernel

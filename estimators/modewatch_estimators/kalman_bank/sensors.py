@@ -34,13 +34,15 @@ def _set_input(memory: Memory, sizes: Sizes, i: int, value: float) -> None:
 def is_routine(memory: Memory, sizes: Sizes, u: Floats, y: Floats, row: int, index: int) -> bool:
     """Whether every channel brings a new value to a bank whose gains have settled."""
     status = memory.status[0]
-    routine = (status.settled != 0) & (status.searching == 0) & (index < status.calibrate_at)
+    # Without their early returns LLVM makes vector gathers of these loops, which can double a sample's time.
     for i in range(sizes.inputs):
-        routine &= is_reading(u[row, i]) & is_calm(memory.health[i])
+        if not (is_reading(u[row, i]) and is_calm(memory.health[i])):
+            return False
     for o in range(sizes.outputs):
         sensor = memory.health[sizes.inputs + o]
-        routine &= is_reading(y[row, o]) & (y[row, o] != sensor.last) & is_calm(sensor) & memory.used[o]
-    return bool(routine)
+        if not (is_reading(y[row, o]) and y[row, o] != sensor.last and is_calm(sensor) and memory.used[o]):
+            return False
+    return bool(status.settled != 0 and status.searching == 0 and index < status.calibrate_at)
 
 
 @inline_kernel
