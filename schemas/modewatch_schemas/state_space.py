@@ -12,6 +12,9 @@ from modewatch_schemas.fields import Name, NonNegative, Positive, Section
 LONGEST_DELAY = 1000
 """In samples. Each takes room in every asset's state."""
 
+MOST_STATES_IN_ALL = 128
+"""With those that sensors and disturbances add."""
+
 _Number = Annotated[float, msgspec.Meta(ge=-limits.MAGNITUDE, le=limits.MAGNITUDE)]
 _Size = Annotated[float, msgspec.Meta(ge=0, le=limits.MAGNITUDE)]
 _Seconds = Annotated[float, msgspec.Meta(gt=0, le=limits.MAGNITUDE)]
@@ -70,6 +73,10 @@ class Sensor(Section, frozen=True, kw_only=True):
     bias_std: _Size | None = None
     colour: Colour | None = None
     hum: Hum | None = None
+
+    @property
+    def added_states(self) -> int:
+        return bool(self.filter) + bool(self.colour) + 2 * bool(self.hum)
 
 
 _UNCERTAIN_IN_SENSOR = ("filter", "bias_std", "colour", "hum")
@@ -206,6 +213,13 @@ class StateSpaceModel(Section, frozen=True, kw_only=True):
             if delay > LONGEST_DELAY * self.sample_period:
                 problem = f"is more than the limit of {LONGEST_DELAY:,} samples; times are in seconds"
                 raise FieldError(("input_delay", name), problem)
+        added = len(self.disturbances or {}) + sum(self.sensor(name).added_states for name in self.outputs)
+        if (count := len(self.states) + added) > MOST_STATES_IN_ALL:
+            problem = (
+                f"with these the model has {count} states, above the limit of {MOST_STATES_IN_ALL}; a "
+                "filter, a colour and a disturbance add one each and a hum two, so keep only what matters"
+            )
+            raise FieldError(("sensors",), problem)
 
     def _check_mode(self, name: str) -> None:
         mode, place = self.modes[name], ("modes", name)

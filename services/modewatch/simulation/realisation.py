@@ -1,5 +1,7 @@
 """Any model as a state-space model that can be stepped."""
 
+import math
+
 import msgspec
 import numpy as np
 
@@ -7,6 +9,7 @@ from modewatch_estimators.base.arrays import Floats
 from modewatch_estimators.base.augmented import augment
 from modewatch_schemas.learned import LearnedMode, LearnedModel
 from modewatch_schemas.model import Model
+from modewatch_schemas.parameters import Formulas
 from modewatch_schemas.state_space import Mode, Noise, StateSpaceModel
 
 _LARGEST_ROOT = 0.9999
@@ -33,6 +36,22 @@ def realise(model: Model) -> StateSpaceModel:
         },
         noise=Noise(process_std=[1.0] * p, sensor_std=[0.0] * p),
     )
+
+
+def one_asset(model: StateSpaceModel, rng: np.random.Generator) -> StateSpaceModel:
+    """Draw each parameter that has a tolerance, and each bias that has a `bias_std`."""
+    if any(key.endswith(".tolerance") for key in model.plant_keys()):
+        formulas = Formulas(model)
+        shares = {address: share for address, share in formulas.tolerances.items() if share}
+        model = formulas.model_at(
+            {at: formulas.values[at] * math.exp(rng.normal(0, share)) for at, share in shares.items()}
+        )
+    drawn = {
+        name: msgspec.structs.replace(sensor, bias=rng.normal(sensor.bias or 0.0, sensor.bias_std))
+        for name, sensor in (model.sensors or {}).items()
+        if sensor.bias_std
+    }
+    return msgspec.structs.replace(model, sensors=model.sensors and model.sensors | drawn)
 
 
 def with_added_states(model: StateSpaceModel) -> StateSpaceModel:

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from modewatch.simulation.simulator import Stretch
-from modewatch.simulation.stepping import step_matrices, step_through
+from modewatch.simulation.stepping import Course, step_matrices, step_through
 from modewatch_estimators.base.arrays import Floats
 from modewatch_schemas.state_space import StateSpaceModel
 
@@ -30,7 +30,8 @@ def follow_schedule(
     )
     x, y = np.empty((count, len(model.states))), np.empty((count, len(model.outputs)))
     state, u = np.array(first_state, np.float64), np.ascontiguousarray(u, np.float64)
-    step_through(machine, state, int(modes[0, 0]), modes, u, process.reshape(count, 1, -1), sensor, x, y)
+    course = Course.of_sudden(modes)
+    step_through(machine, state, int(modes[0, 0]), course, u, process.reshape(count, 1, -1), sensor, x, y)
     return Stretch(u, y, modes[:, 0], x)
 
 

@@ -8,8 +8,8 @@ import msgspec
 import numpy as np
 
 from modewatch.simulation.conditions import Conditions
-from modewatch.simulation.realisation import realise, with_added_states
-from modewatch.simulation.stepping import step_matrices, step_through
+from modewatch.simulation.realisation import one_asset, realise, with_added_states
+from modewatch.simulation.stepping import Course, step_matrices, step_through
 from modewatch_estimators.base.arrays import Floats, Ints
 from modewatch_estimators.base.augmented import delayed, input_delays
 from modewatch_estimators.base.findings import UNKNOWN
@@ -56,24 +56,30 @@ class Simulator:
     def __init__(self, model: Model, seed: int = 0, conditions: Conditions | None = None) -> None:
         self._model, self._conditions = model, conditions or Conditions()
         conditions, self._rng = self._conditions, np.random.default_rng(seed)
-        machine = with_added_states(self._true_machine(realise(model)))
+        machine = with_added_states(self._true_machine(one_asset(realise(model), self._rng)))
         self._delays = input_delays(machine)
         self._past_inputs: Floats | None = None
         self._substeps = conditions.substeps if machine.time == "continuous" else 1
         self._matrices = step_matrices(machine, self._substeps, bounded=conditions.noise != "gaussian")
         self._allowed = allowed_switches(model)
         shortest = dwell_samples(model) if model.min_dwell else 300
+        switch_samples = min((machine.switch_time or 0.0) / model.sample_period, 1e15)
+        self._switch_steps, shortest = (
+            switch_samples * self._substeps,
+            max(shortest, math.ceil(switch_samples)),
+        )
         self._dwell = conditions.dwell or (max(2 * shortest, 20), max(5 * shortest, 50))
 
         initial = machine.initial or Initial()
         self._mode = self._drawn_mode = list(model.modes).index(initial.mode) if initial.mode else 0
-        self._stretches = 0
+        self._stretches, self._left, self._age = 0, self._mode, math.inf
         self._modes = _Steps(self._draw_mode)
         ranges = self._input_ranges(machine)
         self._inputs = [self._input_steps(low, high) for low, high in ranges]
         self._signs: dict[tuple[str, int], _Steps] = {}
         self._rows_to_drop = 0
         self._state = self._first_state(initial, ranges.mean(1))
+        self._unseen = self._rng.normal(0, machine.state_error) if machine.state_error else 0.0
 
     def take(self, count: int) -> Stretch:
         model, matrices = self._model, self._matrices
@@ -87,7 +93,7 @@ class Simulator:
             matrices,
             self._state,
             self._mode,
-            modes,
+            self._course(modes),
             self._acting(u),
             w.reshape(count, self._substeps, -1),
             v,
@@ -102,7 +108,18 @@ class Simulator:
         self._mode, at_samples = int(modes[-1, -1]), modes[:, 0]
         self._soil(u, y, np.linalg.norm(matrices.output[:, :, known:], axis=2)[at_samples])
         truth = np.where(at_samples == len(model.modes), UNKNOWN, at_samples)
-        return Stretch(u, y, truth, x[:, : len(model.states)])
+        return Stretch(u, y, truth, x[:, : len(model.states)] + self._unseen)
+
+    def _course(self, modes: Ints) -> Course:
+        if not (self._switch_steps and modes.size):
+            return Course.of_sudden(modes)
+        steps, before = np.arange(modes.size), np.r_[self._mode, modes.ravel()[:-1]]
+        began = np.maximum.accumulate(np.where(modes.ravel() != before, steps, -1))
+        left = np.where(began < 0, self._left, before[began])
+        age = np.where(began < 0, self._age + steps, steps - began) + 1
+        self._left, self._age = int(left[-1]), float(age[-1])
+        share = np.minimum(age / self._switch_steps, 1.0)
+        return Course(modes, left.reshape(modes.shape), share.reshape(modes.shape))
 
     def _acting(self, u: Floats) -> Floats:
         depth = math.ceil(self._delays.max(initial=0))

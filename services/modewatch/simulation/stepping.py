@@ -21,6 +21,18 @@ class StepMatrices(NamedTuple):
     jump: Floats
 
 
+class Course(NamedTuple):
+    """By sample and substep: the mode, the one before it, and the share of the switch that is done."""
+
+    modes: Ints
+    left: Ints
+    share: Floats
+
+    @classmethod
+    def of_sudden(cls, modes: Ints) -> "Course":
+        return cls(modes, modes, np.ones(modes.shape))
+
+
 def step_matrices(model: StateSpaceModel, substeps: int, *, bounded: bool) -> StepMatrices:
     system, modes = sample_system(model, substeps), mode_arrays(model)
 
@@ -48,25 +60,33 @@ def step_through(
     matrices: StepMatrices,
     state: Floats,
     mode: int,
-    modes: Ints,
+    course: Course,
     u: Floats,
     w: Floats,
     v: Floats,
     x: Floats,
     y: Floats,
 ) -> None:
-    """Fill x and y, and leave the next state in `state`. `modes` and `w` have an entry per substep."""
-    scratch = np.empty(len(state))
+    """Fill x and y, and leave the next state in `state`. `w` has an entry per substep."""
+    modes, scratch = course.modes, np.empty(len(state))
+    other_state, other_y = np.empty(len(state)), np.empty(y.shape[1])
     for k in range(len(u)):
         for part in range(modes.shape[1]):
             if modes[k, part] != mode:
                 _apply(matrices.jump, mode, state, u, k, v[k], scratch)
                 _copy(scratch, state)
                 mode = modes[k, part]
+            left, share = course.left[k, part], course.share[k, part]
             if part == 0:
                 _copy(state, x[k])
                 _apply(matrices.output, mode, state, u, k, v[k], y[k])
+                if share < 1:
+                    _apply(matrices.output, left, state, u, k, v[k], other_y)
+                    _blend(other_y, share, y[k])
             _apply(matrices.step, mode, state, u, k, w[k, part], scratch)
+            if share < 1:
+                _apply(matrices.step, left, state, u, k, w[k, part], other_state)
+                _blend(other_state, share, scratch)
             _copy(scratch, state)
 
 
@@ -79,6 +99,12 @@ def _apply(matrices: Floats, mode: int, state: Floats, u: Floats, k: int, noise:
             value = state[b] if b < n else u[k, b - n] if b < n + m else 1.0
             total += matrices[mode, a, b] * (value if b <= n + m else noise[b - n - m - 1])
         out[a] = total
+
+
+@kernel
+def _blend(old: Floats, share: float, new: Floats) -> None:
+    for a in range(len(old)):
+        new[a] = old[a] + share * (new[a] - old[a])
 
 
 @kernel

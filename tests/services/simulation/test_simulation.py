@@ -79,3 +79,29 @@ def test_the_score_tells_found_from_false_and_missed():
     score = score_events(truth, events, 1.0)
     assert (score.found, score.missed, score.false, score.delays, score.time_errors) == (1, 2, 3, [3], [2])
     assert score_events(truth, events, 1.0, early=1).delays == [3, -1]
+
+
+@pytest.mark.parametrize("substeps", [1, 4])
+def test_a_switch_takes_its_switch_time_however_the_run_is_cut(substeps):
+    levels = [{"A": [[-1]], "C": [[0]], "output_offset": [level]} for level in (0, 1)]
+    model = small_model(*levels)
+    model = changed(model, switch_time=20 * model.sample_period)
+    simulator = Simulator(model, 0, Conditions(noise_factor=0, dwell=(50, 50), substeps=substeps))
+    y = np.concatenate([simulator.take(count).y[:, 0] for count in (57, 1, 50, 42)])
+    rise = np.clip((np.arange(150) - 50 + 1 / substeps) / 20, 0, 1)
+    np.testing.assert_allclose(y, rise - np.r_[np.zeros(50), rise[:100]], atol=1e-12)
+
+
+def test_each_seed_is_an_asset_within_the_tolerances():
+    model = changed(
+        small_model({"A": [[0]], "C": [[1], [0], [0]]}),
+        parameters={"level": {"value": 10, "tolerance": 0.05}},
+        modes={"on": {"A": [[0]], "C": [[1], [0], [0]], "output_offset": [0, "level", 0]}},
+        outputs=["state", "level", "biased"],
+        sensors={"biased": {"bias": 1, "bias_std": 0.2}},
+        state_error=[3],
+    )
+    runs = [Simulator(model, seed, Conditions(noise_factor=0)).take(1) for seed in range(150)]
+    drawn = np.array([[run.x[0, 0] - run.y[0, 0], *run.y[0, 1:]] for run in runs])
+    assert drawn.std(0) == pytest.approx([3, 0.5, 0.2], rel=0.2)
+    assert drawn.mean(0)[1:] == pytest.approx([10, 1], rel=0.05)

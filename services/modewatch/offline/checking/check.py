@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 
+import numpy as np
 from msgspec.structs import replace
 
 from modewatch.offline.checking.cautions import find_cautions
@@ -13,9 +14,11 @@ from modewatch.offline.checking.proofs import try_proofs
 from modewatch.offline.checking.report import REPORT_FORMAT, ModeReport, Report
 from modewatch.offline.checking.sequences import report_sequence
 from modewatch.offline.checking.switches import report_switches
+from modewatch.simulation.realisation import with_added_states
 from modewatch_estimators.analysis.evidence import Evidence
 from modewatch_estimators.analysis.structure import Structure
 from modewatch_estimators.analysis.subspaces import involved
+from modewatch_estimators.analysis.units import Units
 from modewatch_schemas.errors import InputError
 from modewatch_schemas.learned import LearnedModel
 from modewatch_schemas.model import Model
@@ -32,7 +35,7 @@ def check_model(
     """`inputs` gives the lowest and highest value of some inputs. `durations` are in seconds."""
     if durations is not None and sequence is None:
         raise InputError("--durations: needs the modes that they belong to; add --sequence")
-    along_sequence = None
+    along_sequence, calibrated = None, []
     if isinstance(model, LearnedModel):
         if inputs:
             raise InputError(
@@ -45,12 +48,15 @@ def check_model(
         assumed, modes, switches = learned_inputs(model), learned_modes(model), learned_switches(model)
     else:
         structure = Structure(model)
-        evidence = Evidence(model, structure)
+        sensed = with_added_states(model)
+        whole = structure if sensed is model else Structure(sensed)
+        evidence = Evidence(sensed, whole)
         assumed = assume_inputs(model, structure.units, inputs or {})
         if sequence is not None:
             along_sequence = report_sequence(model, structure, sequence, durations)
-        modes = [_report_mode(model, structure, evidence, j) for j in range(len(model.modes))]
+        modes = [_report_mode(model, structure, evidence, whole.units, j) for j in range(len(model.modes))]
         switches = report_switches(model, structure, evidence, assumed)
+        calibrated = [key for key in model.plant_keys() if key.endswith((".tolerance", ".bias_std"))]
     estimators, guarantee = try_estimators(model)
     if any(each.name == "set-membership" and each.applies for each in estimators):
         assert isinstance(model, StateSpaceModel)
@@ -63,6 +69,7 @@ def check_model(
         sample_period=model.sample_period,
         states=model.states,
         inputs=assumed,
+        calibrated=calibrated,
         modes=modes,
         switches=switches,
         estimators=estimators,
@@ -73,11 +80,13 @@ def check_model(
     return replace(report, warnings=find_cautions(report, model.min_dwell))
 
 
-def _report_mode(model: StateSpaceModel, structure: Structure, evidence: Evidence, j: int) -> ModeReport:
+def _report_mode(
+    model: StateSpaceModel, structure: Structure, evidence: Evidence, units: Units, j: int
+) -> ModeReport:
+    """`evidence` and `units` also have the states that sensors and disturbances add."""
     hidden = [model.states[i] for i in involved(structure.modes[j].hidden)]
-    errors = zip(
-        model.states, (evidence.predictors[j].state_std * structure.units.state).tolist(), strict=True
-    )
+    filtered = (evidence.predictors[j].state_std * units.state)[: len(model.states)]
+    errors = zip(model.states, np.hypot(filtered, model.state_error or 0.0).tolist(), strict=True)
     return ModeReport(
         name=list(model.modes)[j],
         observable=not hidden,

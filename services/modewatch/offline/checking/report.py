@@ -146,6 +146,8 @@ class Report(Struct, frozen=True, kw_only=True):
     sample_period: float
     states: list[str]
     inputs: list[AssumedInput]
+    calibrated: list[str]
+    """The keys by which assets differ. The errors and the times take it that bank has measured them."""
     modes: list[ModeReport]
     switches: list[SwitchReport]
     estimators: list[EstimatorReport]

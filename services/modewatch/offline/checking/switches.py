@@ -68,9 +68,10 @@ class _Forecast:
             for other in nearest
         }
         last = max(needs, key=needs.__getitem__)
+        delay = needs[last] * self._model.sample_period + (self._model.switch_time or 0.0)
         return Outlook(
             evidence=self._per_sample(mode, before),
-            delay=needs[last] * self._model.sample_period if math.isfinite(needs[last]) else None,
+            delay=delay if math.isfinite(delay) else None,
             limited_by=list(self._model.modes)[last],
         )
 

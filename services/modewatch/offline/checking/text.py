@@ -107,6 +107,11 @@ def _switches(report: Report) -> Iterator[str]:
     )
     for assumed in report.inputs:
         yield from _prose(_assumption(assumed, has_steady=bool(steady)))
+    if report.calibrated:
+        yield from _prose(
+            f"Assumed: bank has measured what the asset differs by within {listed(report.calibrated)}. "
+            "Until then, and for what it cannot measure, errors are larger and times longer."
+        )
     if steady and any(assumed.source != "flag" for assumed in report.inputs):
         yield "  State the real range of an input with --input NAME=LOW:HIGH."
 

@@ -11,6 +11,7 @@ import pytest
 from msgspec.structs import replace
 
 from benchmarks.scoring import score_estimator
+from benchmarks.suites.check import delay_ratios
 from modewatch.offline.checking import estimators
 from modewatch.offline.checking.check import check_model
 from modewatch.offline.checking.text import render
@@ -24,6 +25,7 @@ from modewatch_estimators.base.registry import create_estimator
 from tests.support.hidden_systems import model_of
 from tests.support.models import changed, machine
 from tests.support.random_systems import random_model
+from tests.support.real_plants import KEYS
 
 ONE_STATE = {"noise": {"process_std": [0.1], "sensor_std": [0.01]}}
 
@@ -228,3 +230,24 @@ class TestSequence:
         better = self.run(timing.better_duration)[2]
         widths = [np.linalg.norm((each.estimates.hi - each.estimates.lo)[-1]) for each in (found, better)]
         assert 0.5 < widths[0] / widths[1] / timing.amplification < 2
+
+
+def test_the_estimation_error_allows_for_the_keys_of_a_real_plant():
+    model = changed(machine("fan"), **KEYS["colour"])
+    data = Simulator(model, 0, Conditions(steady=True)).take(20_000)
+    errors = (create_estimator(model).start().process(data.u, data.y)[1].state - data.x)[1000:].std(0)
+    said, plain = (list(check_model(each).modes[0].state_std.values()) for each in (model, machine("fan")))
+    assert said == pytest.approx(errors, rel=0.12)
+    assert said[1] > 1.3 * plain[1]
+    assert check_model(changed(model, state_error=[0, 10])).modes[0].state_std["w"] == pytest.approx(10, 0.01)
+
+
+@pytest.mark.parametrize("defect", ["colour", "switch"])
+def test_the_times_allow_for_them_too(defect):
+    assert 0.9 < np.median(delay_ratios(changed(machine("fan"), **KEYS[defect]), 30_000)) < 1.5
+
+
+def test_it_names_the_keys_that_it_takes_as_measured():
+    report = check_model(changed(machine("fan"), sensors={"speed": {"bias_std": 1}}))
+    assert report.calibrated == ["sensors.speed.bias_std"]
+    assert "sensors.speed.bias_std. Until then" in " ".join(render(report).split())
