@@ -11,12 +11,14 @@ import numpy as np
 
 from benchmarks.measure import Row
 from benchmarks.reference import has_reference, script
-from benchmarks.scoring import median, score_estimator
+from benchmarks.scoring import median, score_switches
 from modewatch.offline.diagnosis.excerpt import SAMPLES
 from modewatch.offline.diagnosis.excerpt import Stretch as Excerpt
 from modewatch.offline.diagnosis.wording import find_causes
 from modewatch.offline.refining.refine import refine
 from modewatch.simulation.simulator import Stretch
+from modewatch_estimators.base.findings import Switch
+from modewatch_estimators.base.registry import create_estimator
 from modewatch_schemas.model import parse_model
 from modewatch_schemas.state_space import StateSpaceModel
 
@@ -39,7 +41,7 @@ _DEFECTS = {
     "param3": ("gain",),
     "param10": ("gain",),
     "ramp": ("switch",),
-    "nonlinear": ("modes", "gain"),
+    "nonlinear": ("nonlinear",),
 }
 _TRAINING_SAMPLES = 9000
 
@@ -76,18 +78,27 @@ def _scores(
         data, start = _simulated(plant, condition, seed)[1], time.process_time()
         model = model_for(plant, condition, seed)
         seconds.append(time.process_time() - start)
-        score, share = score_estimator(model, "bank", data)
-        scores.append(score)
-        held.append(100 * share)
+        findings, estimates = create_estimator(model).start().process(data.u, data.y)
+        scores.append(score_switches(data, (each for each in findings if isinstance(each, Switch))))
+        is_held = (estimates.lo <= data.x) & (data.x <= estimates.hi)
+        held.append(100 * is_held[estimates.valid].mean(0).min())
     what, switches = f"{condition}, {how}", sum(score.switches for score in scores)
     found = switches - sum(score.missed for score in scores)
     yield Row(f"{what}: found of {switches}", [found], "", at_least=least_found * switches)
     false = sum(score.false for score in scores)
     yield Row(f"{what}: false", [false], "", at_most=most_false and most_false * switches)
-    yield Row(f"{what}: delay", [median([delay for score in scores for delay in score.delays])], "samples")
-    yield Row(f"{what}: states within the 99% interval", held, "%", at_least=95)
+    delays = {
+        plant: median(
+            [d for run, score in zip(runs, scores, strict=True) if run[0] == plant for d in score.delays]
+        )
+        for plant in dict(runs)
+    }
+    yield Row(f"{what}: delay", list(delays.values()), "samples", note=f"by plant: {[*delays.values()]}")
+    yield Row(f"{what}: worst state within its 99% interval", [min(held)], "%", at_least=95)
     if how != "as written":
-        yield Row(f"{what}: time to refine", seconds, "CPU s", at_most=60, note="with the simulation")
+        yield Row(
+            f"{what}: longest time to refine", [max(seconds)], "CPU s", at_most=60, note="with the simulation"
+        )
 
 
 @cache

@@ -48,7 +48,8 @@ def real_fan(*defects, seed=0, samples=9000):
     steps = np.tensordot(shares, equations(sample_system(model))[:, :2], 1)
     acting, x = u[np.maximum(np.arange(samples) - 4 * ("delay" in defects), 0), 0], [np.array([8.5, 136.0])]
     for step, voltage, push in zip(steps, acting, pushes * PERIOD, strict=True):
-        x.append(step @ (*x[-1], voltage, 1.0) + push)
+        drag = 0.1 * (x[-1][1] - 136) ** 2 * ("nonlinear" in defects)
+        x.append(step @ (*x[-1], voltage, 1.0) + push - (0, drag * PERIOD))
     x = sensed = np.array(x[:-1])
     if "filter" in defects:
         sensed = x[0] + lfilter([1 - np.exp(-1 / 4)], [1, -np.exp(-1 / 4)], x - x[0], axis=0)

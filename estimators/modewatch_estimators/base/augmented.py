@@ -58,6 +58,18 @@ def augment(model: StateSpaceModel, modes: Sequence[ModeArrays] | None = None) -
     return Augmented(builder.system, np.array(builder.usual_std))
 
 
+def hum_states(model: StateSpaceModel, output: int) -> range:
+    """Where `augment` puts the two states of this output's hum."""
+    added = sum(model.sensor(name).added_states for name in model.outputs[: output + 1])
+    end = len(model.states) + len(model.disturbances or {}) + added
+    return range(end - 2, end)
+
+
+def usual_bandwidth(model: StateSpaceModel) -> float:
+    """Of a hum that states none, in hertz."""
+    return 1 / (math.pi * _HUM_SAMPLES * model.sample_period)
+
+
 def input_delays(model: StateSpaceModel) -> Floats:
     """In samples."""
     seconds = [(model.input_delay or {}).get(name, 0.0) for name in model.inputs]

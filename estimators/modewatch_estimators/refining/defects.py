@@ -1,16 +1,21 @@
 """The ways in which a real plant differs from its model, each as the unknowns that would mend it."""
 
+import math
 from collections.abc import Callable, Iterable
+from itertools import islice
 from typing import Literal
 
 import numpy as np
 
+from modewatch_estimators.base.augmented import hum_states, usual_bandwidth
 from modewatch_estimators.refining.likelihood import switches_in
 from modewatch_estimators.refining.posterior import Posterior, Problem
 from modewatch_estimators.refining.unknowns import Unknown, Values, at_centre
 from modewatch_schemas.state_space import Hum
 
-Defect = Literal["noise", "gain", "modes", "bias", "colour", "filter", "hum", "delay", "load", "switch"]
+Defect = Literal[
+    "noise", "gain", "modes", "nonlinear", "bias", "colour", "filter", "hum", "delay", "load", "switch"
+]
 
 Part = dict[Unknown, float]
 """Unknowns that come and go together, such as those of one channel, at the values to start from."""
@@ -30,6 +35,7 @@ _LONGEST_TONE = 1000
 _CLEAR_PEAK = 15.0
 """Of a tone in the periodogram, over the mean of its neighbours. Chance gives that once in 3 million."""
 _SURE_BIAS_STDS = 5.0
+_MOST_CURVATURES, _MOST_TRIED_CURVATURES = 4, 200
 
 
 def parts_of(defect: Defect, problem: Problem, values: Values) -> list[Part]:
@@ -43,6 +49,7 @@ def parts_of(defect: Defect, problem: Problem, values: Values) -> list[Part]:
         "noise": lambda: [at_centre(*unknowns.noises())],
         "gain": lambda: [at_centre(*unknowns.gains(), *unknowns.differences())],
         "modes": lambda: [at_centre(*unknowns.own_entries())],
+        "nonlinear": lambda: _curvatures(problem, values),
         "bias": lambda: (unknowns.bias(o, _SURE_BIAS_STDS) for o in outputs),
         "colour": lambda: map(unknowns.colour, outputs),
         "filter": lambda: map(unknowns.filter, outputs),
@@ -91,6 +98,42 @@ def _is_of_use(problem: Problem, values: Values, part: Part, is_one_of_several: 
             problem.unknowns.model_at(values).switch_time or 0
         ) > _SHORTEST_SWITCH * problem.model.sample_period
     return not is_one_of_several or problem.cost(without(values, part)) > problem.cost(values) + _PART_NEEDED
+
+
+def _curvatures(problem: Problem, values: Values) -> list[Part]:
+    """The few second-order terms that explain most, by forward selection on their linear effects."""
+    terms = list(islice(problem.unknowns.curvatures(), _MOST_TRIED_CURVATURES))
+    z = problem.innovations(values).z.ravel()
+    effects = np.array([problem.innovations({**values, term: term.spread}).z.ravel() - z for term in terms])
+    if not (terms and np.isfinite(effects).all()):
+        return []
+    gram, gradient = effects @ effects.T + np.eye(len(terms)), effects @ np.clip(z, -4, 4)
+    chosen: list[int] = []
+    for _ in range(_MOST_CURVATURES):
+        gains = gradient**2 / np.maximum(gram.diagonal(), 1.0) / 2
+        if gains[best := int(gains.argmax())] < _PART_NEEDED:
+            break
+        chosen.append(best)
+        shares = gram[best] / gram[best, best]
+        gram, gradient = gram - np.outer(shares, gram[best]), gradient - shares * gradient[best]
+    return [at_centre(terms[i]) for i in chosen]
+
+
+def with_measured_tones(problem: Problem, values: Values) -> dict[Unknown, float]:
+    """The likelihood of a steady tone says little of its amplitude, so read that off the filter's states.
+
+    Nor does one recording show how far the mains will wander, so no line is narrower than the default.
+    """
+    model, measured = problem.unknowns.model_at(values), dict(values)
+    for unknown, value in values.items():
+        if unknown.kind == "hum amplitude":
+            end = hum_states(model, unknown.place).stop
+            tone = problem.innovations(values, end).states[problem.modes >= 0, end - 2 :]
+            size = math.log(max(np.median(np.hypot(*tone.T)), 1e-3 * math.exp(value)))
+            width = Unknown("hum bandwidth", unknown.place, 0.0, 0.0)
+            measured[unknown] = size
+            measured[width] = max(values[width] + 2 * (value - size), math.log(usual_bandwidth(model)))
+    return measured
 
 
 def _tone(problem: Problem, values: Values, o: int) -> Hum | None:

@@ -6,7 +6,14 @@ import numpy as np
 from scipy.special import chdtrc
 
 from modewatch_estimators.base.arrays import Floats
-from modewatch_estimators.refining.defects import EVIDENCE_NEEDED, Defect, parts_of, try_parts
+from modewatch_estimators.refining.defects import (
+    EVIDENCE_NEEDED,
+    Defect,
+    Part,
+    parts_of,
+    try_parts,
+    with_measured_tones,
+)
 from modewatch_estimators.refining.likelihood import switches_in
 from modewatch_estimators.refining.posterior import Posterior, Problem
 from modewatch_estimators.refining.refinement import SETTLED_SHARE, find_modes
@@ -22,6 +29,7 @@ _SUSPECTS: tuple[Defect, ...] = (
     "switch",
     "gain",
     "modes",
+    "nonlinear",
 )
 _CATCH_ALLS: dict[Defect, float] = {"load": 0.9, "modes": 0.9, "colour": 0.9}
 """These can mimic the others, so they must do clearly better to come first."""
@@ -95,16 +103,31 @@ def diagnose(problem: Problem) -> Diagnosis:
         )
         if gained > EVIDENCE_NEEDED:
             findings.append(Finding("noise", gained, wrong))
-    return Diagnosis(findings, fitted)
+    return Diagnosis(findings, fitted._replace(values=with_measured_tones(problem, fitted.values)))
 
 
 def _trial(problem: Problem, base: Posterior, defect: Defect) -> Posterior | None:
     """None if nothing of the remedy is of use. A sensor's filter may colour its noise too."""
     if not (parts := parts_of(defect, problem, base.values)):
         return None
-    colours = parts_of("colour", problem, base.values) if defect == "filter" else []
-    trial = try_parts(problem, base.values, [*parts, *colours])
+    start, colours = base.values, []
+    if defect == "filter":
+        # Under noises that have taken up the lag, a filter would shrink to nothing and stay there.
+        start, colours = start | at_centre(*problem.unknowns.noises()), parts_of("colour", problem, start)
+    trial = try_parts(problem, start, [*parts, *colours])
+    if defect == "load":
+        trial = _on_seen_states(problem, base, parts, trial)
     return trial if any(part.keys() <= trial.values.keys() for part in parts) else None
+
+
+def _on_seen_states(problem: Problem, base: Posterior, loads: list[Part], trial: Posterior) -> Posterior:
+    """A slow push on a hidden state passes for one on the state that it feeds. That is the plainer answer."""
+    is_seen = np.asarray(np.any([mode.C for mode in problem.model.modes.values()], (0, 1)))
+    seen = [part for part in loads if is_seen[next(iter(part)).place]]
+    if not seen or not any(part.keys() <= trial.values.keys() for part in loads if part not in seen):
+        return trial
+    plainer = try_parts(problem, base.values, seen)
+    return plainer if plainer.surprisal() < trial.surprisal() + EVIDENCE_NEEDED / 3 else trial
 
 
 def _is_far(fitted: Posterior, noises: list[Unknown]) -> bool:

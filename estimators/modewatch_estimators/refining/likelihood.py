@@ -17,6 +17,7 @@ from modewatch_estimators.base.system import (
     equations,
     mode_arrays,
     sample_system,
+    sampled_push,
 )
 from modewatch_estimators.kalman_bank.design import state_resolution, with_sensor_floor
 from modewatch_estimators.refining.filtering import TAIL, Filters, make_filters, run_along, run_viterbi
@@ -68,24 +69,34 @@ class Samples:
         self._at_once = bool(system.jumps.any() or (readouts != readouts[0]).any())
         self._filter_std = min(width, 1e5) * self.noise.max(0)
 
-    def innovations(self, model: StateSpaceModel, modes: Ints, lead: float = 0.0) -> Innovations:
-        """Along these modes. A gradual switch has gone the share `lead` of its way where the mode changes."""
+    def innovations(
+        self,
+        model: StateSpaceModel,
+        modes: Ints,
+        lead: float = 0.0,
+        pushes: Floats | None = None,
+        states: int | None = None,
+    ) -> Innovations:
+        """Along these modes.
+
+        Args:
+            lead: The share of its way that a gradual switch has gone where the mode changes.
+            pushes: (samples, the model's own states), known, in the unit of the process noise.
+            states: How many of the augmented states to return, if not the model's own.
+        """
         z, std = np.zeros_like(self.y), np.ones_like(self.y)
-        x = np.zeros((len(z), len(model.states)))
+        x = np.zeros((len(z), states or len(model.states)))
         course = _course(modes, (model.switch_time or 0.0) / model.sample_period, lead)
-        run_along(self._filters(model), delayed(self.u, input_delays(model)), self.y, *course, z, std, x)
+        run_along(*self._driven(model, pushes), self.y, *course, z, std, x)
         return Innovations(z, np.log(std), x)
 
-    def likeliest_modes(self, model: StateSpaceModel) -> Ints:
+    def likeliest_modes(self, model: StateSpaceModel, pushes: Floats | None = None) -> Ints:
         """The labels, with the samples that have none filled in."""
         if not (self.labels == UNDECIDED).any():
             return self.labels
         costs, came = np.zeros(len(model.modes)), np.zeros((len(self.y), len(model.modes)), np.int64)
-        u, penalties = (
-            delayed(self.u, input_delays(model)),
-            np.where(allowed_switches(model), _SWITCH_PENALTY, np.inf),
-        )
-        run_viterbi(self._filters(model), u, self.y, self.labels, penalties, self._at_once, costs, came)
+        penalties = np.where(allowed_switches(model), _SWITCH_PENALTY, np.inf)
+        run_viterbi(*self._driven(model, pushes), self.y, self.labels, penalties, self._at_once, costs, came)
         mode, path = int(costs.argmin()), []
         for before in reversed(came.tolist()):
             path.append(mode)
@@ -95,13 +106,26 @@ class Samples:
             self.labels == UNDECIDED, _without_short_stays(np.array(path[::-1]), shortest), self.labels
         )
 
-    def _filters(self, model: StateSpaceModel) -> Filters:
-        system, usual_std = augment(model, mode_arrays(model))
+    def _driven(self, model: StateSpaceModel, pushes: Floats | None) -> tuple[Filters, Floats]:
+        """The filters and their inputs. Pushes are further inputs."""
+        modes, u = mode_arrays(model), delayed(self.u, input_delays(model))
+        system, usual_std = augment(model, modes)
+        if pushes is not None:
+            entry = np.zeros((*system.G.shape[:2], pushes.shape[1]))
+            entry[:, : pushes.shape[1]] = [sampled_push(model, mode) for mode in modes]
+            u, system = (
+                np.hstack([u, pushes]),
+                system._replace(
+                    G=np.dstack([system.G, entry]),
+                    D=np.dstack([system.D, np.zeros((*system.D.shape[:2], pushes.shape[1]))]),
+                    jump_input=np.dstack([system.jump_input, 0 * entry]),
+                ),
+            )
         start_std = usual_std.copy()
         filtered = [bool(model.sensor(name).filter) for name in model.outputs]
         start_std[np.isinf(usual_std)] = np.r_[self._own_std, self._filter_std[filtered]]
         jump = np.dstack([system.jump, system.jump_input, np.zeros_like(system.state_offset)])
-        return make_filters(equations(system), jump, system.Q, with_sensor_floor(system), start_std)
+        return make_filters(equations(system), jump, system.Q, with_sensor_floor(system), start_std), u
 
 
 def switches_in(modes: Ints) -> Ints:

@@ -57,15 +57,18 @@ class Problem:
             states = np.nan_to_num(self.samples.innovations(model, self.modes).states, posinf=0, neginf=0)
         signals = np.abs(np.c_[states, self.samples.u, np.ones(len(u))][self.modes >= 0])
         self.unknowns = Unknowns(model, np.median(signals, 0) if len(signals) else np.ones(signals.shape[1]))
+        self._swings = _swings(model, np.c_[states, self.samples.u], rows)
 
     def decode(self, values: Values) -> float:
         """Find the modes anew, and return the share of the samples that changed theirs."""
-        before, self.modes = self.modes, self.samples.likeliest_modes(self.unknowns.model_at(values))
+        model = self.unknowns.model_at(values)
+        before, self.modes = self.modes, self.samples.likeliest_modes(model, self._pushes(values))
         return float(np.mean(before != self.modes))
 
-    def innovations(self, values: Values) -> Innovations:
+    def innovations(self, values: Values, states: int | None = None) -> Innovations:
         lead = next((value for unknown, value in values.items() if unknown.kind == "switch lead"), 0.0)
-        return self.samples.innovations(self.unknowns.model_at(values), self.modes, lead)
+        model = self.unknowns.model_at(values)
+        return self.samples.innovations(model, self.modes, lead, self._pushes(values), states)
 
     def cost(self, values: Values) -> float:
         try:
@@ -116,6 +119,15 @@ class Problem:
         variances = np.mean(np.tensordot(covariance, by_state, 1) * by_state, 1).sum(0)
         return Posterior(values, cost, movable, covariance, np.sqrt(np.abs(variances)))
 
+    def _pushes(self, values: Values) -> Floats | None:
+        terms = [(*unknown.place, value) for unknown, value in values.items() if unknown.kind == "curvature"]
+        if not terms:
+            return None
+        pushes = np.zeros((len(self.modes), len(self.model.states)))
+        for a, i, j, value in terms:
+            pushes[:, a] += value * self._swings[:, i] * self._swings[:, j]
+        return pushes
+
     def _step(
         self,
         values: dict[Unknown, float],
@@ -141,6 +153,23 @@ class Problem:
         rows = self._judged_rows
         apart = moved.z - base.z, moved.log_std - base.log_std, moved.states[rows] - base.states[rows]
         return Innovations(*(each / _DIFFERENCE for each in apart))
+
+
+def _swings(model: StateSpaceModel, signals: Floats, rows: Ints) -> Floats:
+    """[x; u] less the point at which the model was linearised, each in units of its range.
+
+    That point is taken to be the initial state if the machine runs there, and else the recording's middle.
+    """
+    if not len(rows):
+        return np.zeros_like(signals)
+    low, point, high = np.quantile(signals[rows], [0.01, 0.5, 0.99], axis=0)
+    point[len(model.states) :] = signals[rows, len(model.states) :].mean(0)
+    half = np.where(high > low, (high - low) / 2, np.inf)
+    if model.initial and (stated := model.initial.state):
+        own = slice(len(stated))
+        if (np.abs(stated - point[own]) < 2 * half[own]).all():
+            point[own] = stated
+    return np.asarray(np.clip((signals - point) / half, -4, 4))
 
 
 def _linearised(base: Innovations, slopes: list[Innovations]) -> tuple[Floats, Floats]:

@@ -13,6 +13,7 @@ from modewatch_estimators.refining.defects import (
     parts_of,
     try_parts,
     with_better_noises,
+    with_measured_tones,
     without,
 )
 from modewatch_estimators.refining.posterior import Posterior, Problem
@@ -71,7 +72,7 @@ def refine(problem: Problem, progress: Callable[[float], None] = lambda share: N
     unused = at_centre(
         *unknowns.offsets(), *unknowns.own_entries(), *(each for part in biases for each in part)
     )
-    return Refined(fitted.values, problem.fit(unused | fitted.values, steps=0))
+    return Refined(with_measured_tones(problem, fitted.values), problem.fit(unused | fitted.values, steps=0))
 
 
 def _with_parts(problem: Problem, fitted: Posterior, parts: list[Part]) -> Posterior | None:

@@ -4,6 +4,7 @@ import math
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
+from itertools import combinations_with_replacement
 from typing import Any, Literal
 
 import numpy as np
@@ -54,6 +55,7 @@ Kind = Literal[
     "load time",
     "switch time",
     "switch lead",
+    "curvature",
 ]
 
 
@@ -61,7 +63,8 @@ Kind = Literal[
 class Unknown:
     kind: Kind
     place: Any
-    """A parameter's address, a channel's index, or for an entry of [A B state_offset] (mode, row, column)."""
+    """A parameter's address, a channel's index, for an entry of [A B state_offset] (mode, row, column), or
+    for a curvature the state that it pushes on and the two entries of [x; u] whose product it is."""
     centre: float = field(compare=False)
     spread: float = field(compare=False)
     """0 holds it where it is."""
@@ -154,6 +157,13 @@ class Unknowns:
         load = (self.model.disturbances or {}).get(self.model.states[a], usual)
         std = Unknown("load std", a, math.log(load.std or usual.std), _WIDE)
         return at_centre(std, Unknown("load time", a, math.log(load.time), _WIDE / 2))
+
+    def curvatures(self) -> Iterator[Unknown]:
+        """Second-order terms, of the signals that each state's equation has. No key of a model holds them."""
+        for a, row in enumerate(np.asarray(self.rates[..., :-1].any(0))):
+            spread = self.push_std[a] or self._offset_spread[a] / 20
+            for pair in combinations_with_replacement(np.flatnonzero(row).tolist() if spread else (), 2):
+                yield Unknown("curvature", (a, *pair), 0.0, spread)
 
     def switch(self, samples: float, lead: float) -> dict[Unknown, float]:
         time = Unknown("switch time", 0, math.log(samples * self.model.sample_period), _WIDE / 2)

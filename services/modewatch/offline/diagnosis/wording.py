@@ -65,8 +65,11 @@ def _cause(unknowns: Unknowns, posterior: Posterior, finding: Finding) -> Cause:
         told = listed(
             [f"{entry_name(model, u)} by {entry_change(u, posterior.values[u])}" for u in gains[:3]]
         )
-        lead = "wrong gains" if finding.defect == "gain" else "some modes are off, as on a nonlinear machine"
+        lead = "wrong gains" if finding.defect == "gain" else "some modes are off, and others not"
         return Cause(finding.defect, f"{lead}; most clearly {told}", REFINE)
+    if finding.defect == "nonlinear":
+        told = listed([_curvature_words(model, u, posterior.values[u]) for u in clearest[:3]])
+        return Cause("nonlinear", f"the machine is nonlinear; at the edge of its range {told}", REFINE)
     if finding.defect == "noise":
         keys = {kind: getattr(mended.noise, kind, None) for kind in sorted({u.kind for u in clearest})}
         told = "; ".join(_noise_words(model, u, math.exp(posterior.values[u])) for u in clearest)
@@ -119,6 +122,12 @@ def _pitch(frequency: float, model: StateSpaceModel) -> str:
         if abs(abs(mains - rate * round(mains / rate)) - frequency) < 0.003 * mains:
             return f"{words}, as mains hum of {mains} Hz would"
     return words
+
+
+def _curvature_words(model: StateSpaceModel, unknown: Unknown, push: float) -> str:
+    state, first, second = ([*model.states, *model.inputs][i] for i in unknown.place)
+    term = f"the square of {first}" if unknown.place[1] == unknown.place[2] else f"{first} times {second}"
+    return f"{term} pushes on {state} by {number(abs(push), 2)}"
 
 
 def _noise_words(model: StateSpaceModel, unknown: Unknown, factor: float) -> str:

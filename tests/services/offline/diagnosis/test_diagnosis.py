@@ -29,6 +29,7 @@ def keys_of(cause):
         ("colour", "speed", "sensors speed colour time", pytest.approx(0.003, rel=0.3)),
         ("filter", "current", "sensors current filter", pytest.approx(0.004, rel=0.1)),
         ("hum", "current", "sensors current hum frequency", pytest.approx(50, rel=0.01)),
+        ("hum", "current", "sensors current hum amplitude", pytest.approx(0.4, rel=0.05)),
         ("delay", "voltage", "input_delay voltage", pytest.approx(0.004, rel=0.1)),
         ("load", "w", "disturbances w std", pytest.approx(32, rel=0.8)),
         ("switch", "switch", "switch_time", pytest.approx(0.1, rel=0.3)),
@@ -52,6 +53,26 @@ def test_several_defects_are_named_together():
     }
     assert causes.keys() == {"delay", "bias", "hum"}
     assert causes["hum"]["sensors"]["current"]["hum"]["frequency"] == pytest.approx(50, rel=0.01)
+
+
+def test_the_amplitude_of_a_hum_is_right_although_its_frequency_wanders():
+    data = real_fan(samples=4000)
+    phase = 2 * np.pi * np.cumsum(50 + 0.5 * np.sin(np.arange(4000) / 500)) * PERIOD
+    first = causes_of(data._replace(y=data.y + np.outer(np.sin(phase), [0, 2])))[0]
+    assert keys_of(first)["sensors"]["speed"]["hum"]["amplitude"] == pytest.approx(2, rel=0.1)
+
+
+def test_the_key_for_a_steady_hum_still_serves_when_the_mains_has_moved():
+    model = changed(fan(), **keys_of(causes_of(real_fan("hum", samples=4000))[0]))
+    data = real_fan(seed=1, samples=4000)
+    tone = 0.4 * np.sin(2 * np.pi * 49.95 * np.arange(4000) * PERIOD)
+    assert causes_of(data._replace(y=data.y + np.outer(tone, [1, 0])), model) == []
+
+
+def test_a_nonlinear_machine_is_named_with_the_term_that_the_model_lacks():
+    first = causes_of(real_fan("nonlinear", samples=4000))[0]
+    assert (first.defect, first.remedy) == ("nonlinear", REFINE)
+    assert "the square of w pushes on w" in first.finding
 
 
 def test_a_wrong_gain_names_the_parameter_and_the_command():
