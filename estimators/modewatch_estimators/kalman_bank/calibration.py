@@ -16,8 +16,10 @@ from modewatch_estimators.kalman_bank.constants import (
     FARTHEST_AT_FIRST,
     FARTHEST_PARAMETERS,
     FORGET_SAMPLES,
+    HISTORY,
     LARGEST_LEAD,
     LARGEST_Z,
+    LEAST_DOUBT,
     LEAST_VARIANCE,
     LOAD_PAUSE,
     LOAD_SAMPLES,
@@ -335,7 +337,11 @@ def _doubt_calibration(design: Design, memory: Memory, used: Floats) -> None:
             worst = max(worst, abs(used[n + i]))
         memory.reported_shift[a] = shift
         memory.calibration_variance[a] += BIAS_DOUBT**2 * (shift * shift + tolerated)
-        memory.calibration_variance[a] += (worst * design.unseen_error[a] * used[a]) ** 2
+        doubt = max(worst, LEAST_DOUBT) if worst else 0.0
+        size = abs(used[a])
+        for slot in range(HISTORY):  # A state that swings may just be passing zero.
+            size = max(size, abs(memory.past_signals[slot, a]))
+        memory.calibration_variance[a] += (doubt * design.unseen_error[a] * size) ** 2
 
 
 @inner_kernel

@@ -194,8 +194,11 @@ LOAD_SAMPLES = 5000
 """The pause between runs then, and the time over which the pushes return to their prior. Trial."""
 BIAS_DOUBT = 0.7
 """This share of a fitted bias, and of its tolerance, counts as a deviation of the state. Trial."""
-UNSEEN_ERROR = 2.0
+UNSEEN_ERROR = 3.0
 """A state that no sensor reads may be off by so many times the share by which the worst gain is. Trial."""
+LEAST_DOUBT = 2.0
+"""That gain counts as at least so many tolerances off, since errors that cancel in the outputs do not show.
+Judgement."""
 
 # Search
 

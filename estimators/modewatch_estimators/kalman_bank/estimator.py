@@ -1,15 +1,17 @@
 """`bank`: infers the mode, the time of each switch, and the state with a 99% interval."""
 
 import math
+from typing import Any
 
 import numpy as np
 
 from modewatch_estimators.base.arrays import Floats
-from modewatch_estimators.base.augmented import delayed, input_delays
+from modewatch_estimators.base.augmented import augment, delayed, input_delays
 from modewatch_estimators.base.findings import UNDECIDED, UNKNOWN, Finding, Switch
 from modewatch_estimators.base.interface import Block, Calibrated, Calibration, Estimates, Estimator, Observer
 from modewatch_estimators.base.sensor_health import LARGEST_READING, reset_health, sensor_findings
 from modewatch_estimators.base.state import State, StoredState
+from modewatch_estimators.base.system import equations
 from modewatch_estimators.jit.entry import for_fixed_types
 from modewatch_estimators.kalman_bank.arrays import STATUS, Memory, Sizes, allocate_scratch, memory_layout
 from modewatch_estimators.kalman_bank.constants import (
@@ -105,6 +107,14 @@ class Bank(Estimator[Memory]):
         if memory.status["confidence"][0] < SURE:
             memory.parameters[:], memory.parameter_covariance[:] = 0.0, np.eye(len(self._scale))
 
+    def adopt(self, other: Estimator[Any], calibration: State) -> State | None:
+        """It applies while the modes that both models have are the same, as after one was added."""
+        if not isinstance(other, Bank) or self._calibrated_channels() != other._calibrated_channels():
+            return None
+        mine, theirs = self._filters_by_mode(), other._filters_by_mode()
+        shared = mine.keys() & theirs.keys()
+        return calibration if shared and all(mine[name] == theirs[name] for name in shared) else None
+
     def migrate(self, version: int, state: State) -> State:
         fresh = self.start(use_initial=False).state()
         return from_version_1(state, fresh, self._model, self.settings.model_tolerance)
@@ -143,6 +153,15 @@ class Bank(Estimator[Memory]):
             if memory.status["switched"][0]:
                 findings.append(self._take_switch(memory, block.first + row - 1))
         return findings
+
+    def _calibrated_channels(self) -> list[object]:
+        model, parameters = self._model, [(each.quantity, each.channel) for each in self._parameters]
+        return [model.inputs, model.outputs, model.states, self._delays.tolist(), parameters]
+
+    def _filters_by_mode(self) -> dict[str, list[object]]:
+        system = augment(self._model).system
+        parts = equations(system), system.Q, system.R
+        return {name: [part[j].tolist() for part in parts] for j, name in enumerate(self._model.modes)}
 
     def _acting_inputs(self, memory: Memory, block: Block) -> Floats:
         recorded, past = np.where(np.abs(block.u) < LARGEST_READING, block.u, math.nan), memory.past_inputs

@@ -9,8 +9,10 @@ from modewatch.simulation.simulator import Simulator
 from modewatch_estimators.base.findings import UNKNOWN, Switch
 from modewatch_estimators.base.interface import AssumptionError
 from modewatch_estimators.base.registry import ESTIMATOR_NAMES, create_estimator
+from modewatch_schemas.errors import FieldError
 from tests.support.conformance import Case, Conformance
 from tests.support.models import as_data, changed, machine
+from tests.support.random_systems import small_model
 from tests.support.real_plants import KEYS, fan, real_fan
 
 ALL_KEYS = (
@@ -77,6 +79,16 @@ def test_the_keys_mend_what_a_model_without_them_fails_on():
     assert held(estimates, data).min() > 0.95
 
 
+def test_the_states_that_keys_add_have_a_limit():
+    def humming(count):
+        hums = {f"y{i}": {"hum": {"frequency": 5, "amplitude": 1}} for i in range(count)}
+        return small_model({"A": [[-1, 0], [0, -2]], "C": [[1, 1]] * count}, sensors=hums)
+
+    assert len(humming(63).sensors) == 63
+    with pytest.raises(FieldError, match=r"sensors: .* 130 states, above the limit of 128"):
+        humming(64)
+
+
 def test_the_simulator_honours_the_keys():
     model = changed(fan(), **ALL_KEYS)
     data = Simulator(model, 1).take(9000)
@@ -97,6 +109,31 @@ def test_tolerances_let_an_asset_differ_by_far_more_than_the_default():
 def test_intervals_hold_the_state_under_a_bias(keys):
     data = real_fan("bias")
     assert held(observe(changed(fan(), **keys), data)[1], data).min() > 0.95
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_intervals_hold_a_hidden_state_of_a_machine_whose_gains_are_off(seed):
+    data = Simulator(machine("kiln"), seed, Conditions(model_error=0.03)).take(8000)
+    assert held(observe(machine("kiln"), data)[1], data).min() > 0.95
+
+
+def test_a_calibration_passes_to_another_model_only_while_their_shared_modes_are_the_same():
+    def heir(**changes):
+        return create_estimator(changed(fan(), **changes))
+
+    modes, data = as_data(fan())["modes"], Simulator(fan(), 2, Conditions(model_error=0.02)).take(4000)
+    old = heir(modes={name: modes[name] for name in ("normal", "damper_closed")}).start()
+    old.process(*Simulator(fan(), 2, Conditions(model_error=0.02, steady=True)).take(4000)[:2])
+    calibration = old.calibration()
+    assert np.abs(calibration["parameters"]).max() > 0.5
+
+    larger = heir(min_dwell=0.2)
+    new = larger.start(use_initial=False, calibration=larger.adopt(old.estimator, calibration))
+    np.testing.assert_array_equal(new.memory.parameters, calibration["parameters"])
+    assert np.mean(new.process(data.u, data.y)[1].mode == data.modes) > 0.95
+    for changes in KEYS["bias"], KEYS["delay"], KEYS["colour"], TOLERANCES:
+        assert heir(**changes).adopt(old.estimator, calibration) is None
+    assert larger.adopt(create_estimator(fan(), "hybrid"), calibration) is None
 
 
 def test_a_stated_error_of_the_state_widens_its_interval():
