@@ -315,7 +315,10 @@ def adopt(design: Design, memory: Memory, scratch: Scratch, source: int, index: 
         memory.parameters[i] = mean[n + i]
         for j in range(count):
             memory.parameter_covariance[i, j] = P[n + i, n + j]
-    _doubt_calibration(design, memory, used)
+    for a in range(n):
+        memory.reported_shift[a] = 0.0
+    if is_needed:
+        _doubt_calibration(design, memory, mean)
     status.calibrated_at = index
     if status.experience < REACH_SAMPLES:
         reach = FARTHEST_PARAMETERS + count + REACH_MARGIN * _squared_length(mean, n, count)
@@ -330,18 +333,17 @@ def _doubt_calibration(design: Design, memory: Memory, used: Floats) -> None:
     """
     n = len(design.resolution)
     for a in range(len(design.state_error)):
-        shift = tolerated = worst = 0.0
+        shift, tolerated, worst = 0.0, 0.0, LEAST_DOUBT
         for i in range(design.unstated):
             shift += design.bias_shift[a, i] * used[n + i]
-            tolerated += design.bias_shift[a, i] ** 2 if used[n + i] else 0.0
+            tolerated += design.bias_shift[a, i] ** 2
             worst = max(worst, abs(used[n + i]))
         memory.reported_shift[a] = shift
         memory.calibration_variance[a] += BIAS_DOUBT**2 * (shift * shift + tolerated)
-        doubt = max(worst, LEAST_DOUBT) if worst else 0.0
         size = abs(used[a])
         for slot in range(HISTORY):  # A state that swings may just be passing zero.
             size = max(size, abs(memory.past_signals[slot, a]))
-        memory.calibration_variance[a] += (doubt * design.unseen_error[a] * size) ** 2
+        memory.calibration_variance[a] += (worst * design.unseen_error[a] * size) ** 2
 
 
 @inner_kernel

@@ -117,6 +117,14 @@ def test_intervals_hold_a_hidden_state_of_a_machine_whose_gains_are_off(seed):
     assert held(observe(machine("kiln"), data)[1], data).min() > 0.95
 
 
+@pytest.mark.parametrize("name", ["kiln", "compressor", "fan"])
+def test_intervals_are_no_wider_than_needed_on_a_machine_that_is_its_model(name):
+    data = Simulator(machine(name), 0).take(12_000)
+    estimates = observe(machine(name), data)[1]
+    errors, halves = (each[4000:] for each in (estimates.state - data.x, estimates.hi - estimates.state))
+    assert (np.median(halves, 0) < 2 * 2.576 * np.sqrt(np.mean(errors**2, 0))).all()
+
+
 def test_a_calibration_passes_to_another_model_only_while_their_shared_modes_are_the_same():
     def heir(**changes):
         return create_estimator(changed(fan(), **changes))
