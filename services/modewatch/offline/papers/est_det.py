@@ -79,7 +79,7 @@ def rerun() -> list[Figure]:
         Figure(f"Modes named at (s), with T_comp = {_COMPUTING_TIME}", "not given", listed(slow.identified)),
         Figure(
             "Largest error, from naming to the next switch",
-            f"at most {coarse.error_bound:.4f}",
+            f"at most {coarse.error_bound:.4f}, for our gains",
             f"{errors[~unnoticed].max():.4f}",
         ),
         Figure("Largest error, from a switch to its detection", "no bound", f"{errors[unnoticed].max():.4f}"),
