@@ -30,10 +30,6 @@ function drawSeries(canvas, view, series, drawBackground = () => {}) {
   pen.lineJoin = pen.lineCap = "round";
   pen.fillStyle = pen.strokeStyle = color("band");
   for (const piece of band) traceOutline(pen, piece, y);
-  pen.fillStyle = pen.strokeStyle = color(series.bandLow ? "estimate" : "signal");
-  pen.lineWidth = series.weight ?? 1;
-  for (const piece of line) traceOutline(pen, piece, y);
-  pen.lineWidth = 1;
   for (const other of others) {
     pen.fillStyle = pen.strokeStyle = color(other.color);
     // A line through points that are far apart would claim to know what lay between.
@@ -41,6 +37,10 @@ function drawSeries(canvas, view, series, drawBackground = () => {}) {
     const asDots = other.isSparse && points.length < Math.min(line.flat().length / 2, width / 4);
     for (const piece of asDots ? points.map((point) => [point]) : other.pieces) traceOutline(pen, piece, y);
   }
+  // Last, so that what was read is never hidden by what was expected.
+  pen.fillStyle = pen.strokeStyle = color(series.bandLow ? "estimate" : "signal");
+  pen.lineWidth = series.weight ?? 1;
+  for (const piece of line) traceOutline(pen, piece, y);
 }
 
 /** Unbroken pieces of the line, each a list of { x, low, high } with at most one entry for a pixel. */

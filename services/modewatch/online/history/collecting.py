@@ -20,10 +20,11 @@ from modewatch.online.history.evidence import (
 from modewatch.online.history.log import Log, Place
 from modewatch.online.history.searching import backwards, forwards, windows_in
 from modewatch.online.history.store import Store
-from modewatch.online.history.timeline import alarm_stretch, newest_estimate
+from modewatch.online.history.timeline import alarm_stretch, exact_stays, newest_estimate
 from modewatch_schemas.alarm import Alarm
 from modewatch_schemas.errors import InputError
 from modewatch_schemas.estimate import Estimate
+from modewatch_schemas.fields import UNKNOWN_MODE
 from modewatch_schemas.window import Window
 
 SAMPLES_BEFORE, SAMPLES_AFTER = 1000, 500
@@ -32,6 +33,7 @@ SAMPLES_BEFORE, SAMPLES_AFTER = 1000, 500
 _MOST_VALUES = 100_000
 """Of the signals between that switch and the alarm."""
 _MOST_ESTIMATES = 3000
+_STAYS_LOOKED_BACK = 2000
 _GRACE_SECONDS = 30.0
 
 _log = logging.getLogger(__name__)
@@ -45,6 +47,8 @@ class _Job(NamedTuple):
     onset: float
     troubles: list[tuple[float, float | None]]
     """The asset's alarms up to this one, the latest first, as when each was raised and cleared."""
+    alike: list[tuple[float, float]]
+    """Its earlier stays in the mode that it was in before the onset, the latest first."""
     estimate: Estimate | None
     kept: Evidence | None
 
@@ -85,14 +89,24 @@ def _next_job(database: Connection, now: float) -> _Job | None:
         row.published_at,
         row.part,
         row.window_offset,
-        alarm_stretch(database, alarm)[0],
+        onset := alarm_stretch(database, alarm)[0],
         [
             (raised, cleared)
             for raised, cleared in database.execute(troubles.where(alarms.c.severity != "info"))
         ],
+        _stays_alike(database, row.asset, onset),
         newest_estimate(database, row.asset),
         stored_evidence(database, row.alarm_id)[0],
     )
+
+
+def _stays_alike(database: Connection, asset: str, onset: float) -> list[tuple[float, float]]:
+    stays = tables.stays.c
+    query = select(stays.started, stays.ended, stays.mode).where(stays.asset == asset, stays.ended <= onset)
+    earlier = database.execute(query.order_by(stays.ended.desc()).limit(_STAYS_LOOKED_BACK)).all()
+    latest = [stay[:3] for stay in exact_stays(database, asset, onset, onset) if stay.start < onset]
+    mode = next((mode for _, _, mode in (*latest, *earlier) if mode != UNKNOWN_MODE), None)
+    return [(start, end) for start, end, its in (*latest, *earlier) if its == mode]
 
 
 def _collect(job: _Job, log: Log, topics: Topics) -> tuple[Evidence | None, float]:
@@ -116,9 +130,11 @@ def _collect(job: _Job, log: Log, topics: Topics) -> tuple[Evidence | None, floa
     heard = min(raised_at, max(map(last_time, begun)))
     start = max(min(job.onset, heard), heard - period * (_MOST_VALUES // width)) - SAMPLES_BEFORE * period
     end = raised_at + SAMPLES_AFTER * period
-    healthy_end = _healthy_end(job, start, SAMPLES_BEFORE * period)
-    healthy_start = healthy_end - SAMPLES_BEFORE * period
-    before = _take_back(earlier, before, start if job.kept else healthy_start, (healthy_end, start))
+    before, span = _take_back(earlier, before, start), SAMPLES_BEFORE * period
+    latest = _healthy_end(job, start, span)
+    healthy_ends = [] if job.kept else [latest, _end_at_like_work(job, latest, span)]
+    for healthy_end in healthy_ends:
+        before = _take_back(earlier, before, healthy_end - span, (healthy_end, start))
     windows = before[::-1] + after
     signals = Signals.of(windows, start - period / 2, end + period / 2)
     # Kafka may have dropped some of what an earlier look found.
@@ -128,12 +144,13 @@ def _collect(job: _Job, log: Log, topics: Topics) -> tuple[Evidence | None, floa
         or (job.kept and len(signals.times) < len(job.kept.signals.times))
     ):
         return job.kept, 0.0
-    healthy = job.kept.healthy if job.kept else Signals.of(windows, healthy_start, healthy_end)
+    found = (Signals.of(windows, each - span, each) for each in reversed(healthy_ends))
+    healthy = job.kept.healthy if job.kept else next((each for each in found if each and each.times), None)
     estimates = _estimates(job, log, (topics.estimates, job.partition), start, end)
     evidence = Evidence(
         format=EVIDENCE_FORMAT,
         signals=signals,
-        healthy=healthy if healthy and healthy.times else None,
+        healthy=healthy,
         estimates=estimates[:: len(estimates) // _MOST_ESTIMATES + 1],
     )
     return evidence, end - period / 2 - max(map(last_time, windows))
@@ -157,6 +174,18 @@ def _healthy_end(job: _Job, before: float, seconds: float) -> float:
     for raised_at, cleared_at in job.troubles:
         if raised_at - lead < end and (cleared_at is None or cleared_at > end - seconds):
             end = raised_at - lead
+    return end
+
+
+def _end_at_like_work(job: _Job, end: float, seconds: float) -> float:
+    """A machine that stood still all night is no match for one that failed under load."""
+    moved = end
+    for start, stop in job.alike:
+        if start < moved:
+            moved = moved if stop > moved - seconds / 2 else stop
+            if (calm := _healthy_end(job, moved, seconds)) == moved:
+                return moved
+            moved = calm
     return end
 
 

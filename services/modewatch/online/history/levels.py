@@ -7,10 +7,15 @@ import numpy as np
 from sqlalchemy import Connection, func, literal_column, select
 
 from modewatch.online.history.tables import assets, levels
+from modewatch.online.history.timeline import live_models
+from modewatch_schemas.fields import UNKNOWN_MODE
 
 _HOURS_SHOWN_SINGLY = 96
 _ENDS = 0.2
 """The share of the period at each end whose levels give the change."""
+_FEWEST_PEERS, _FEWEST_READINGS = 5, 30
+_FAR = 6.0
+"""Robust standard deviations of the peers' changes."""
 
 
 def choices(database: Connection, asset: str) -> dict[str, list[str]]:
@@ -67,4 +72,44 @@ def _peer(name: str, own: Any, median: Any) -> dict[str, Any]:
         "level": float(own[known][-count:].mean()),
         "from_peers": float(apart[-count:].mean()),
         "change": float(apart[-count:].mean() - apart[:count].mean()) if len(apart) > 1 else None,
+    }
+
+
+def standing_out(database: Connection, start: float, end: float) -> list[dict[str, Any]]:
+    """The assets that have moved far against their peers in any mode and channel, the furthest first."""
+    first, last = database.execute(select(func.min(assets.c.first_time), func.max(assets.c.last_time))).one()
+    if first is None or last is None:
+        return []
+    first, last = int(max(start, first) // 3600), int(min(end, last) // 3600)
+    reach = int(_ENDS * (last - first))
+    early, late = (_means(database, hour, hour + reach) for hour in (first, last - reach))
+    changes: dict[tuple[str, ...], dict[str, float]] = defaultdict(dict)
+    for key in early.keys() & late.keys():
+        changes[key[1:]][key[0]] = late[key] - early[key]
+    found: dict[str, dict[str, Any]] = {}
+    for (_, mode, channel), fleet in changes.items():
+        apart = np.array(list(fleet.values()))
+        apart -= np.median(apart)
+        if len(fleet) >= _FEWEST_PEERS and (spread := float(1.4826 * np.median(np.abs(apart)))) > 0:
+            for asset, change in zip(fleet, apart.tolist(), strict=True):
+                if (spreads := abs(change) / spread) > found.get(asset, {"spreads": _FAR})["spreads"]:
+                    found[asset] = {
+                        "asset": asset,
+                        "mode": mode,
+                        "channel": channel,
+                        "change": change,
+                        "spreads": spreads,
+                    }
+    return sorted(found.values(), key=lambda row: -row["spreads"])[:10]
+
+
+def _means(database: Connection, first: int, last: int) -> dict[tuple[str, ...], float]:
+    """By asset, model, mode and channel, where there are enough readings."""
+    key, count = (levels.c.asset, levels.c.mode, levels.c.channel), func.sum(levels.c.readings)
+    query = select(*key, func.sum(levels.c.total) / count).where(levels.c.hour.between(first, last))
+    query = query.where(levels.c.mode != UNKNOWN_MODE).group_by(*key).having(count >= _FEWEST_READINGS)
+    models = live_models(database)
+    return {
+        (asset, models[asset][0] or "", mode, channel): float(mean)
+        for asset, mode, channel, mean in database.execute(query)
     }

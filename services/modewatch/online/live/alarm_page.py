@@ -2,7 +2,6 @@
 
 from typing import Any
 
-import numpy as np
 from sqlalchemy import Connection
 
 from modewatch.online.history import timeline as stored
@@ -26,10 +25,7 @@ _ABOUT_A_MODE = (
 def alarm_details(database: Connection, alarm: Alarm) -> dict[str, Any]:
     evidence, is_collecting = stored_evidence(database, alarm.alarm_id)
     signals = evidence and drawn_signals(database, alarm.asset, evidence.signals)
-    end = max(alarm.raised_at, signals["times"][-1] if signals else alarm.raised_at)
-    events = stored.newest_events(
-        database, alarm.asset, stored.EARLIEST, np.nextafter(end, np.inf).item(), _EVENTS
-    )
+    events = stored.newest_events(database, alarm.asset, stored.EARLIEST, alarm.raised_at + 1e-6, _EVENTS)
     switch = _switch(alarm, [event for event, _ in events])
     named = [*(alarm.channels or ()), *filter(None, [alarm.channel]), *((switch and switch.evidence) or ())]
     return {
@@ -46,12 +42,8 @@ def alarm_details(database: Connection, alarm: Alarm) -> dict[str, Any]:
 
 def _switch(alarm: Alarm, events: list[Event]) -> ModeChange | None:
     """The one that the alarm is about."""
-    before = (
-        each
-        for each in events
-        if isinstance(each, ModeChange) and each.identified_at <= alarm.raised_at + 1e-6
-    )
-    return next(before, None) if alarm.kind in _ABOUT_A_MODE else None
+    switches = (each for each in events if isinstance(each, ModeChange))
+    return next(switches, None) if alarm.kind in _ABOUT_A_MODE else None
 
 
 def drawn_signals(database: Connection, asset: str, signals: Signals) -> dict[str, Any]:

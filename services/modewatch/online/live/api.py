@@ -101,7 +101,7 @@ class Api:
         query = read_query(request, Query)
         start, end = query.period()
         if self.past is None:
-            return json_answer(self._alarm_views([(alarm, None) for alarm in self._raised(query)], []))
+            return json_answer(self.raised_alarms(query))
 
         def listed(database: Connection) -> list[dict[str, Any]]:
             only: dict[str, Any] = {key: getattr(query, key) for key in ("asset", "rule", "state", "info")}
@@ -157,8 +157,7 @@ class Api:
     async def actions(self, request: web.Request) -> web.Response:
         query = read_query(request, Query)
         start, end = query.period()
-        found = [each for each in self.recent_actions() if start <= each.time < end]
-        found = [each for each in found if query.asset in ("", each.asset)]
+        found = self.actions_in_memory(query)
         if self.past:
             found += await self.ask(
                 lambda db: stored_alarms.newest_actions(db, start, end, query.limit, query.asset)
@@ -210,18 +209,24 @@ class Api:
             raise RefusalError(404, "this server keeps no history; start it with --store")
         return await self.past.ask(question)
 
-    def _raised(self, query: Query) -> list[Alarm]:
+    def raised_alarms(self, query: Query) -> list[dict[str, Any]]:
         """Without a history, only the alarms that are up are known."""
         start, end = query.period()
         with self.board.lock:
             raised = [alarm for asset in self.board.assets.values() for alarm in asset.alarms]
-        return [
-            alarm
+        chosen: list[tuple[Alarm, Alarm | None]] = [
+            (alarm, None)
             for alarm in sorted(raised, key=lambda alarm: -alarm.raised_at)
             if start <= alarm.raised_at < end and query.state != "cleared"
             if query.asset in ("", alarm.asset) and query.rule in ("", alarm.rule)
             if query.info or alarm.severity != "info"
-        ][: query.limit]
+        ]
+        return self._alarm_views(chosen[: query.limit], [])
+
+    def actions_in_memory(self, query: Query) -> list[Action]:
+        start, end = query.period()
+        found = (each for each in self.recent_actions() if start <= each.time < end)
+        return _latest_first(each for each in found if query.asset in ("", each.asset))[: query.limit]
 
     def known_asset(self, name: str) -> str:
         if not name:

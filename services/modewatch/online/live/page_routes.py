@@ -9,6 +9,7 @@ from sqlalchemy import Connection
 from modewatch.online.history import excerpts
 from modewatch.online.history.disagreements import disagreement_kinds
 from modewatch.online.history.labels import label_actions, label_timeline, labels_in_force
+from modewatch.online.history.levels import standing_out
 from modewatch.online.live.access import COOKIE
 from modewatch.online.live.alarm_page import alarm_details, drawn_signals
 from modewatch.online.live.api import USER, Api
@@ -35,6 +36,8 @@ class PageRoutes:
             web.get("/page/alarm", self.alarm_page),
             web.get("/page/unknowns", self.unknowns),
             web.get("/page/disagreements", self.disagreements),
+            web.get("/page/standing-out", self.standing_out),
+            web.get("/page/recent", self.recent),
         ]
 
     async def status(self, request: web.Request) -> web.Response:
@@ -103,6 +106,17 @@ class PageRoutes:
             )
         )
 
+    async def standing_out(self, request: web.Request) -> web.Response:
+        period = read_query(request, Query).period()
+        return json_answer(await self._api.ask(lambda database: standing_out(database, *period)))
+
+    async def recent(self, request: web.Request) -> web.Response:
+        """What memory has, for while the history is down."""
+        query = read_query(request, Query)
+        return json_answer(
+            {"alarms": self._api.raised_alarms(query), "actions": self._api.actions_in_memory(query)}
+        )
+
     def _alarm_details(self, alarm: Alarm, database: Connection) -> dict[str, Any]:
         details = alarm_details(database, alarm)
         times = [*details["stretch"], *(details["signals"]["times"] if details["signals"] else ())]
@@ -129,6 +143,8 @@ class PageRoutes:
 
 def _example(database: Connection, asset: str, start: float, end: float) -> dict[str, Any]:
     """The stretch with twice its length on each side, as far as that is kept."""
-    period = start - 2 * (end - start), end + 2 * (end - start)
+    room = 2 * (end - start)
+    met = [each for each in excerpts.coverage(database, asset) if each[0] < end and each[1] > start]
+    period = max(start - room, met[0][0]), min(end + room, met[-1][1])
     signals = excerpts.joined(excerpts.kept_signals(database, asset, *period), *period)
     return {"signals": signals and drawn_signals(database, asset, signals)}

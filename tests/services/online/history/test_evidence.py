@@ -4,6 +4,7 @@ from functools import cache
 import numpy as np
 import polars as pl
 import pytest
+from msgspec.structs import replace
 
 import modewatch
 from modewatch.online.history.evidence import stored_evidence
@@ -11,7 +12,7 @@ from modewatch.simulation.conditions import Conditions
 from modewatch_schemas.alarm import Alarm
 from modewatch_schemas.window import Window, encode_window
 from tests.support.history import TOPICS, call, compressor
-from tests.support.messages import alarm
+from tests.support.messages import alarm, estimate, mode_change
 
 T = 1_800_000_000.0 - 1000
 
@@ -114,3 +115,20 @@ def test_signals_that_came_from_telegraf_are_kept_too(site):
     site.collect()
     signals = kept(site, "c hot")[0].signals
     assert np.array_equal(np.frombuffer(signals.channels["drive"]), run().channels["drive"][200:1701])
+
+
+def test_the_healthy_machine_is_shown_at_the_same_work_and_the_switch_however_busy_it_was_after(site):
+    """It ran yesterday, stood for the night, and failed soon after it started again."""
+    start = T - 9000
+    script = [(0, "loaded"), (2000, "off"), (6000, "loaded"), (6100, "unknown")]
+    script += [(6200 + 5 * k, ["idle", "loaded"][k % 2]) for k in range(50)]
+    for first in range(0, 7000, 100):
+        window = Window("c", start + first, 1.0, {"p": np.arange(first, first + 100.0)})
+        site.log.append(TOPICS.windows, "c", encode_window(window), start + first + 100)
+    site.hear(*(mode_change("c", start + at, mode) for at, mode in script), estimate("c", start + 6999))
+    site.hear(replace(alarm("c", start + 6160), kind="in_mode"), at=start + 6200)
+    site.collect()
+    assert np.frombuffer(kept(site, "c hot")[0].healthy.channels["p"])[[0, -1]].tolist() == [1000, 2000]
+    with site.serving() as address:
+        page = call(f"{address}/page/alarm?alarm=c%20hot")[1]
+    assert (page["switch"]["mode"], page["lines"][0]["time"]) == ("unknown", start + 6100)

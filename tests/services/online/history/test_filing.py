@@ -181,6 +181,32 @@ def test_the_machine_that_wears_stands_out_from_the_weather_and_from_one_that_on
     assert (found["step"], found["median"][-1]) == (DAY, pytest.approx(9.2))
 
 
+def test_wear_is_found_without_being_told_the_mode_or_the_channel(site):
+    chance = random.Random(0)
+    for name, wear in [*((f"sound {k}", 0) for k in range(9)), ("worn", 1)]:
+        offset = chance.gauss(0, 5)
+        site.hear(
+            *(
+                estimate(
+                    name,
+                    T + DAY * day + 60 * k,
+                    mode,
+                    readings={
+                        "heat": offset + day + chance.gauss(0, 1) + wear * day * (mode == "run"),
+                        "weather": day + chance.gauss(0, 1),
+                    },
+                )
+                for day in (0, 5)
+                for k, mode in enumerate(["run", "idle"] * 30)
+            )
+        )
+    with site.store.reading() as database:
+        (found,) = levels.standing_out(database, T - DAY, site.now)
+        assert levels.standing_out(database, T - DAY, T + DAY) == []
+    assert (found["asset"], found["mode"], found["channel"]) == ("worn", "run", "heat")
+    assert found["change"] == pytest.approx(5, abs=0.7)
+
+
 def test_retention_forgets_the_old_and_keeps_what_is_in_force(site):
     site.hear(
         *a_day(),

@@ -95,6 +95,7 @@ def test_a_database_that_is_down_delays_only_the_history(connection):
                 )
                 assert call(f"{address}/page/asset?asset=x")[1]["alarms"]
                 assert call(f"{address}/api/v1/usage")[0] == 503
+                assert len(call(f"{address}/page/recent")[1]["alarms"]) == turn + 1
                 server.start()
                 wait_until(lambda turn=turn: count(url, tables.events) == 20 * turn + 20, "the history")
                 wait_until(lambda: not call(f"{address}/page/status")[1]["notes"], "no banner")

@@ -143,8 +143,8 @@ function actionTable(actions, { withAsset }) {
 const actionsReport = {
   period: "month",
   filters: () => filterChip("asset"),
-  ask: (period) => ask("api/v1/actions", { ...openEnded(period), asset: address.asset, limit: 500 }),
-  build: (actions) => card(
+  ask: (period) => askOrRecall("api/v1/actions", { ...openEnded(period), asset: address.asset, limit: 500 }, "actions"),
+  build: ({ rows: actions }) => card(
     "What was done, by whom, and when",
     actions.length ? actionTable(actions, { withAsset: true }) : emptyNote("Nothing was done in this period."),
     actions.length === 500 ? emptyNote("These are the latest 500. Choose a shorter period for earlier ones.") : "",

@@ -45,6 +45,14 @@ function alarmPills(alarm) {
   ].filter(Boolean);
 }
 
+/** A long summary says what happened, and after a colon why. */
+function headline({ summary, asset }) {
+  const colon = summary.indexOf(": ", asset.length + 1);
+  return colon < 0 ? summary : summary.slice(0, colon);
+}
+
+const detail = (alarm) => alarm.summary.slice(headline(alarm).length + 2);
+
 function alarmLength({ raised_at: from, cleared_at: to }) {
   return to === null ? "still up" : showDuration(to - from);
 }
@@ -60,7 +68,8 @@ function alarmSummary(alarm) {
   const naming = setting.can_act && alarm.names ? element("button", { onclick: name }, "Name its stretch") : "";
   const isOwed = naming && alarm.verdict === false && !alarm.names.length;
   return [
-    element("div", { className: "heading" }, element("h2", {}, alarm.summary), element("span", {}, ...alarmPills(alarm))),
+    element("div", { className: "heading" }, element("h2", {}, headline(alarm)), element("span", {}, ...alarmPills(alarm))),
+    detail(alarm) && element("p", {}, detail(alarm)),
     alarm.advice && element("p", { className: `banner advice ${alarm.severity}` }, element("b", {}, "Advice: "), alarm.advice),
     element("dl", { className: "facts" }, ...facts([
       ["Asset", link(around, alarm.asset)],
@@ -73,10 +82,10 @@ function alarmSummary(alarm) {
       ...Object.entries(alarm.labels),
     ])),
     element("dl", { className: "facts" }, ...facts([
-      change && ["The switch", `${change.previous ?? "start"} → ${change.mode} at ${showTime(change.switched_at, 0.1)}`],
+      change && ["The switch", `${change.previous ?? "start"} → ${change.mode} at ${showTime(change.switched_at, change.switched_at % 1 ? 0.1 : 1)}`],
       ["Shown by", alarm.telling?.join(", ")],
-      ["Against the model", misfits?.join("; ")],
-      ["Likely cause", change?.diagnosis],
+      ["Against the model", !detail(alarm) && misfits?.join("; ")],
+      ["Likely cause", !alarm.summary.includes(change?.diagnosis) && change?.diagnosis],
       ["At its end", alarm.cleared_summary],
     ])),
     element("ul", { className: "notices" }, ...holdItems(alarm.asset, shelves, alarm.out_of_service), isOwed ? element(

@@ -15,18 +15,16 @@ const alarmsReport = {
 
   async ask(period) {
     const { asset, rule, state } = address;
-    const whole = setting.has_store && !asset && !rule;
-    const [alarms, health] = await Promise.all([
-      askPatiently("api/v1/alarms", { ...(state !== "raised" && openEnded(period)), asset, rule, state, limit: ALARMS_SHOWN }),
-      whole ? askPatiently("api/v1/alarm-health", { ...period, from: period.from ?? -1e11 }) : null,
-    ]);
-    return { alarms, health };
+    const query = { ...(state !== "raised" && openEnded(period)), asset, rule, state, limit: ALARMS_SHOWN };
+    const { rows: alarms, isWhole } = await askOrRecall("api/v1/alarms", query, "alarms");
+    const health = isWhole && !asset && !rule ? await askPatiently("api/v1/alarm-health", { ...period, from: period.from ?? -1e11 }) : null;
+    return { alarms, health, isWhole };
   },
 
-  build: ({ alarms, health }) => [
+  build: ({ alarms, health, isWhole }) => [
     health && healthCards(health),
     card(
-      setting.has_store ? "Warnings and critical alarms" : "Warnings and critical alarms that are up",
+      isWhole ? "Warnings and critical alarms" : "Warnings and critical alarms that are up",
       alarms.length ? alarmTable(alarms) : emptyNote("There are none in this period."),
       alarms.length === ALARMS_SHOWN ? emptyNote(`These are the latest ${ALARMS_SHOWN}. Choose a shorter period for earlier ones.`) : "",
     ),
@@ -37,7 +35,7 @@ function alarmTable(alarms) {
   return table([
     ["Raised", (alarm) => showTime(alarm.raised_at), "time"],
     ["Severity", (alarm) => pill(alarm.severity)],
-    ["Alarm", (alarm) => link({ alarm: alarm.alarm_id }, alarm.summary), "wide"],
+    ["Alarm", (alarm) => [link({ alarm: alarm.alarm_id }, headline(alarm)), detail(alarm) && element("small", { className: "muted" }, detail(alarm))], "wide"],
     ["Lasted", (alarm) => (alarm.cleared_at === null ? element("b", {}, "still up") : alarmLength(alarm)), "time"],
     ["Done", (alarm) => [
       alarm.acknowledged_by && `✓ ${alarm.acknowledged_by}`,
@@ -63,7 +61,7 @@ function healthCards(health) {
       figureTile(showCount(health.alarms), "alarms", `${showCount(health.suppressed)} of them shelved or out of service`),
       figureTile(showNumber(rate, 3), "an hour", `One operator can take about ${MANAGEABLE_PER_HOUR}`, rate > MANAGEABLE_PER_HOUR),
       figureTile(showCount(health.floods), health.floods === 1 ? "flood" : "floods", "Over 10 alarms in 10 minutes", health.floods > 0),
-      figureTile(showShare(health.false_share), "marked false", `${showCount(health.false)} of the ${showCount(health.judged)} that were marked`),
+      figureTile(showShare(health.false_share), "marked false", health.judged ? `${showCount(health.false)} of the ${showCount(health.judged)} that were marked` : "None is marked true or false yet"),
     ),
     element(
       "div", { className: "columns" },

@@ -103,7 +103,6 @@ function assetActions(asset) {
   const views = setting.has_store ? ["Alarms", "Usage", "Levels", "Labels", "Models", "Actions"] : ["Actions"];
   return [
     views.map((text) => link({ view: text.toLowerCase(), asset }, text)),
-    element("span", { className: "spacer" }),
-    ["out_of_service", "reset_calibration", "retire"].map((name) => actionButton(name, asset, { asset })),
+    element("span", { className: "tools" }, ...["out_of_service", "reset_calibration", "retire"].map((name) => actionButton(name, asset, { asset }))),
   ];
 }

@@ -76,12 +76,15 @@ function groupSection(group, palette, names) {
   );
 }
 
-function exampleFigure({ asset, start, end, signals }, { differences }, palette) {
+function exampleFigure({ asset, start, end, signals }, { differences, near }, palette) {
   const title = element("p", {}, link(aroundStretch(asset, [start, end]), asset), " ", muted(showStretch([start, end])));
   if (!signals) return title;
   const { times, period, timeline, channels } = signals;
   const charts = Object.assign(new Charts(element("div", { className: "charts" })), { stretch: [start, end] });
-  const panels = differences.map(({ channel }) => ({ name: channel, series: { times, low: [], ...channels.find(({ name }) => name === channel) } }));
+  const panels = differences.map(({ channel, usual }) => {
+    const others = [{ name: `usual in ${near}`, times, low: times.map(() => usual), color: "expected" }];
+    return { name: channel, series: { times, low: [], ...channels.find(({ name }) => name === channel), others } };
+  });
   exampleCharts.push([charts, { view: timeView(times[0], times.at(-1) + period), timeline, palette, panels, rest: (start + end) / 2 }]);
   return element("div", {}, title, charts.node);
 }

@@ -4,6 +4,9 @@
 const PEERS_SHOWN = 100;
 const levelCharts = new Charts(element("div", { className: "charts tall" }));
 
+/** It takes a look at every mode and channel, so it is asked for seldom. */
+let lastOutliers = { key: null };
+
 const levelsReport = {
   period: "weeks",
 
@@ -17,9 +20,15 @@ const levelsReport = {
   async ask(period) {
     const fleet = (await ask("api/v1/assets")).map(({ asset }) => asset);
     if (!fleet.length) throw new Refusal(404, "no asset has been heard from yet");
-    const { asset = fleet[0], mode, channel } = address;
+    const key = JSON.stringify([address.period, address.from, address.to]);
+    if (key !== lastOutliers.key || Date.now() - lastOutliers.at > 40 * REPORT_MS) {
+      lastOutliers = { key, rows: await askPatiently("page/standing-out", period), at: Date.now() };
+    }
+    const outliers = lastOutliers.rows;
+    const oddest = outliers.find((each) => each.asset === (address.asset ?? each.asset));
+    const { asset = fleet[0], mode, channel } = { ...oddest, ...address };
     const data = await askPatiently("api/v1/levels", { ...period, from: period.from ?? -1e11, asset, mode, channel });
-    return { ...data, choices: { asset: fleet, mode: data.modes, channel: data.channels } };
+    return { ...data, outliers, choices: { asset: fleet, mode: data.modes, channel: data.channels } };
   },
 
   build(data) {
@@ -28,6 +37,16 @@ const levelsReport = {
     const choose = ({ asset }) => link({ ...address, asset, mode: data.mode, channel: data.channel }, asset === data.asset ? element("b", {}, asset) : asset);
     const about = `The mean of each ${data.step > 3600 ? "day" : "hour"}. The band holds the middle 80% of the ${showCount(data.peers.length)} machines with this model, and orange is their median.`;
     return [
+      data.outliers.length && card(
+        "These stand out",
+        remark("Of all modes and channels, each machine's furthest move against its peers in this period."),
+        table([
+          ["Asset", ({ asset, mode, channel }) => link({ ...address, asset, mode, channel }, asset)],
+          ["Level", ({ mode, channel }) => `${channel} in ${mode}`],
+          ["Moved by", ({ change }) => signed(change), "number"],
+          ["Times the spread", ({ spreads }) => showNumber(spreads, 2), "number"],
+        ], data.outliers, "outliers"),
+      ),
       card(`${data.channel} in mode ${data.mode}`, element("p", { className: "muted" }, about), levelCharts.node),
       card(
         "Its peers",

@@ -28,7 +28,7 @@ function liveTable(assets) {
   const since = (own) => {
     const times = own.map((each) => each.since).filter((time) => time !== null).sort((a, b) => a - b);
     if (!times.length) return muted("before this server started");
-    return showTime(times[0]) + (times.at(-1) - times[0] >= 60 ? `, and on all of them since ${showTime(times.at(-1))}` : "");
+    return times.at(-1) - times[0] < 60 ? showTime(times[0]) : `${showTime(times[0])} on the first, ${showTime(times.at(-1))} on the last`;
   };
   const names = (own) => [...own.slice(0, 6).flatMap(({ asset }, i) => [i ? ", " : "", assetLink(asset)]), own.length > 6 && ` and ${showCount(own.length - 6)} more`];
   return table([

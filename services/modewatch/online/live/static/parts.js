@@ -115,9 +115,10 @@ function choice(label, options, value, onchange) {
 }
 
 function lineItems(lines) {
+  const step = lines.some(({ time }) => time % 1) ? 0.1 : 1;
   return lines.map(({ time, kind, text, alarm_id: alarm }) => element(
     "li", {},
-    muted(showTime(time, 0.1)),
+    muted(showTime(time, step)),
     element("span", { className: `kind ${kind === "cleared" ? "good" : kind}` }, kind),
     alarm && kind !== "info" && setting.has_store ? link({ alarm }, text) : element("span", {}, text),
   ));

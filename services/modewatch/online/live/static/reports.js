@@ -75,6 +75,16 @@ function showPeriodPicker(name, period) {
 const openEnded = (period) => (period.to > setting.now ? { from: period.from } : period);
 const askPatiently = (route, query) => ask(route, query, { patience: 12 * PATIENCE_MS });
 
+/** While the history is down, the alarms that are up and the latest actions are still known. */
+async function askOrRecall(route, query, key) {
+  try {
+    return { rows: await askPatiently(route, query), isWhole: setting.has_store };
+  } catch (error) {
+    if (error.status !== 503) throw error;
+    return { rows: (await ask("page/recent", query))[key], isWhole: false };
+  }
+}
+
 /** A filter that a link has set, as a button that takes it off. */
 function filterChip(key) {
   return address[key] && element("button", { ariaLabel: `Show every ${key}`, onclick: () => change({ [key]: "" }) }, `${address[key]} ✕`);

@@ -58,7 +58,7 @@ function usageTable({ modes, assets }, palette) {
     element("span", {}, element("span", { className: `swatch ${usageColor(mode, palette)}` }), mode.replace(/^\((undecided|not watched)\)$/, "$1")),
     ({ usage }) => {
       const { seconds = 0, entries = 0 } = usage.get(mode) ?? {};
-      return [seconds || entries ? amount(seconds) : muted("–"), entries > 0 && element("small", { className: "muted" }, `${showCount(entries)} ${entries === 1 ? "entry" : "entries"}`)];
+      return [seconds || entries ? amount(seconds) : element("span", { className: "muted nothing" }, "–"), entries > 0 && element("small", { className: "muted" }, `${showCount(entries)} ${entries === 1 ? "entry" : "entries"}`)];
     },
     "number",
   ];
