@@ -78,6 +78,10 @@ def _measure(name: str, url: str, events: int) -> Iterator[Row]:
                 lambda db: levels.peer_levels(db, _SHOWN, "run", "p", start, _END),
                 None,
             ),
+            "a month's search for what stands out, in one channel": (
+                lambda db: levels.standing_out(db, start, _END),
+                None,
+            ),
         }
         for what, (question, most) in questions.items():
             yield Row(

@@ -17,6 +17,7 @@ from modewatch.online.history.tables import actions, evidence, wanted
 from modewatch.online.history.timeline import EARLIEST, LATEST, alarm_stretch, live_models
 from modewatch_estimators.base.arrays import Floats, Ints
 from modewatch_schemas.action import Action, Judge, Label, Unlabel, decode_action
+from modewatch_schemas.alarm import Alarm
 from modewatch_schemas.errors import InputError, quote
 
 
@@ -56,7 +57,17 @@ def examples(
         (action for action in taken if isinstance(action, Judge)), key=lambda action: action.time
     )
     verdicts = {action.alarm_id: action for action in in_order}
-    return Examples(labels_in_force(taken), [action for action in verdicts.values() if not action.verdict])
+    false = (
+        (action, find_alarm(database, action.alarm_id)) for action in verdicts.values() if not action.verdict
+    )
+    return Examples(
+        labels_in_force(taken), [action for action, alarm in false if alarm and can_teach(alarm[0])]
+    )
+
+
+def can_teach(alarm: Alarm) -> bool:
+    """One on the lack of data says nothing of the model."""
+    return alarm.kind not in ("silent", "blind")
 
 
 def label_rows(database: Connection, found: Examples) -> list[dict[str, Any]]:

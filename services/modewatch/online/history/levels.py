@@ -83,33 +83,47 @@ def standing_out(database: Connection, start: float, end: float) -> list[dict[st
     first, last = int(max(start, first) // 3600), int(min(end, last) // 3600)
     reach = int(_ENDS * (last - first))
     early, late = (_means(database, hour, hour + reach) for hour in (first, last - reach))
-    changes: dict[tuple[str, ...], dict[str, float]] = defaultdict(dict)
-    for key in early.keys() & late.keys():
-        changes[key[1:]][key[0]] = late[key] - early[key]
+    moves: dict[tuple[str, ...], dict[str, tuple[float, float]]] = defaultdict(dict)
+    # One that was there for a part of either end only has had other weather.
+    spans = (
+        assets.c.first_time < 3600 * (first + 1 + reach / 10),
+        assets.c.last_time >= 3600 * (last - reach / 10),
+    )
+    whole = set(database.scalars(select(assets.c.asset).where(*spans)))
+    for key in (key for key in early.keys() & late.keys() if key[0] in whole):
+        moves[key[1:]][key[0]] = late[key][0] - early[key][0], late[key][1] + early[key][1]
     found: dict[str, dict[str, Any]] = {}
-    for (_, mode, channel), fleet in changes.items():
-        apart = np.array(list(fleet.values()))
-        apart -= np.median(apart)
-        if len(fleet) >= _FEWEST_PEERS and (spread := float(1.4826 * np.median(np.abs(apart)))) > 0:
-            for asset, change in zip(fleet, apart.tolist(), strict=True):
-                if (spreads := abs(change) / spread) > found.get(asset, {"spreads": _FAR})["spreads"]:
-                    found[asset] = {
-                        "asset": asset,
-                        "mode": mode,
-                        "channel": channel,
-                        "change": change,
-                        "spreads": spreads,
-                    }
+    for (_, mode, channel), fleet in moves.items():
+        changes, variances = np.array(list(fleet.values())).T
+        changes -= np.median(changes)
+        if len(fleet) < _FEWEST_PEERS or not (spread := 1.4826 * np.median(np.abs(changes))):
+            continue
+        # An asset whose own hours differ more than its peers' may have moved by chance.
+        doubts = np.sqrt(spread**2 + np.maximum(variances - np.median(variances), 0))
+        for asset, change, spreads in zip(
+            fleet, changes.tolist(), (np.abs(changes) / doubts).tolist(), strict=True
+        ):
+            if spreads > found.get(asset, {"spreads": _FAR})["spreads"]:
+                found[asset] = {
+                    "asset": asset,
+                    "mode": mode,
+                    "channel": channel,
+                    "change": change,
+                    "spreads": spreads,
+                }
     return sorted(found.values(), key=lambda row: -row["spreads"])[:10]
 
 
-def _means(database: Connection, first: int, last: int) -> dict[tuple[str, ...], float]:
-    """By asset, model, mode and channel, where there are enough readings."""
-    key, count = (levels.c.asset, levels.c.mode, levels.c.channel), func.sum(levels.c.readings)
-    query = select(*key, func.sum(levels.c.total) / count).where(levels.c.hour.between(first, last))
-    query = query.where(levels.c.mode != UNKNOWN_MODE).group_by(*key).having(count >= _FEWEST_READINGS)
-    models = live_models(database)
+def _means(database: Connection, first: int, last: int) -> dict[tuple[str, ...], tuple[float, float]]:
+    """By asset, model, mode and channel: the mean, and its variance as the hours' differences tell it."""
+    each, models = levels.c, live_models(database)
+    key, count = (each.asset, each.mode, each.channel), func.sum(each.readings)
+    squares = func.sum(each.total * each.total / each.readings)
+    query = select(*key, func.sum(each.total) / count, squares / count, func.count())
+    query = query.where(each.hour.between(first, last), each.mode != UNKNOWN_MODE)
     return {
-        (asset, models[asset][0] or "", mode, channel): float(mean)
-        for asset, mode, channel, mean in database.execute(query)
+        (asset, models[asset][0] or "", mode, channel): (mean, max(square - mean**2, 0) / hours)
+        for asset, mode, channel, mean, square, hours in database.execute(
+            query.group_by(*key).having(count >= _FEWEST_READINGS)
+        )
     }

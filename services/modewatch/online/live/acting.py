@@ -15,7 +15,6 @@ from modewatch_schemas.fields import UNKNOWN_MODE, Name
 
 LONGEST = {"shelve": 7 * 86_400, "out_of_service": 366 * 86_400}
 
-_AHEAD_SECONDS = 60.0
 _KEYS = {
     "acknowledge": {"alarm_id"},
     "judge": {"alarm_id", "verdict"},
@@ -87,8 +86,8 @@ def check_label(label: Label, newest_sample: float) -> None:
     for start, end in label.stretches:
         if start >= end:
             raise InputError("a stretch must end after it starts")
-        if start > newest_sample or end > max(newest_sample, label.time) + _AHEAD_SECONDS:
-            raise InputError(f"a stretch lies after the newest data of {quote(label.asset)}")
+        if start > max(newest_sample, label.time):
+            raise InputError("a stretch lies in the future; check its date and its zone")
 
 
 def _end(request: ActionRequest, start: float, now: float) -> float:

@@ -6,6 +6,7 @@ from sqlalchemy import Connection
 
 from modewatch.online.history import timeline as stored
 from modewatch.online.history.evidence import Evidence, Signals, stored_evidence
+from modewatch.online.history.labels import can_teach
 from modewatch.online.live.lines import entry, latest_first
 from modewatch.online.live.stays import timeline
 from modewatch_schemas.alarm import Alarm
@@ -35,7 +36,7 @@ def alarm_details(database: Connection, alarm: Alarm) -> dict[str, Any]:
         "expected": evidence and _expected(evidence),
         "telling": list(dict.fromkeys(named)),
         "switch": switch,
-        "stretch": stored.alarm_stretch(database, alarm),
+        "stretch": stored.alarm_stretch(database, alarm) if can_teach(alarm) else None,
         "lines": latest_first(entry(*each) for each in events),
     }
 

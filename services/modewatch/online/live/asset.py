@@ -77,13 +77,16 @@ class Asset:
     def take_estimate(self, estimate: Estimate, heard_at: float) -> None:
         self.freshness.beat(heard_at, estimate.time, estimate.every)
         self.trace.add(estimate)
+        if estimate.mode is not None:
+            self.stays.see(estimate.time, estimate.mode)
+        # After a start from the history, older ones are read again for the charts alone.
+        if heard_at < self._estimated_at and estimate.time < self.time:
+            return
         self.time, self.interval, self.has_estimates = estimate.time, estimate.interval, True
         if self.model not in (None, estimate.model):
             self.model_since = estimate.time
         self.model, self.calibration = estimate.model, estimate.calibration
         self._estimated, self._estimated_at = (estimate.time, estimate.mode), heard_at
-        if estimate.mode is not None:
-            self.stays.see(estimate.time, estimate.mode)
 
     def take_event(self, event: Event, heard_at: float) -> None:
         self.lines.append(line := entry(event, heard_at))

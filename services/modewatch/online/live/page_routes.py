@@ -119,7 +119,11 @@ class PageRoutes:
 
     def _alarm_details(self, alarm: Alarm, database: Connection) -> dict[str, Any]:
         details = alarm_details(database, alarm)
-        times = [*details["stretch"], *(details["signals"]["times"] if details["signals"] else ())]
+        times = [
+            alarm.raised_at,
+            *(details["stretch"] or ()),
+            *(details["signals"]["times"] if details["signals"] else ()),
+        ]
         return details | self._labels(database, alarm.asset, min(times), max(times))
 
     def _labels(self, database: Connection, asset: str, start: float, end: float) -> dict[str, Any]:

@@ -183,7 +183,7 @@ def test_the_machine_that_wears_stands_out_from_the_weather_and_from_one_that_on
 
 def test_wear_is_found_without_being_told_the_mode_or_the_channel(site):
     chance = random.Random(0)
-    for name, wear in [*((f"sound {k}", 0) for k in range(9)), ("worn", 1)]:
+    for name, wear in [*((f"sound {k}", 0) for k in range(9)), ("worn", 1), ("gone early", 1)]:
         offset = chance.gauss(0, 5)
         site.hear(
             *(
@@ -196,7 +196,7 @@ def test_wear_is_found_without_being_told_the_mode_or_the_channel(site):
                         "weather": day + chance.gauss(0, 1),
                     },
                 )
-                for day in (0, 5)
+                for day in (0, 4.2 if name == "gone early" else 5)
                 for k, mode in enumerate(["run", "idle"] * 30)
             )
         )
@@ -256,6 +256,15 @@ def test_a_page_that_starts_again_knows_what_kafka_has_forgotten(site):
         ["p is dead"],
     )
     assert [shelf["rule"] for shelf in shown["shelves"]] == ["hot"]
+
+
+def test_a_live_asset_stays_live_while_a_page_that_starts_again_reads_older_estimates(site):
+    site.hear(estimate("a", site.now, "idle", model="new"))
+    board = Board("again", clock=lambda: site.now)
+    recall(site.store, board)
+    board.take(estimate("a", site.now - 900, "run", model="old"), site.now - 900)
+    shown = asset_view(board, Question(asset="a"))
+    assert (shown["statuses"], shown["mode"], shown["model"]) == (["live"], "idle", "new")
 
 
 @pytest.mark.parametrize("action_first", [False, True])

@@ -5,6 +5,7 @@ import io
 import numpy as np
 import polars as pl
 import pytest
+from msgspec.structs import replace
 from sqlalchemy import func, select
 
 from modewatch.offline.fitting.training_set import read_training_set
@@ -150,9 +151,10 @@ def test_signals_that_kafka_has_lost_come_from_an_alarm_or_are_said_to_be_missin
 def test_a_false_alarm_is_exported_and_has_a_mode_only_once_it_is_given_one(site, api):
     a_machine(site, "a", T)
     site.hear(raised := alarm("a", T + 700), cleared(raised, T + 720), alarm("a", T + 1400, rule="real"))
+    site.hear(replace(alarm("a", T + 1500, rule="late"), kind="silent"))
     site.collect()
     assert "nothing to export" in call(f"{api}/labels/recording.csv")[1]["error"]
-    for alarm_id, verdict in (("a hot", False), ("a real", False), ("a real", True)):
+    for alarm_id, verdict in (("a hot", False), ("a real", False), ("a real", True), ("a late", False)):
         act(site, api, type="judge", alarm_id=alarm_id, verdict=verdict)
     assert [(row["alarm_id"], row["mode"], row["kept"]) for row in call(f"{api}/labels")[1]] == [
         ("a hot", None, 1)
@@ -184,7 +186,7 @@ def test_a_name_or_a_stretch_that_makes_no_sense_is_refused(site, api):
         ({"stretches": None}, "stretches"),
         ({"stretches": [[T + 5, T]]}, "end after it starts"),
         ({"stretches": [[T, "noon"]]}, "such as"),
-        ({"stretches": [[T + 2000, T + 2001]]}, "after the newest data"),
+        ({"stretches": [[T + 9000, T + 9001]]}, "in the future"),
         ({"stretches": [[T, T + 1]] * 1001}, "1000"),
     ]:
         status, answer, _ = call(

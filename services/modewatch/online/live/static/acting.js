@@ -108,7 +108,8 @@ async function submit(requests, granted) {
     return true;
   } catch (error) {
     const unanswered = "The server did not answer. Look under Actions to see whether this was recorded.";
-    setText(byId("dialog-error"), error instanceof Refusal ? error.message : unanswered);
+    const part = granted.size ? ` ${granted.size} of its ${requests.length} parts are on record. Try again for the rest.` : "";
+    setText(byId("dialog-error"), (error instanceof Refusal ? error.message : unanswered) + part);
     return false;
   } finally {
     byId("dialog-confirm").disabled = false;

@@ -43,7 +43,7 @@ class StretchBar {
   }
 }
 
-function showStretch([start, end], step = (end - start) / 50) {
+function showStretch([start, end], step = (end - start) / 50 || 1) {
   const [from, to] = [showTime(start, step), showTime(end, step)];
   const day = /^\d{4}-\d\d-\d\d /.exec(from)?.[0] ?? "";
   return `${from} to ${to.replace(day, "")} (${showDuration(end - start)})`;
@@ -59,7 +59,7 @@ function nameField(names, value = "") {
   const input = element("input", { name: "mode", value, required: true, maxLength: 200, autocomplete: "off", autocapitalize: "none" });
   input.setAttribute("list", "mode-names");
   const offered = element("datalist", { id: "mode-names" }, ...names.map((name) => element("option", { value: name })));
-  return [field("What the machine was doing: one of its modes, or a new name", input), offered];
+  return [field("What the machine was doing (a mode, or a new name)", input), offered];
 }
 
 /** A time that is left as it was shown keeps all its digits. */
@@ -73,7 +73,7 @@ function timeField(label, name, time, step) {
 }
 
 function nameStretch(asset, [start, end], names = [], done = null) {
-  const step = (end - start) / 50;
+  const step = (end - start) / 50 || 1;
   const ends = [timeField("From", "start", start, step), timeField("To", "end", end, step)];
   showDialog("label", asset, [...nameField(names), ...ends.map(({ node }) => node)], ({ mode }) => (
     [{ asset, mode, stretches: [ends.map(({ read }) => read())] }]
