@@ -29,6 +29,16 @@ def through_a_monitor(watch, asset):
     return [monitor.process(window) for window in simulate(watch.model, SAMPLES, seed=3).windows(asset, 37)]
 
 
+def test_a_simulated_fleet_has_a_machine_of_each_name_and_seed(modewatch):
+    modewatch("simulate", "fan", "-o", "fleet.csv", "--samples", SAMPLES, "--seed", 2, "--assets", "a, =b")
+    first, second = pl.read_csv("fleet.csv").partition_by("asset")
+    assert (first["asset"][0], second["asset"][0]) == ("a", "'=b")
+    assert second.drop("asset").equals(pl.read_csv("fan.csv"))
+    assert not first.drop("asset").equals(second.drop("asset"))
+    with pytest.raises(InputError, match="--assets needs different names"):
+        modewatch("simulate", "fan", "-o", "fleet.csv", "--assets", "a,a")
+
+
 def test_events_alarms_and_estimates_are_those_of_a_monitor_fed_in_short_windows(modewatch, lines_of):
     flags = ["--asset", "fan-7", "--estimates", "estimates.csv", "--alarms", "alarms.jsonl"]
     printed = modewatch("replay", "fan", "fan.csv", *flags)
