@@ -19,7 +19,8 @@ from modewatch.online.bridge.settings import Settings
 from modewatch.online.bridge.subscriber import Subscriber
 from modewatch.online.broker.connection import Connection
 from modewatch.online.broker.topics import ensure_topics
-from modewatch.online.listening import claim_port, serve
+from modewatch.online.listening import claim_port
+from modewatch.online.service_pages import serve
 
 _log = logging.getLogger(__name__)
 _STOP_SECONDS = 8.0

@@ -17,7 +17,8 @@ from modewatch.online.alertmanager.ledger import Pace
 from modewatch.online.alertmanager.sender import AlertSender
 from modewatch.online.broker.connection import Connection
 from modewatch.online.broker.topics import ensure_topics
-from modewatch.online.listening import claim_port, serve
+from modewatch.online.listening import claim_port
+from modewatch.online.service_pages import serve
 from modewatch.online.worker.fatal import fail
 from modewatch.online.worker.health import Health
 from modewatch.online.worker.metrics import metrics_page
