@@ -5,9 +5,9 @@ from itertools import pairwise
 from typing import Any
 
 import numpy as np
-from scipy.linalg import solve_discrete_are
 
 from modewatch_estimators.analysis.fusion import Fused, PartialEstimate, fuse
+from modewatch_estimators.analysis.riccati import settled_covariance
 from modewatch_estimators.analysis.scaled import scaled_system, whitening
 from modewatch_estimators.analysis.structure import Structure
 from modewatch_estimators.analysis.subspaces import complement
@@ -131,7 +131,7 @@ def _injection(system: SampledSystem, j: int, Z: Floats, rate: float) -> Floats:
     S, R = Z.T @ system.F[j] @ Z, whiten @ system.C[j] @ Z
     # The trace of process noise keeps the equation solvable when a pole lies at just half the rate.
     noise = (1e-5 * min(rate, 1.0)) ** 2 * np.eye(len(S))
-    P = solve_discrete_are(S.T * np.exp(min(rate, 30.0) / 2), R.T, noise, np.eye(len(R)), balanced=False)
+    P = settled_covariance(S * np.exp(min(rate, 30.0) / 2), R, noise, np.eye(len(R)), balanced=False)
     gain: Floats = S @ P @ R.T @ np.linalg.inv(R @ P @ R.T + np.eye(len(R)))
     if np.abs(np.linalg.eigvals(S - gain @ R)).max() >= 1:
         raise np.linalg.LinAlgError("rounding has spoiled the solution")
