@@ -179,6 +179,8 @@ class Timeline(msgspec.Struct, omit_defaults=True):
                 return far or (self.strays >= _PATIENCE and still_refused >= rows)
             self.confirm()
         is_too_old = self.end(watch.period) - start > watch.max_backfill
+        if is_too_old and far and hole == len(self.holes) - 1 and self._leaves_room(start, watch):
+            return True
         return self.strays >= _PATIENCE and far and (is_too_old or ran_ahead)
 
     def _leaves_room(self, start: float, watch: Watch) -> bool:
