@@ -52,8 +52,8 @@ def watch_of(sample):
     )
 
 
-def windows_of(watch):
-    simulation = simulate(watch.model, 6000, seed=1, start=1767225600.0)
+def windows_of(watch, conditions=None):
+    simulation = simulate(watch.model, 6000, seed=1, start=1767225600.0, conditions=conditions)
     return list(simulation.windows("asset-1", 100, with_modes=watch.estimator.needs_mode))
 
 

@@ -8,6 +8,7 @@ import pytest
 
 from modewatch import Monitor
 from modewatch.core.monitor.snapshot import decode_snapshot
+from modewatch.simulation.conditions import Conditions
 from modewatch_estimators.base.memory_images import open_image
 from modewatch_schemas.event import ModeChange, Restart
 from modewatch_schemas.window import decode_window
@@ -48,6 +49,9 @@ def test_a_stored_snapshot_goes_on_as_an_unbroken_run_does(name):
     sample = stored(name)
     watch = watch_of(sample)
     windows, unbroken = windows_of(watch), Monitor(watch, "asset-1")
+    if name.endswith("set-membership"):
+        # Gaussian noise keeps it in `unknown`, where there would be nothing to compare.
+        windows[42:] = windows_of(watch, Conditions(noise="uniform"))[42:]
     events_of(unbroken, windows[:40])
     whole = events_of(unbroken, windows[40:])
     expected = [event for event in whole if isinstance(event, ModeChange)]

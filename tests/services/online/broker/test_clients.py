@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from modewatch import ReadOptions
 from modewatch.cli import feeding
 from modewatch.cli.logs import set_up_logs
 from modewatch.offline.recordings.reader import open_recording
@@ -113,9 +114,9 @@ def test_partitions_cannot_be_asked_of_a_topic_that_has_others(connection):
         ),
         (lambda: Connection("kafka", tls_ca=Path(__file__)), "expected a PEM certificate"),
         (lambda: Settings(checkpoint_interval=float("nan")), "--checkpoint-interval: expected 0.1 to 3600"),
-        (lambda: feeding.check_feed("a", 0, None), "--window"),
-        (lambda: feeding.check_feed("a", 1, 0.0), "--speed"),
-        (lambda: feeding.check_feed("a\n", 1, None), "--asset"),
+        (lambda: feeding.check_feed("a", ReadOptions(), 0, None), "--window"),
+        (lambda: feeding.check_feed("a", ReadOptions(), 1, 0.0), "--speed"),
+        (lambda: feeding.check_feed("a\n", ReadOptions(), 1, None), "--asset"),
     ],
 )
 def test_a_bad_setting_is_refused_by_its_flag(make, words):
