@@ -82,6 +82,8 @@ class Stays(Section, frozen=True, kw_only=True):
     """While it is the mode, what the evidence for each other mode counts. Less for one that is like it."""
     evidence: list[_Real]
     """The mean held-out evidence that its samples gave against each mode."""
+    hold: _Samples = 3
+    """It must lead for so many samples to be named, or for fewer if its stays are short."""
 
 
 class Levels(Section, frozen=True, kw_only=True):

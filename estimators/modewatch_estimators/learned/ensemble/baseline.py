@@ -72,12 +72,15 @@ class Limits(NamedTuple):
     calibration_samples: int
     horizon: float
     """The samples in which a residual can cover its `wander`."""
-    window: int
+    windows: Ints
     patience: Ints
     """By kind."""
+    longest_lull: int
     memory: int
     grace: Ints
     """By mode, the samples for which the filter is given time to name it while it fits."""
+    longest_wait: int
+    """The same for a mode that the evidence favours too."""
 
 
 class Baseline(NamedTuple):

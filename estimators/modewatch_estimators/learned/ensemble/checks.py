@@ -2,7 +2,8 @@
 
 A gross misfit is a residual past its fast limit, with one sign, for `patience` samples. A slight one is a
 moving average past its slow limit. Neither counts while a switch may be under way: when the rival mode
-fits, or for a little while when any other does.
+fits and may still be named, or for a little while when any other does. A misfit of the dynamics that comes
+and goes is one `unknown`.
 """
 
 from typing import Any, NamedTuple
@@ -29,7 +30,6 @@ from modewatch_estimators.learned.ensemble.baseline import (
 from modewatch_estimators.learned.ensemble.constants import (
     AFTER_GROSS,
     MOST_AVERAGE,
-    MOST_GRACE,
     MOST_STEP,
     RECOVERED,
     WARM_UP,
@@ -52,12 +52,14 @@ _STATUS = np.dtype(
         ("awaited", np.int64),  # grows while the named mode misfits
         ("calm", np.int64),  # samples in a row that fit
         ("fitted_at", np.int64),  # the last sample that fitted well
+        ("jarred_at", np.int64),  # the last sample of `unknown` at which the dynamics misfitted
+        ("jarred_mode", np.int64),  # the mode that they were set against
+        ("lull", np.int64),  # the longest pause between such samples, since they began
         ("state", np.int64),  # of the calibration, as it is reported
     ]
 )
 SWITCHED, RESTATED, DRIFTED = 1, 2, 4
 """The kinds of news, as bits."""
-_LONGEST_WAIT = 1 + 2 * MOST_GRACE
 _SLOW_NOISE = 1 / 3
 """An average's noise is smaller than a sample's."""
 
@@ -99,6 +101,7 @@ def strain_fields(modes: int, p: int) -> dict[str, Any]:
 
 def reset_strain(strain: Strain) -> None:
     strain.status["mode"], strain.status["state"] = UNDECIDED, -1
+    strain.status["jarred_mode"] = UNDECIDED
 
 
 def new_sample(p: int) -> Sample:
@@ -135,12 +138,13 @@ def judge(
             is_passing = False
             for other in range(len(own.modes) if is_strained or rival != j else 0):
                 is_awaited = is_strained and status.mode != UNKNOWN and status.awaited <= limits.grace[other]
-                if other != j and not is_passing and (other == rival or is_awaited):
+                is_rival = other == rival and status.awaited <= limits.longest_wait
+                if other != j and not is_passing and (is_rival or is_awaited):
                     own_share = _compare(regressions, limits, own, gain_spread, u, y, seen, k, other, spare)
-                    is_passing = own_share < (max(1, share / 2) if other == rival else 1)
+                    is_passing = own_share < (max(1, share / 2) if is_rival else 1)
             mode = _decide(limits, strain, first + k, j, sample, is_passing)
             news = SWITCHED if mode != status.mode else 0
-            status.mode, status.awaited = mode, 0 if news else min(status.awaited, _LONGEST_WAIT)
+            status.mode, status.awaited = mode, 0 if news else min(status.awaited, limits.longest_wait + 2)
             news |= _calibrate(limits, own, strain, u, k, j, sample, is_passing)
             for c in range(y.shape[1]):
                 kind = INNOVATION if mode >= 0 and not np.isnan(sample.residuals[INNOVATION, c]) else RELATION
@@ -194,14 +198,39 @@ def _decide(limits: Limits, strain: Strain, now: int, j: int, sample: Sample, is
     status.calm = status.calm + 1 if longest < 2 and highest < RECOVERED and not is_passing else 0
     if not longest and highest < 1 / 2:
         status.fitted_at = now
+    is_misfit = is_gross or status.strained >= limits.patience[LEVEL if level >= 1 else INNOVATION]
+    if is_misfit or (status.mode == UNKNOWN and dynamics >= 1):
+        _note_misfit(limits, strain, now, j, level < 1 and not _is_level_gross(limits, strain))
     if status.mode == UNKNOWN:
         status.strained = 0
-        return j if status.calm >= limits.patience[LEVEL] else UNKNOWN
-    if is_gross or status.strained >= limits.patience[LEVEL if level >= 1 else INNOVATION]:
+        is_lull = j == status.jarred_mode and now - status.jarred_at < min(
+            2 * status.lull, limits.longest_lull
+        )
+        return j if status.calm >= limits.patience[LEVEL] and not is_lull else UNKNOWN
+    if is_misfit:
         return UNKNOWN
+    if j != status.jarred_mode:
+        status.jarred_mode = UNDECIDED
     # A mode is not named while it misfits, or the way to `unknown` would lead through every other mode.
     is_doubtful = j != status.mode and longest >= (2 if status.mode >= 0 else 1) and _is_far(sample)
     return int(status.mode) if is_doubtful else j
+
+
+@inline_kernel
+def _note_misfit(limits: Limits, strain: Strain, now: int, j: int, is_of_dynamics: bool) -> None:
+    status = strain.status[0]
+    pause = now - status.jarred_at
+    is_relapse = j == status.jarred_mode and pause <= limits.longest_lull
+    status.lull = max(status.lull, pause) if is_relapse else 0
+    status.jarred_at, status.jarred_mode = now, j if is_of_dynamics else UNDECIDED
+
+
+@inline_kernel
+def _is_level_gross(limits: Limits, strain: Strain) -> bool:
+    for c in range(strain.runs.shape[1]):
+        if max(abs(strain.runs[LEVEL, c]), abs(strain.runs[RELATION, c])) >= limits.patience[LEVEL]:
+            return True
+    return False
 
 
 @inline_kernel
@@ -243,7 +272,7 @@ def _average(
             average, step = strain.averages[j, kind, c], sample.deviations[kind, c] / sample.slow[kind, c]
             if not is_passing:
                 step = 0.0 if np.isnan(step) else min(max(step, -MOST_STEP), MOST_STEP)
-                average += (step - average) / limits.window
+                average += (step - average) / limits.windows[kind]
             strain.averages[j, kind, c] = average = min(max(average, -most), most)
             if kind <= RELATION:
                 level = max(level, abs(average))

@@ -33,12 +33,14 @@ STAYS_FOR_TRUST, MOST_TRUST = 8, 0.95
 """With this many stays their lengths count half. The rest of the weight is on a stay that has no memory."""
 UNSEEN_EXITS = 0.5
 """The switches that a mode is taken to have made beyond those seen, so that none is impossible."""
-HOLD_SHARE, MOST_HOLD = 0.1, 3
-"""A mode must lead for this share of its short stays, and at most so many samples: a spike names none."""
-CLEAR_LEAD, MOST_PATIENCE = 6.0, 64
+HOLD_SHARE = 0.1
+"""A mode must lead for this share of its short stays, and at most its `hold`, so that a spike names none."""
+CLEAR_LEAD, MOST_PATIENCE = 6.0, 256
 """A new mode waits for this lead over third modes, in log odds, for that share or at most so many samples."""
 RIVAL_WINDOW = 3
 """The samples over which the evidence is averaged to find a mode that may be about to be named."""
+LEAST_LEAD = 1e-3
+"""In log odds for each sample. A mode that gains less will never be named, and is no rival."""
 
 # Checks on the residuals
 
@@ -67,6 +69,12 @@ FARTHEST_INPUT = 10.0
 """In training ranges. An input beyond is a broken reading, and excuses nothing."""
 MOST_GRACE = 128
 """A mode that fits is awaited for twice its usual delay, and at most so many samples."""
+WINDOW_MEMORIES, LONGEST_WINDOW = 8, 128
+"""A machine with a long memory is sampled finely, and shows little of a fault in each sample. Its dynamics
+are averaged over so many times the ARX models' lags, within the model's window and this."""
+LULL_MEMORIES, LONGEST_LULL = 16, 256
+"""Other dynamics show only while the inputs excite them. If they come back after a lull, `unknown` next lasts
+through twice that lull, and at most so many times the lags, or so many samples."""
 MOST_STEP, MOST_AVERAGE, AFTER_GROSS, RECOVERED = 4.0, 1.2, 0.75, 0.8
 """In slow limits: the most that a sample counts, that an average reaches, that it keeps during a gross
 misfit, and where `unknown` ends. So it ends `patience` samples after a gross misfit, and 20 after another."""

@@ -14,8 +14,12 @@ from modewatch_estimators.learned.ensemble.constants import (
     BASELINE_RANGE,
     CALIBRATION_RANGE,
     FOLLOWING,
+    LONGEST_LULL,
+    LONGEST_WINDOW,
+    LULL_MEMORIES,
     MOST_GRACE,
     SIBLINGS,
+    WINDOW_MEMORIES,
 )
 from modewatch_estimators.learned.ensemble.experts import Experts, experts_of
 from modewatch_estimators.learned.ensemble.features import Features, features_of
@@ -54,6 +58,12 @@ def baseline_samples(samples: Ints, recordings: int) -> Ints:
     return np.clip(samples // (2 * recordings), *BASELINE_RANGE)
 
 
+def windows_of(window: int, memory: int) -> Ints:
+    """By kind of residual, the samples over which it is averaged."""
+    longer = max(window, min(WINDOW_MEMORIES * memory, LONGEST_WINDOW))
+    return np.array([window, window, longer, longer])
+
+
 def design_of(model: LearnedModel, settings: Settings) -> Design:
     empirical, classifier, calibrating = model.empirical, model.classifier, model.calibration
     assert empirical and classifier and calibrating  # noqa: PT018 (the schema checks it)
@@ -79,6 +89,8 @@ def design_of(model: LearnedModel, settings: Settings) -> Design:
     wander = stacked("wander")
     # A level that wanders takes the innovations along, if the ARX models expect it to come back.
     implied = np.hypot.reduce(slopes[:, INNOVATION, :, m:] * wander[:, LEVEL, None, :], axis=2)
+    # Had that been more than their noise, they would have shown it: the level was answering the inputs.
+    implied[(implied > arx.std) & bool(m)] = 0.0
     wander[:, INNOVATION] = np.maximum(wander[:, INNOVATION], implied)
     limits = Limits(
         fast=stacked("fast") * math.sqrt(wanted / measured),
@@ -93,10 +105,12 @@ def design_of(model: LearnedModel, settings: Settings) -> Design:
         baseline_samples=baseline_samples(samples, calibrating.recordings),
         calibration_samples=int(np.clip(per_recording // 2, *CALIBRATION_RANGE)),
         horizon=float(max(per_recording / _SWEEPS, FOLLOWING)),
-        window=empirical.window,
+        windows=windows_of(empirical.window, arx.memory),
+        longest_lull=min(LULL_MEMORIES * arx.memory, LONGEST_LULL),
         patience=np.array([patience, patience, patience + stale, patience + stale]),
         memory=arx.memory,
         grace=np.array([min(2 * own.delay + patience, MOST_GRACE) for own in stays]),
+        longest_wait=max(2 * MOST_GRACE, 2 * max(own.delay for own in stays)),
     )
     scores = [mode.scores for mode in modes if mode.scores]
     chain = chain_of(stays, empirical.threshold, allowed_switches(model), dwell_samples(model))

@@ -13,7 +13,7 @@ from modewatch_estimators.base.arrays import Flags, Floats, Ints, Records
 from modewatch_estimators.base.findings import UNDECIDED
 from modewatch_estimators.jit.compiled import inline_kernel, lean_kernel
 from modewatch_estimators.learned.ensemble import constants
-from modewatch_estimators.learned.ensemble.constants import CLEAR_LEAD, RIVAL_WINDOW
+from modewatch_estimators.learned.ensemble.constants import CLEAR_LEAD, LEAST_LEAD, RIVAL_WINDOW
 from modewatch_schemas.learned_parts import Stays
 
 _AGES = np.unique(np.round(constants.AGE_RATIO ** np.arange(constants.AGE_STEPS)))
@@ -62,7 +62,7 @@ def chain_of(stays: Sequence[Stays], threshold: float, allowed: Flags, dwell: in
     moves = (
         np.array([own.exits for own in stays]) + constants.UNSEEN_EXITS / max(len(stays) - 1, 1)
     ) * allowed
-    short = [np.quantile(own.lengths or [own.samples], 0.1) for own in stays]
+    wait = constants.HOLD_SHARE * np.array([np.quantile(own.lengths or [own.samples], 0.1) for own in stays])
     return Chain(
         moves=moves / np.maximum(moves.sum(1, keepdims=True), _LEAST_BELIEF),
         hazard=np.array([_hazard(own) for own in stays]) * allowed.any(1, keepdims=True),
@@ -70,10 +70,8 @@ def chain_of(stays: Sequence[Stays], threshold: float, allowed: Flags, dwell: in
         first=first_chances(stays),
         weights=np.array([own.weights for own in stays], np.float64),
         odds=float(np.exp(min(threshold, _MOST_EXPONENT))),
-        hold=np.clip(np.multiply(short, constants.HOLD_SHARE), 1, constants.MOST_HOLD).astype(np.int64),
-        patience=np.clip(np.multiply(short, constants.HOLD_SHARE), 1, constants.MOST_PATIENCE).astype(
-            np.int64
-        ),
+        hold=np.clip(wait, 1, [own.hold for own in stays]).astype(np.int64),
+        patience=np.clip(wait, 1, constants.MOST_PATIENCE).astype(np.int64),
         allowed=allowed,
         dwell=dwell,
     )
@@ -213,7 +211,10 @@ def _compare(chain: Chain, state: Filter, evidence: Floats, k: int, now: int) ->
         state.cusum[j] += evidence[k, j] - evidence[k, max(mode, 0)]
         if state.cusum[j] <= 0:
             state.cusum[j], state.began[j] = 0.0, now + 1
-    return _likeliest(chain, mode, state.recent)
+    rival, own = _likeliest(chain, mode, state.recent), max(mode, 0)
+    return (
+        rival if chain.weights[own, rival] * (state.recent[rival] - state.recent[own]) > LEAST_LEAD else own
+    )
 
 
 @inline_kernel

@@ -31,7 +31,7 @@ from modewatch_estimators.learned.training.dynamics import Candidate, Dynamics
 from modewatch_estimators.learned.training.ensemble import CAP, Panel, blend, capped
 from modewatch_estimators.learned.training.experts import Expert
 from modewatch_estimators.learned.training.samples import HALVES, Samples
-from modewatch_estimators.learned.training.trial import THRESHOLDS, Outcome, Trials, Tuning, outcome_of
+from modewatch_estimators.learned.training.trial import Outcome, Trials, Tuning, outcome_of
 from modewatch_schemas.learned import Empirical, LearnedModel
 from modewatch_schemas.learned_parts import Calibrating, Classifier, Scores
 
@@ -90,9 +90,7 @@ class _Learner:
         samples = self._samples
         self._progress(0.1)
         evidence = self._weigh_experts() if samples.modes > 1 else np.zeros((len(samples.y), 1))
-        tunings = [self._trials.tune(evidence, threshold, by_pair=True) for threshold in THRESHOLDS]
-        enough = min(tuning.cost for tuning in tunings) * (1 + self._trials.chance / 2)
-        tuning = next(tuning for tuning in tunings if tuning.cost <= enough)
+        tuning = self._trials.best(evidence)
         self._progress(0.8)
         model = self._model(evidence, tuning)
         reported = self._validate(model, self._trials.named(evidence, tuning))
@@ -156,7 +154,7 @@ class _Learner:
             input_range=ranges[:m].tolist() or None,
             output_range=ranges[m:].tolist(),
             empirical=Empirical(
-                threshold=tuning.threshold,
+                threshold=tuning.rule.threshold,
                 evidence_cap=CAP,
                 dynamics_weight=self._dynamics_weight,
                 noise_tracking=self._candidate.noise_tracking,

@@ -38,8 +38,11 @@ _RISK, _MOST_RISK = 0.2, 0.0005
 """Each doubling of the strength is taken to risk this share of a false event that training did not show,
 and at most that share of the samples."""
 _USUAL_EXCURSION = 16.0
-THRESHOLDS = (3.0, 6.0, 1.0)
-"""As logarithms of odds, the preferred first."""
+_SURE, _USUAL, _HASTY = 6.0, 3.0, 1.0
+"""Thresholds, as logarithms of odds."""
+_HOLD = 3
+_LONG_STAY = 200
+"""In samples. Where stays are longer, a few samples of caution cost next to nothing."""
 _LENGTHS = 32
 
 
@@ -51,9 +54,16 @@ class Outcome(NamedTuple):
     delays: Ints
 
 
+class Rule(NamedTuple):
+    """When a mode that leads is named."""
+
+    threshold: float = _USUAL
+    hold: int = _HOLD
+
+
 class Tuning(NamedTuple):
     cost: float
-    threshold: float
+    rule: Rule
     weights: Floats
     """By named mode and challenger."""
 
@@ -71,16 +81,31 @@ class Trials:
         self.chance = 1 / math.sqrt(len(samples.starts))
         """The share by which two costs differ by chance."""
 
-    def tune(self, evidence: Floats, threshold: float = THRESHOLDS[0], *, by_pair: bool = False) -> Tuning:
+    def best(self, evidence: Floats) -> Tuning:
+        """The more cautious rule stands unless another is clearly better on the held-out samples."""
+
+        def first_good(tunings: list[Tuning]) -> Tuning:
+            enough = min(tuning.cost for tuning in tunings) * (1 + self.chance / 2)
+            return next(tuning for tuning in tunings if tuning.cost <= enough)
+
+        is_long = self._samples.dwell >= _LONG_STAY
+        thresholds = (_SURE, _USUAL, _HASTY) if is_long else (_USUAL, _SURE, _HASTY)
+        held = first_good([self.tune(evidence, Rule(threshold), by_pair=True) for threshold in thresholds])
+        if is_long or self._chain.hold.max() == 1:
+            return held
+        return first_good([held, self.tune(evidence, held.rule._replace(hold=1), by_pair=True)])
+
+    def tune(self, evidence: Floats, rule: Rule | None = None, *, by_pair: bool = False) -> Tuning:
         """Evidence that has misled for long counts for less, and so takes longer to name a mode.
 
         `by_pair` lets a pair of modes that is easy to tell apart be quicker than the hard ones allow.
         """
+        rule = rule or Rule()
         excursions = _excursions(evidence, self._samples.labels, self._samples.age)
         shape = np.sqrt(_USUAL_EXCURSION / (_USUAL_EXCURSION + excursions))
         tried: list[Floats] = []
         for strength in _STRENGTHS:
-            tried.append(self._costs(evidence, threshold, strength * shape))
+            tried.append(self._costs(evidence, rule, strength * shape))
             if len(tried) > 4 and min(map(np.sum, tried[-2:])) > 2 * min(map(np.sum, tried)) + _LEAST_COST:
                 break
         slowness, chatter = np.array(tried).swapaxes(0, 1)
@@ -93,10 +118,11 @@ class Trials:
         )
         best = int(np.argmin(total + risks))
         chosen = (costs + costs.mT + risks[:, None, None])[: best + 1].argmin(0) if by_pair else best
-        return Tuning(float(total[best]), threshold, _STRENGTHS[_UNUSED + chosen] * shape)
+        return Tuning(float(total[best]), rule, _STRENGTHS[_UNUSED + chosen] * shape)
 
     def named(self, evidence: Floats, tuning: Tuning) -> Ints:
-        chain = self._chain._replace(weights=tuning.weights, odds=math.exp(tuning.threshold))
+        odds, hold = math.exp(tuning.rule.threshold), np.minimum(self._chain.hold, tuning.rule.hold)
+        chain = self._chain._replace(weights=tuning.weights, odds=odds, hold=hold)
         informed = self._samples.informed
         return np.concatenate(
             [
@@ -115,12 +141,16 @@ class Trials:
             delays = (matched.events - matched.stretches)[samples.labels[matched.stretches] == j]
             delay = max(int(np.quantile(delays, 0.9)), 0) if len(delays) else own.samples
             gained, weights = (mean[j] - mean).tolist(), tuning.weights[j].tolist()
-            stays.append(msgspec.structs.replace(own, delay=delay, weights=weights, evidence=gained))
+            stays.append(
+                msgspec.structs.replace(
+                    own, delay=delay, weights=weights, evidence=gained, hold=tuning.rule.hold
+                )
+            )
         return stays
 
-    def _costs(self, evidence: Floats, threshold: float, weights: Floats) -> Floats:
+    def _costs(self, evidence: Floats, rule: Rule, weights: Floats) -> Floats:
         """Of being late or wrong, and of false events: by the pair of modes, as shares of all samples."""
-        samples, reported = self._samples, self.named(evidence, Tuning(0.0, threshold, weights))
+        samples, reported = self._samples, self.named(evidence, Tuning(0.0, rule, weights))
         matched, modes, labels = _match(samples, reported), samples.modes, samples.labels
 
         def count(first: Ints, second: Ints) -> Floats:
@@ -170,6 +200,7 @@ def _stays_of(samples: Samples) -> list[Stays]:
                 exits=np.bincount(modes[own + 1], minlength=samples.modes).tolist(),
                 lengths=np.sort(samples.lengths[own])[(shares * len(own)).astype(np.int64)].tolist(),
                 delay=0,
+                hold=_HOLD,
                 weights=[1.0] * samples.modes,
                 evidence=[0.0] * samples.modes,
             )
