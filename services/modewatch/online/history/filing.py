@@ -89,6 +89,10 @@ class _Batch:
             if is_new:
                 self._follow(self._assets[storable(event.asset)], event, at)
                 self._newest[storable(event.asset), _subject(event)] = Arrival(event, at)
+        shown = dict.fromkeys(
+            (each.asset, each.mode) for each, *_ in arrivals if isinstance(each, ModeChange)
+        )
+        _insert_new(self._database, tables.modes, [{"asset": asset, "mode": mode} for asset, mode in shown])
 
     def file_estimates(self, arrivals: list[tuple[Estimate, float, int, None]], slot: float) -> None:
         firsts: dict[tuple[str, float], Estimate] = {}

@@ -106,6 +106,9 @@ stays = Table(
     sqlite_with_rowid=False,
 )
 
+# Those that each asset has been in, so that a mode keeps its colour however long ago it showed.
+modes = Table("modes", METADATA, _key("asset"), _key("mode"))
+
 unwatched = Table(
     "unwatched", METADATA, _key("asset"), _key("started", Double), _key("cause"), Column("ended", Double)
 )

@@ -21,6 +21,7 @@ from sqlalchemy import (
 
 from modewatch.core.usage import NOT_WATCHED, UNDECIDED_MODE, Outage, Stay, Usage, add_stay, merged
 from modewatch.core.wording import is_unix_time
+from modewatch.online.history import tables
 from modewatch.online.history.filing import ESTIMATE_SUBJECT
 from modewatch.online.history.tables import (
     actions,
@@ -160,6 +161,11 @@ def live_models(database: Connection, asset: str | None = None) -> dict[str, tup
     query = select(assets.c.asset, assets.c.model, assets.c.model_since)
     rows = database.execute(query if asset is None else query.where(assets.c.asset == asset))
     return {name: (model, since) for name, model, since in rows}
+
+
+def modes_shown(database: Connection) -> list[tuple[str, str]]:
+    """Pairs of an asset and a mode that it has been in."""
+    return [(asset, mode) for asset, mode in database.execute(select(tables.modes))]
 
 
 def exact_stays(database: Connection, asset: str, start: float, end: float) -> list[Stay]:

@@ -13,6 +13,7 @@ from modewatch.online.broker.reader import Reader, Received
 from modewatch.online.history.archivist import last_known
 from modewatch.online.history.log import KafkaLog
 from modewatch.online.history.store import Store, StoreDownError
+from modewatch.online.history.timeline import modes_shown
 from modewatch.online.live.board import Board
 from modewatch.online.live.vitals import Vitals
 from modewatch.online.published import Message, read_message
@@ -50,11 +51,15 @@ def recall(store: Store, board: Board) -> float | None:
     """Show the fleet as the history last knew it. Return the time from which Kafka has to be read."""
     try:
         messages, read_up_to = last_known(store)
+        with store.reading() as database:
+            shown = modes_shown(database)
     except StoreDownError as error:
         _log.warning("%s; the page starts from what Kafka has", error)
         return None
     for message, published_at in messages:
         board.take(message, published_at)
+    for name, mode in shown:
+        board.palette.add(name, [mode])
     for asset in board.assets.values():
         asset.lines.clear()
     return read_up_to and read_up_to - _OVERLAP_SECONDS

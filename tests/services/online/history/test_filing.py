@@ -1,4 +1,5 @@
 import random
+from itertools import pairwise
 
 import pytest
 from msgspec.structs import replace
@@ -256,6 +257,18 @@ def test_a_page_that_starts_again_knows_what_kafka_has_forgotten(site):
         ["p is dead"],
     )
     assert [shelf["rule"] for shelf in shown["shelves"]] == ["hot"]
+
+
+def test_modes_keep_their_colours_when_the_page_starts_again(site):
+    script = ["off", "loaded", "unloaded", "loaded", "unloaded"]
+    site.hear(
+        *(
+            mode_change("a", T + k, mode, previous)
+            for k, (previous, mode) in enumerate(pairwise([None, *script]))
+        )
+    )
+    recall(site.store, board := Board("again"))
+    assert board.palette.places() == site.board.palette.places()
 
 
 def test_a_live_asset_stays_live_while_a_page_that_starts_again_reads_older_estimates(site):

@@ -8,6 +8,7 @@ import pytest
 from playwright.sync_api import expect
 
 import modewatch
+from modewatch.online.history.store import StoreDownError
 from modewatch.online.live.access import Access, User
 from modewatch.online.live.users import new_account, write_users
 from modewatch.online.live.vitals import Vitals
@@ -270,6 +271,24 @@ def test_a_dead_worker_gets_a_banner_on_every_tab(site, opening):
     with site.serving() as address, opening(f"{address}/?view=usage") as page:
         expect(page.locator("#troubles")).to_contain_text("No worker has been heard for 100 s")
         expect(page).to_have_title(re.compile("not live"))
+
+
+def test_while_the_history_is_down_the_alarms_that_are_up_can_be_seen_and_acted_on(
+    site, browser, monkeypatch
+):
+    def fail():
+        raise StoreDownError("the store is down")
+
+    site.hear(estimate("a", T), alarm("a", T))
+    monkeypatch.setattr(site.store, "reading", fail)
+    with site.serving(OPERATOR) as address, browser.new_context() as context:
+        page = context.new_page()
+        page.goto(f"{address}/?view=alarms")
+        expect(page.locator("#report h2")).to_have_text("Warnings and critical alarms that are up")
+        page.get_by_text("is too hot").click()
+        confirm(page, "Acknowledge")
+        page.click("#tabs >> text=Actions")
+        expect(page.locator("#report tbody tr")).to_contain_text("acknowledged an alarm")
 
 
 @pytest.fixture

@@ -9,7 +9,7 @@ from modewatch.online.listening import claim_port
 from modewatch.online.live.board import Board
 from modewatch.online.live.server import serve_page
 from tests.support.browser import chromium, visit
-from tests.support.messages import alarm, estimate, mode_change
+from tests.support.messages import alarm, disagreement, estimate, mode_change
 from tests.support.outside import run_modewatch
 
 T = 1_800_000_000.0
@@ -151,3 +151,12 @@ def test_view_refuses_a_bad_flag_before_it_looks_for_the_broker():
         view = ["view", "--broker", f"127.0.0.1:{port}", "--port", port]
         assert "is in use" in run_modewatch(*view, expect=2).stderr
         assert "--stale-after" in run_modewatch(*view, "--stale-after", "nan", expect=2).stderr
+
+
+def test_without_a_store_the_live_model_and_the_disagreements_that_go_on_are_shown(browser, board):
+    fill(board, estimate("a", T - 60, model="old"), estimate("a", T, model="new"), *disagreement("a", T - 30))
+    with serving(board) as address, visit(browser, f"{address}/?view=models", timezone_id="UTC") as page:
+        expect(page.locator("#report tbody tr")).to_have_text(
+            ["newa08:00:00", "athe candidate model says weak, not unknown"]
+        )
+        expect(page.locator("[data-view=labels]")).to_be_hidden()

@@ -1,6 +1,6 @@
 
 // What the views of a period share. A report is { period, filters, ask, build }, and may have `draw`.
-// Its `keeps` may say for how many milliseconds an answer serves.
+// Its `keeps` may say for how many milliseconds an answer serves. One that took long serves longer.
 
 const REPORT_MS = 15_000;
 const PERIODS = [
@@ -34,7 +34,8 @@ function reportView(report, title) {
     async ask({ anew }) {
       const status = await ask("page/status");
       Object.assign(setting, status);
-      if (anew || lastReport.href !== location.href || Date.now() - lastReport.at > (report.keeps?.(lastReport.data) ?? REPORT_MS)) {
+      if (anew || lastReport.href !== location.href || Date.now() - lastReport.at > Math.max(report.keeps?.(lastReport.data) ?? REPORT_MS, 5 * lastReport.took)) {
+        const began = Date.now();
         const asked = { href: location.href, period: periodTimes(periodName(report)) };
         byId("report").ariaBusy = lastReport.href !== location.href;
         try {
@@ -43,7 +44,7 @@ function reportView(report, title) {
           if (!(error instanceof Refusal) || error.status === 401) throw error;
           asked.error = error.message;
         }
-        return { status, ...(lastReport = { ...asked, at: Date.now() }) };
+        return { status, ...(lastReport = { ...asked, at: Date.now(), took: Date.now() - began }) };
       }
       return { status, ...lastReport };
     },

@@ -57,6 +57,7 @@ def upgrade() -> None:
         op.execute(
             "ALTER TABLE stays ADD PRIMARY KEY (asset, ended, number) INCLUDE (started, mode, entered)"
         )
+    _table("modes", _all(Text, "asset mode"), {}, {})
     _table("unwatched", {"asset": Text, "started": Double, "cause": Text}, {}, {"ended": Double})
     _table(
         "disagreements",
