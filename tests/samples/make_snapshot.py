@@ -12,6 +12,7 @@ import msgspec
 
 from modewatch import Monitor, Watch, simulate
 from modewatch.core.monitor.snapshot import SNAPSHOT_FORMAT
+from modewatch.simulation.conditions import Conditions
 from modewatch_estimators.base.registry import ESTIMATOR_NAMES
 from modewatch_schemas.convert import convert
 from modewatch_schemas.fleet import Timing
@@ -52,7 +53,8 @@ def watch_of(sample):
     )
 
 
-def windows_of(watch, conditions=None):
+def windows_of(watch, noise="gaussian"):
+    conditions = Conditions(noise=noise)
     simulation = simulate(watch.model, 6000, seed=1, start=1767225600.0, conditions=conditions)
     return list(simulation.windows("asset-1", 100, with_modes=watch.estimator.needs_mode))
 
@@ -73,7 +75,8 @@ def make_sample(name):
         ],
     }
     watch = watch_of(sample)
-    windows = windows_of(watch)
+    sample["noise"] = "uniform" if estimator == "set-membership" else "gaussian"
+    windows = windows_of(watch, sample["noise"])
     monitor = Monitor(watch, "asset-1")
     for window in *windows[:40], windows[41]:
         monitor.process(window)

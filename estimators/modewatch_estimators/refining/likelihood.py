@@ -87,7 +87,8 @@ class Samples:
         z, std = np.zeros_like(self.y), np.ones_like(self.y)
         x = np.zeros((len(z), states or len(model.states)))
         course = _course(modes, (model.switch_time or 0.0) / model.sample_period, lead)
-        run_along(*self._driven(model, pushes), self.y, *course, z, std, x)
+        filters, u = self._driven(model, pushes)
+        run_along(filters, u, self.y, *course, z, std, x)
         return Innovations(z, np.log(std), x)
 
     def likeliest_modes(self, model: StateSpaceModel, pushes: Floats | None = None) -> Ints:

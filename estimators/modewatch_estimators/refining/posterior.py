@@ -120,11 +120,11 @@ class Problem:
         return Posterior(values, cost, movable, covariance, np.sqrt(np.abs(variances)))
 
     def _pushes(self, values: Values) -> Floats | None:
-        terms = [(*unknown.place, value) for unknown, value in values.items() if unknown.kind == "curvature"]
+        terms = {unknown.place: value for unknown, value in values.items() if unknown.kind == "curvature"}
         if not terms:
             return None
         pushes = np.zeros((len(self.modes), len(self.model.states)))
-        for a, i, j, value in terms:
+        for (a, i, j), value in terms.items():
             pushes[:, a] += value * self._swings[:, i] * self._swings[:, j]
         return pushes
 

@@ -8,11 +8,11 @@ import pytest
 
 from modewatch import Monitor
 from modewatch.core.monitor.snapshot import decode_snapshot
-from modewatch.simulation.conditions import Conditions
 from modewatch_estimators.base.memory_images import open_image
+from modewatch_estimators.base.registry import ESTIMATOR_NAMES
 from modewatch_schemas.event import ModeChange, Restart
 from modewatch_schemas.window import decode_window
-from tests.samples.make_snapshot import NAMES, watch_of, windows_of
+from tests.samples.make_snapshot import NAMES, VARIANTS, watch_of, windows_of
 from tests.support.outside import ROOT
 
 SAMPLES = ROOT / "tests" / "samples"
@@ -32,6 +32,10 @@ def test_every_kind_has_a_sample_of_format_1():
     assert {f"snapshot-1-{name}" for name in NAMES} <= set(STORED)
 
 
+def test_every_estimator_and_variant_has_a_sample_of_format_2():
+    assert {f"snapshot-2-{name}" for name in (*ESTIMATOR_NAMES, *VARIANTS)} <= set(STORED)
+
+
 @pytest.mark.parametrize("name", STORED)
 def test_a_stored_snapshot_opens_whole(name):
     sample = stored(name)
@@ -48,10 +52,10 @@ def test_a_stored_snapshot_opens_whole(name):
 def test_a_stored_snapshot_goes_on_as_an_unbroken_run_does(name):
     sample = stored(name)
     watch = watch_of(sample)
-    windows, unbroken = windows_of(watch), Monitor(watch, "asset-1")
-    if name.endswith("set-membership"):
+    windows, unbroken = windows_of(watch, sample.get("noise", "gaussian")), Monitor(watch, "asset-1")
+    if name == "snapshot-1-set-membership":
         # Gaussian noise keeps it in `unknown`, where there would be nothing to compare.
-        windows[42:] = windows_of(watch, Conditions(noise="uniform"))[42:]
+        windows[42:] = windows_of(watch, "uniform")[42:]
     events_of(unbroken, windows[:40])
     whole = events_of(unbroken, windows[40:])
     expected = [event for event in whole if isinstance(event, ModeChange)]
