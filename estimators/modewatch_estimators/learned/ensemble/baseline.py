@@ -72,7 +72,7 @@ class Limits(NamedTuple):
     calibration_samples: int
     horizon: float
     """The samples in which a residual can cover its `wander`."""
-    windows: Ints
+    window: int
     patience: Ints
     """By kind."""
     longest_lull: int

@@ -206,7 +206,8 @@ def _decide(limits: Limits, strain: Strain, now: int, j: int, sample: Sample, is
         is_lull = j == status.jarred_mode and now - status.jarred_at < min(
             2 * status.lull, limits.longest_lull
         )
-        return j if status.calm >= limits.patience[LEVEL] and not is_lull else UNKNOWN
+        patience = limits.patience[INNOVATION if status.jarred_mode >= 0 else LEVEL]
+        return j if status.calm >= patience and not is_lull else UNKNOWN
     if is_misfit:
         return UNKNOWN
     if j != status.jarred_mode:
@@ -272,7 +273,7 @@ def _average(
             average, step = strain.averages[j, kind, c], sample.deviations[kind, c] / sample.slow[kind, c]
             if not is_passing:
                 step = 0.0 if np.isnan(step) else min(max(step, -MOST_STEP), MOST_STEP)
-                average += (step - average) / limits.windows[kind]
+                average += (step - average) / limits.window
             strain.averages[j, kind, c] = average = min(max(average, -most), most)
             if kind <= RELATION:
                 level = max(level, abs(average))

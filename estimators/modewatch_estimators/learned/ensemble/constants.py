@@ -69,9 +69,6 @@ FARTHEST_INPUT = 10.0
 """In training ranges. An input beyond is a broken reading, and excuses nothing."""
 MOST_GRACE = 128
 """A mode that fits is awaited for twice its usual delay, and at most so many samples."""
-WINDOW_MEMORIES, LONGEST_WINDOW = 8, 128
-"""A machine with a long memory is sampled finely, and shows little of a fault in each sample. Its dynamics
-are averaged over so many times the ARX models' lags, within the model's window and this."""
 LULL_MEMORIES, LONGEST_LULL = 16, 256
 """Other dynamics show only while the inputs excite them. If they come back after a lull, `unknown` next lasts
 through twice that lull, and at most so many times the lags, or so many samples."""

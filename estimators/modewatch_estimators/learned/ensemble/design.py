@@ -15,11 +15,9 @@ from modewatch_estimators.learned.ensemble.constants import (
     CALIBRATION_RANGE,
     FOLLOWING,
     LONGEST_LULL,
-    LONGEST_WINDOW,
     LULL_MEMORIES,
     MOST_GRACE,
     SIBLINGS,
-    WINDOW_MEMORIES,
 )
 from modewatch_estimators.learned.ensemble.experts import Experts, experts_of
 from modewatch_estimators.learned.ensemble.features import Features, features_of
@@ -56,12 +54,6 @@ class Design:
 
 def baseline_samples(samples: Ints, recordings: int) -> Ints:
     return np.clip(samples // (2 * recordings), *BASELINE_RANGE)
-
-
-def windows_of(window: int, memory: int) -> Ints:
-    """By kind of residual, the samples over which it is averaged."""
-    longer = max(window, min(WINDOW_MEMORIES * memory, LONGEST_WINDOW))
-    return np.array([window, window, longer, longer])
 
 
 def design_of(model: LearnedModel, settings: Settings) -> Design:
@@ -105,7 +97,7 @@ def design_of(model: LearnedModel, settings: Settings) -> Design:
         baseline_samples=baseline_samples(samples, calibrating.recordings),
         calibration_samples=int(np.clip(per_recording // 2, *CALIBRATION_RANGE)),
         horizon=float(max(per_recording / _SWEEPS, FOLLOWING)),
-        windows=windows_of(empirical.window, arx.memory),
+        window=empirical.window,
         longest_lull=min(LULL_MEMORIES * arx.memory, LONGEST_LULL),
         patience=np.array([patience, patience, patience + stale, patience + stale]),
         memory=arx.memory,

@@ -17,6 +17,8 @@ from modewatch_estimators.learned.training.samples import HALVES, Samples
 
 _CLOSE_LOSS = 0.01
 """Per sample and output. Of the orders that predict about as well as the best, the lowest is taken."""
+_NEXT_LOWER = 0.25
+"""The share of what the next lower order costs more, that counts against an order."""
 _BLURS = (0.01, 0.001, 0.0)
 _TRACKINGS = (1 / 16, 0.0)
 _PREDICTED_CELLS = 2_000_000
@@ -53,13 +55,16 @@ class Dynamics:
     def most_telling(self, cost: Callable[[Candidate], float], chance: float) -> Candidate:
         """Settle one thing at a time. Each list begins with what is safest on data unlike the training's."""
 
-        def first_good(candidates: list[Candidate]) -> Candidate:
-            enough = min(map(cost, candidates)) * (1 + chance / 2)
-            return next(candidate for candidate in candidates if cost(candidate) <= enough)
+        def first_good(candidates: list[Candidate], *, are_steps: bool = False) -> Candidate:
+            costs = np.array([cost(candidate) for candidate in candidates])
+            if are_steps:
+                # An order that only just suffices on the training's loads will not on others.
+                costs[1:] += _NEXT_LOWER * np.maximum(costs[:-1] - costs[1:], 0)
+            return candidates[int(np.argmax(costs <= costs.min() * (1 + chance / 2)))]
 
         orders = self._moments.orders
         best = first_good([self.predictive._replace(noise_tracking=rate) for rate in _TRACKINGS])
-        best = first_good([best._replace(order=order) for order in orders])
+        best = first_good([best._replace(order=order) for order in orders], are_steps=True)
         if best.order:
             near = orders[orders.index(best.order) :][:2]
             best = first_good([best._replace(order=order, blur=blur) for blur in _BLURS for order in near])

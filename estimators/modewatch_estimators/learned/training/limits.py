@@ -10,7 +10,7 @@ from modewatch_estimators.base.arrays import Flags, Floats, Ints
 from modewatch_estimators.learned.bank.constants import GAUSSIAN_INTERVAL
 from modewatch_estimators.learned.bank.prediction import Predictions
 from modewatch_estimators.learned.ensemble.constants import FOLLOWING, SIZE_FLOOR
-from modewatch_estimators.learned.ensemble.design import baseline_samples, windows_of
+from modewatch_estimators.learned.ensemble.design import baseline_samples
 from modewatch_estimators.learned.ensemble.residuals import INNOVATION, LEVEL, RELATION, SIZE
 from modewatch_estimators.learned.training.samples import HALVES, Samples
 from modewatch_schemas.learned_parts import MAX_PARTNERS, RESIDUALS, Check
@@ -23,8 +23,8 @@ _PEAK, _RECURRING = 0.999, 0.9
 """The quantiles over samples, and over the starts of stays, that count as the peak."""
 _FEW_STAYS = 10.0
 """Of n stays, the next may stray further by this / sqrt(n) times their peak."""
-_WHITE_FAST, _WHITE_SLOW = 1.5, 3.0
-"""The peaks that white noise reaches in a run and in a moving average, in standard deviations of each."""
+_WHITE_FAST, _WHITE_SLOW = 1.5, 3.0 / np.sqrt(2 * WINDOW - 1)
+"""In standard deviations: the peaks that white noise reaches, in a run and in a moving average."""
 _WHITE_WANDER = 2 * 8 / np.sqrt(2 * FOLLOWING - 1)
 """What white noise alone gives as wander."""
 _DRIFT_DEVIATIONS, _DRIFT_WANDER = 2.0, 0.75
@@ -74,15 +74,11 @@ def fit_checks(
     )
     stale = np.take(samples.switched, samples.stretch) & (samples.age < memory)
     innovations = np.where(stale[:, None], np.nan, innovations)
-    windows = windows_of(WINDOW, memory)
-    return [
-        _Mode(samples, j, floor, windows).checks(innovations, std[j], names) for j in range(samples.modes)
-    ]
+    return [_Mode(samples, j, floor).checks(innovations, std[j], names) for j in range(samples.modes)]
 
 
 class _Mode:
-    def __init__(self, samples: Samples, j: int, floor: Floats, windows: Ints) -> None:
-        self._windows = windows
+    def __init__(self, samples: Samples, j: int, floor: Floats) -> None:
         self._samples, self._floor, self._m = samples, floor, samples.u.shape[1]
         self._rows = rows = np.flatnonzero(samples.labels == j)
         self._x, self._half = samples.channels[rows], samples.half[rows]
@@ -183,10 +179,9 @@ class _Mode:
         floor = np.vstack([np.tile(self._floor, (SIZE, 1)), np.zeros(len(std))])
         stays = len(np.unique(self._samples.stretch[self._rows]))
         limits, most = {}, min(margins.white + _FEW_STAYS / np.sqrt(stays), margins.most)
-        quieter = 1 / np.sqrt(2 * self._windows - 1)[:, None]
         for key, strays, white in (
             ("fast", _runs(deviation), _WHITE_FAST * noise),
-            ("slow", _averages(deviation, self._windows), _WHITE_SLOW * noise * quieter),
+            ("slow", _averages(deviation), _WHITE_SLOW * noise),
         ):
             strays[:, :SIZE] = np.abs(strays[:, :SIZE])
             peak = np.maximum(self._peak(strays), white + 1e-200)
@@ -259,6 +254,5 @@ def _runs(deviations: Floats) -> Floats:
     return np.asarray(np.maximum(above, 0) + np.minimum(below, 0))
 
 
-def _averages(deviations: Floats, windows: Ints) -> Floats:
-    start = np.zeros(deviations.shape[2])
-    return _runs(np.stack([_smooth(deviations[:, i], int(own), start) for i, own in enumerate(windows)], 1))
+def _averages(deviations: Floats) -> Floats:
+    return _runs(_smooth(deviations, WINDOW, np.zeros(deviations.shape[1:])))

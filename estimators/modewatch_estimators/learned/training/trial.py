@@ -82,11 +82,12 @@ class Trials:
         """The share by which two costs differ by chance."""
 
     def best(self, evidence: Floats) -> Tuning:
-        """The more cautious rule stands unless another is clearly better on the held-out samples."""
+        """Of the rules that cost about the least: that with the fewest false events, or the first."""
 
         def first_good(tunings: list[Tuning]) -> Tuning:
             enough = min(tuning.cost for tuning in tunings) * (1 + self.chance / 2)
-            return next(tuning for tuning in tunings if tuning.cost <= enough)
+            good = [tuning for tuning in tunings if tuning.cost <= enough]
+            return min(good, key=lambda own: len(_match(self._samples, self.named(evidence, own)).false))
 
         is_long = self._samples.dwell >= _LONG_STAY
         thresholds = (_SURE, _USUAL, _HASTY) if is_long else (_USUAL, _SURE, _HASTY)

@@ -35,8 +35,7 @@ def test_a_simulated_fleet_has_a_machine_of_each_name_and_seed(modewatch):
     assert (first["asset"][0], second["asset"][0]) == ("a", "'=b")
     assert second.drop("asset").equals(pl.read_csv("fan.csv"))
     assert not first.drop("asset").equals(second.drop("asset"))
-    with pytest.raises(InputError, match="--assets needs different names"):
-        modewatch("simulate", "fan", "-o", "fleet.csv", "--assets", "a,a")
+    assert "different names" in modewatch("simulate", "fan", "-o", "x.csv", "--assets", "a,a", expect=2).err
 
 
 def test_events_alarms_and_estimates_are_those_of_a_monitor_fed_in_short_windows(modewatch, lines_of):
