@@ -1,8 +1,12 @@
 """The tutorial's commands run as they are written, and print what it shows."""
 
 import json
+import os
 import re
 import shlex
+import subprocess
+import sys
+from pathlib import Path
 
 import pytest
 
@@ -40,7 +44,6 @@ def printed(tmp_path, monkeypatch, capfd):
     """What steps 1 to 4 print."""
     monkeypatch.chdir(tmp_path)
     (tmp_path / "fleet.yaml").write_text(*blocks("yaml"))
-    exec(*blocks("python"), {})
     for command in OFFLINE:
         run(command)
     return "".join(capfd.readouterr())
@@ -51,6 +54,21 @@ def test_from_an_export_to_a_back_test(printed, tmp_path):
         assert without_figures(shown) in without_figures(printed)
     assert re.search(r"against the truth: (\d+) of \1 switches found, 0 false", printed)
     assert "leaking" in (tmp_path / "later.html").read_text()
+
+
+def test_the_readme_goes_from_an_export_to_an_alarm(tmp_path):
+    readme = (ROOT / "README.md").read_text()
+    commands, shown = re.search(r"activate && (.*?)```\s+```text\n(.*?)```", readme, re.DOTALL).groups()
+    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    done = subprocess.run(
+        ["bash", "-ec", commands],
+        cwd=tmp_path,
+        env=os.environ | {"PATH": path},
+        capture_output=True,
+        text=True,
+    )
+    assert done.returncode == 0, done.stderr
+    assert without_figures(shown) in without_figures(done.stdout + done.stderr), done.stderr
 
 
 def test_the_worker_gives_the_events_of_the_back_test(printed, connection, tmp_path, monkeypatch, capfd):
