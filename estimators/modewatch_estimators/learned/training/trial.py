@@ -82,12 +82,13 @@ class Trials:
         """The share by which two costs differ by chance."""
 
     def best(self, evidence: Floats) -> Tuning:
-        """Of the rules that cost about the least: that with the fewest false events, or the first."""
+        """Of the rules that cost about the least: the first that has not far more false events."""
 
         def first_good(tunings: list[Tuning]) -> Tuning:
             enough = min(tuning.cost for tuning in tunings) * (1 + self.chance / 2)
             good = [tuning for tuning in tunings if tuning.cost <= enough]
-            return min(good, key=lambda own: len(_match(self._samples, self.named(evidence, own)).false))
+            false = np.array([len(_match(self._samples, self.named(evidence, own)).false) for own in good])
+            return good[int(np.argmax(false <= 2 * false.min()))]
 
         is_long = self._samples.dwell >= _LONG_STAY
         thresholds = (_SURE, _USUAL, _HASTY) if is_long else (_USUAL, _SURE, _HASTY)
