@@ -14,6 +14,7 @@ from modewatch_schemas.parameters import as_written
 from modewatch_schemas.state_space import StateSpaceModel
 
 _PLAIN = re.compile(r"[A-Za-z_][A-Za-z0-9_]*")
+_BARE_EXPONENT = re.compile(r"^(-?\d)e")
 _NOT_TEXT = frozenset({"y", "n", "yes", "no", "on", "off", "true", "false", "null", "nan", "inf", "infinity"})
 _COMMENTS = {
     "empirical": "measured on held-out samples: none of these is a guarantee",
@@ -72,7 +73,8 @@ def _flow(value: object) -> str:
     if isinstance(value, list):
         return f"[{', '.join(map(_flow, value))}]"
     if not isinstance(value, str):
-        return json.dumps(value)
+        # Readers of YAML 1.1 take 1e-05 for text.
+        return _BARE_EXPONENT.sub(r"\1.0e", json.dumps(value))
     if _PLAIN.fullmatch(value) and value.casefold() not in _NOT_TEXT:
         return value
     return json.dumps(value, ensure_ascii=not value.isprintable())
