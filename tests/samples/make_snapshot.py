@@ -10,7 +10,7 @@ from pathlib import Path
 
 import msgspec
 
-from modewatch import Monitor, Watch, simulate
+from modewatch import Monitor, Watch, load_model, simulate
 from modewatch.core.monitor.snapshot import SNAPSHOT_FORMAT
 from modewatch.simulation.conditions import Conditions
 from modewatch_estimators.base.registry import ESTIMATOR_NAMES
@@ -25,6 +25,7 @@ from tests.support.published_systems import MODELS, PAPER
 NAMES = (*ESTIMATOR_NAMES, "learned-bank")
 VARIANTS = {
     **{f"{name}-paper": (name, model, PAPER) for name, model in MODELS.items()},
+    "learned-ensemble": ("bank", lambda: load_model(Path(__file__).with_name("learned-model-2.yaml")), None),
     "set-membership-fallback": ("set-membership", lambda: machine("fan"), {"fallback": "bank"}),
 }
 """Settings that give an estimator another state, from format 2 on."""

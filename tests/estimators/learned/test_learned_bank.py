@@ -134,10 +134,12 @@ def test_more_noise_than_in_training_is_no_new_mode(model):
 
 def test_a_mode_that_was_never_seen_is_unknown(model):
     weak_field = msgspec.structs.replace(machine("fan").modes["normal"], A=[[-75, -7], [28, -2.5]])
-    run = Run(model, fan_for(model, fault=weak_field))
+    data = fan_for(model, fault=weak_field)
+    run = Run(model, data)
     unknown = [switch for switch in run.switches if switch.mode == UNKNOWN]
     assert len(unknown) >= 4
     assert all(switch.evidence for switch in unknown)
+    assert np.mean(run.estimates.mode[data.modes == -1] == UNKNOWN) > 0.85, "no stretch of it may go unseen"
     assert run.missed == 0
     assert run.false <= 1
 

@@ -66,6 +66,7 @@ class Watch:
         grace: float | None = None,
     ) -> None:
         timing, period = timing or Timing(), model.sample_period
+        _check_sections(timing, rules, status)
         self.model = model
         self.period = period
         self.estimator = create_estimator(model, estimator, settings)
@@ -145,3 +146,14 @@ def _without_tuning(estimator: Estimator[Any]) -> Any:
         if field.name in estimator.tuning:
             settings = msgspec.structs.replace(settings, **{field.name: field.default})
     return settings
+
+
+def _check_sections(timing: object, rules: Sequence[object], status: object) -> None:
+    """`settings` is a mapping, so it is natural to give these as mappings too."""
+    for name, value, example in (
+        ("timing", timing, "modewatch_schemas.fleet.Timing(max_gap=60)"),
+        ("status", status, "modewatch_schemas.fleet.Status(field='state')"),
+        *(("rules", rule, "[modewatch_schemas.rules.InMode(mode='unknown')]") for rule in rules),
+    ):
+        if isinstance(value, Mapping | str):
+            raise InputError(f"{name} takes no {type(value).__name__}; give it as in {example}")

@@ -127,6 +127,14 @@ def test_cuts_overlaps_repeats_and_restarts_change_no_finding_of_bank(seed):
     )
 
 
+@pytest.mark.parametrize(
+    "given", [{"timing": {"max_gap": 1}}, {"rules": [{"when": "silent"}]}, {"status": "plc"}]
+)
+def test_a_mapping_in_place_of_a_section_is_refused_with_the_cure(given):
+    with pytest.raises(InputError, match=f"{next(iter(given))} takes no .* give it as in"):
+        Watch(machine("fan"), **given)
+
+
 def test_bank_follows_the_machine_again_after_a_bad_timestamp():
     watch, simulation, whole = fan()
     windows = list(simulation.windows("fan", 100))

@@ -60,6 +60,11 @@ def test_a_mode_that_shows_only_in_how_it_was_entered_is_named():
     assert result.accuracy > 0.995
 
 
+def test_where_stays_are_short_a_clear_switch_is_named_at_once():
+    model = fit_tables(chiller_table(chiller(4000, 1, dwell=(40, 80))), label="mode").model
+    assert Run(model, numbered_as(model, STAGES, chiller(4000, 2, dwell=(40, 80)))).accuracy > 0.99
+
+
 def test_modes_that_differ_in_noise_alone_are_told_apart():
     modes = np.arange(8000) // 500 % 2
     y = np.random.default_rng(0).normal(size=8000) * (1 + modes)
@@ -207,6 +212,7 @@ def test_a_model_of_healthy_data_reports_anything_else_as_unknown():
     reported = Run(model, data).estimates.mode
     for mode, expected in enumerate([0, UNKNOWN, UNKNOWN]):
         assert np.mean(reported[data.modes == mode] == expected) > 0.8
+    assert np.count_nonzero(np.diff(reported)) < 2 * np.count_nonzero(np.diff(data.modes)), "it flickers"
 
 
 def test_a_model_of_healthy_data_follows_a_channel_that_drifts_and_sees_it_jump():
