@@ -1,7 +1,7 @@
 """Fetch the signals of labels and of stays in `unknown` from the windows topic, before it forgets them."""
 
 import logging
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
@@ -101,7 +101,7 @@ def _known_modes(database: Connection, asset: str, before: float, period: float)
     """The latest of each, to tell a fault from the healthy running that is `unknown` along with it."""
     query = select(stays.c.started, stays.c.ended, stays.c.mode)
     query = query.where(stays.c.asset == asset, stays.c.ended <= before).order_by(stays.c.ended.desc())
-    taken: dict[str, float] = Counter()
+    taken: dict[str, float] = defaultdict(float)
     found, reach = [], excerpts.SAMPLES_AFTER * period
     for start, end, mode in database.execute(query.limit(_STAYS_LOOKED_BACK)):
         if mode != UNKNOWN_MODE and (room := _SAMPLES_OF_A_KNOWN_MODE * period - taken[mode]) > 0:

@@ -122,7 +122,10 @@ def _means(database: Connection, first: int, last: int) -> dict[tuple[str, ...],
     query = select(*key, func.sum(each.total) / count, squares / count, func.count())
     query = query.where(each.hour.between(first, last), each.mode != UNKNOWN_MODE)
     return {
-        (asset, models[asset][0] or "", mode, channel): (mean, max(square - mean**2, 0) / hours)
+        (asset, models[asset][0] or "", mode, channel): (
+            float(mean),
+            max(float(square) - float(mean) ** 2, 0) / hours,
+        )
         for asset, mode, channel, mean, square, hours in database.execute(
             query.group_by(*key).having(count >= _FEWEST_READINGS)
         )

@@ -85,10 +85,10 @@ class Api:
         return response
 
     async def assets(self, request: web.Request) -> web.Response:
-        models = (self.past and await self.past.ask_briefly(timeline.live_models)) or {}
+        models = await self.past.ask_briefly(timeline.live_models) if self.past else None
         fleet = assets_view(self.board)
         return json_answer(
-            [each | {"model_since": model_since(each["asset"], each, models)} for each in fleet]
+            [each | {"model_since": model_since(each["asset"], each, models or {})} for each in fleet]
         )
 
     async def events(self, request: web.Request) -> web.Response:
