@@ -142,10 +142,15 @@ def test_from_a_worker_s_alarm_to_its_signals_and_from_a_shelf_back_to_the_worke
             about = f"{address}/page/alarm?alarm={raised['alarm_id']}"
             signals = wait_until(lambda: call(about, headers=ann)[1].get("signals"), "its signals")
             assert signals["times"][0] < raised["raised_at"] - 9
+            stretch = [raised["raised_at"] - 3, raised["raised_at"] - 1]
+            label = {"type": "label", "asset": "c", "mode": "purge", "stretches": [stretch]}
+            assert call(f"{address}/api/v1/actions", label, ann)[0] == 201
+            wait_until(lambda: call(f"{address}/api/v1/labels", headers=ann)[1][0]["kept"] == 1, "the label")
+            assert call(f"{address}/api/v1/labels/recording.csv", headers=ann)[1].count(b",purge\n") == 200
             shelve = {"type": "shelve", "alarm_id": raised["alarm_id"], "seconds": 600}
             assert call(f"{address}/api/v1/actions", shelve, ann)[0] == 201
             wait_until(lambda: call(about, headers=ann)[1]["suppressed"] == "shelved", "the worker to obey")
-        assert [each["user"] for each in read_topic(connection, "actions")] == ["ann"]
+        assert [each["user"] for each in read_topic(connection, "actions")] == ["ann", "ann"]
         shared_brokers(1).each[0].process.send_signal(signal.SIGSTOP)
         try:
             wait_until(lambda: "The broker has not answered" in banner(), "the banner on the broker")
