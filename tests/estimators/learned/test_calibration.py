@@ -2,6 +2,7 @@
 
 from functools import cache
 
+import msgspec
 import numpy as np
 import polars as pl
 import pytest
@@ -95,6 +96,15 @@ def test_a_gross_fault_is_quick_names_its_channel_and_ends(number):
     assert (output, seen - expected) == (CURRENT, pytest.approx(-20, abs=3))
     assert "current is too low" in first.diagnosis
     assert not np.any(run.estimates.mode[6012:] == UNKNOWN)
+
+
+def test_a_fault_far_outside_the_range_is_unknown_on_a_coarse_sensor_too():
+    model, data = fitted().model, blower(4)
+    model = msgspec.structs.replace(
+        model, empirical=msgspec.structs.replace(model.empirical, repeat_limit=[500] * 3)
+    )
+    data.y[:, OIL] = np.round(data.y[:, OIL]) + 100 * (np.arange(len(data.y)) >= 4000)
+    assert np.mean(Run(model, data).estimates.mode[4010:] == UNKNOWN) > 0.9
 
 
 def test_a_lasting_fault_is_never_learned_as_normal():

@@ -102,6 +102,10 @@ class Ensemble(Estimator[Memory]):
         self.design = design = design_of(model, settings)
         modes, m, p = len(model.modes), len(model.inputs), len(model.outputs)
         self._rows_at_once = max(_CELLS_AT_ONCE // (modes * p), 1)
+        # The repeats of a value far outside the range are held back as a status code. A gross fault on a
+        # coarse sensor repeats itself too, and must be seen, so the screen gets a range ten times as wide.
+        room = 4.5 * (design.arx.high - design.arx.low)
+        self._credible = design.arx._replace(low=design.arx.low - room, high=design.arx.high + room)
         self._telling_outputs = cache(partial(explanations.telling_outputs, design))
         lasting = design.gain_fit.fields() | baseline_fields(modes, m, p)
         self.calibration = tuple(lasting)
@@ -134,7 +138,7 @@ class Ensemble(Estimator[Memory]):
         findings: list[Finding] = []
         for row in range(0, len(block.y), self._rows_at_once):
             u, y = block.u[row : row + self._rows_at_once], block.y[row : row + self._rows_at_once]
-            y, faults = screen(design.arx, design.repeat_limit, memory.health, block.first + row, u, y)
+            y, faults = screen(self._credible, design.repeat_limit, memory.health, block.first + row, u, y)
             findings += faults
             seen = predict(design.arx, memory.history, u, y)
             table = tabulate(design.features, memory.windows, u, y, seen.lone)

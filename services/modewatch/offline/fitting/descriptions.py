@@ -5,6 +5,7 @@ import numpy as np
 
 from modewatch.core.wording import duration, show_time
 from modewatch.offline.fitting.training_set import TrainingSet
+from modewatch_estimators.base.arrays import Floats
 from modewatch_estimators.learned.training.learner import Learned
 from modewatch_schemas.learned import LearnedModel
 
@@ -25,7 +26,7 @@ def describe_modes(data: TrainingSet, learned: Learned) -> list[list[str]]:
     for j in range(samples.modes):
         values = (f"{names[c]} {middle[j, c]:.4g} ({low[j, c]:.4g} to {high[j, c]:.4g})" for c in telling)
         phrases = [_occurrence(data, j), ", ".join(values)]
-        if m and (settled := _settled(learned, j, inputs.tolist())):
+        if m and (settled := _settled(learned, j, inputs.tolist(), rows[j])):
             held = ", ".join(f"{names[c]} {inputs[c]:.4g}" for c in range(min(m, _DESCRIBED_CHANNELS)))
             reached = ", ".join(f"{names[c]} {settled[c - m]:.4g}" for c in telling)
             phrases.append(f"at {held} it settles to {reached}")
@@ -52,11 +53,12 @@ def _occurrence(data: TrainingSet, j: int) -> str:
     return f"{share:.0%} of the time: {len(lengths):,} times for about {length}, the longest from {start}"
 
 
-def _settled(learned: Learned, j: int, inputs: list[float]) -> list[float]:
-    """The steady outputs under these inputs. Empty if they lie far outside what training saw."""
+def _settled(learned: Learned, j: int, inputs: list[float], seen: Floats) -> list[float]:
+    """The steady outputs under these inputs. Empty unless the mode was seen at such inputs and outputs."""
     offset, weights, _, order = learned.dynamics
-    p, (low, high) = offset.shape[1], np.transpose(learned.model.output_range or [])
+    p = offset.shape[1]
     feedback = weights[j, :, : order * p].reshape(p, order, p).sum(1)
     drive = offset[j] + weights[j, :, order * p :] @ np.tile(inputs, order + 1)
     outputs = np.linalg.lstsq(np.eye(p) - feedback, drive)[0]
-    return list(outputs) if (np.abs(outputs - (low + high) / 2) <= high - low).all() else []
+    (low, high), point = np.quantile(seen, [0.01, 0.99], axis=0), np.r_[inputs, outputs]
+    return list(outputs) if ((low <= point) & (point <= high)).all() else []
