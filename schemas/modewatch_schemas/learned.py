@@ -94,6 +94,7 @@ class LearnedModel(Section, frozen=True, kw_only=True):
     calibration: parts.Calibrating | None = None
     estimators: dict[Name, dict[str, Any]] = msgspec.field(default_factory=dict)
     modes: dict[Name, LearnedMode]
+    excerpt: parts.Excerpt | None = None
 
     @property
     def states(self) -> list[str]:
@@ -132,6 +133,8 @@ class LearnedModel(Section, frozen=True, kw_only=True):
             _check_presence(mode, _FORMAT_2_MODE_KEYS, self.format, is_second, ("modes", name))
         if is_second and self.level_rules:
             raise FieldError(("level_rules",), "is no key of format 2")
+        if self.excerpt and not is_second:
+            raise FieldError(("excerpt",), "is no key of format 1")
 
     def _check_format_2(self, classifier: parts.Classifier, calibration: parts.Calibrating) -> None:
         channels = [*self.inputs, *self.outputs]

@@ -128,6 +128,20 @@ class Calibrating(Section, frozen=True, kw_only=True):
     """How likely it is that an asset's gains differ from the model's by 0, 1, 3, 10 and 30%."""
 
 
+class Excerpt(Section, frozen=True, kw_only=True):
+    """Some of the samples that the model was learned from. Only teaching reads them."""
+
+    rows: list[_Samples]
+    """Of each recording."""
+    machines: list[_Count]
+    """The machine of each recording, counted from 0."""
+    origin: list[_Real]
+    step: list[_Scale]
+    """For the inputs and then the outputs. A value is its `origin` and a whole number of steps."""
+    data: str
+    """Those numbers and the labels, compressed, in Base64."""
+
+
 def check_known(names: Sequence[str], known: Sequence[str], most: int, place: Place) -> None:
     shapes.check_names(names, most, place, least=0)
     for i, name in enumerate(names):

@@ -13,10 +13,10 @@ _MOST_ROWS, _MOST_CELLS, _MOST_PAIR_ROWS = 250_000, 1_500_000, 30_000_000
 _SPANS = 24
 
 
-def excerpt_rows(samples: Samples) -> Ints | None:
+def excerpt_rows(samples: Samples, cells: int = _MOST_CELLS) -> Ints | None:
     """The rows to keep, with -1 for the gaps, or None for all. Every mode gets the spans richest in it."""
     rows, channels = len(samples.labels), samples.u.shape[1] + samples.y.shape[1]
-    most = min(_MOST_ROWS, _MOST_CELLS // max(channels, samples.modes), _MOST_PAIR_ROWS // samples.modes**2)
+    most = min(_MOST_ROWS, cells // max(channels, samples.modes), _MOST_PAIR_ROWS // samples.modes**2)
     if rows <= most:
         return None
     wanted = max(_SPANS, 2 * samples.modes)

@@ -26,7 +26,9 @@ def command(
     ] = None,
     start: Annotated[
         Path | None,
-        typer.Option("--from", metavar="MODEL", help="Refine this hand-written model. Labels are optional."),
+        typer.Option(
+            "--from", metavar="MODEL", help="Teach a learned model more, or refine a hand-written one."
+        ),
     ] = None,
     modes: Annotated[
         str | None,
@@ -42,20 +44,19 @@ def command(
     *,
     reading: ReadOptions,
 ) -> None:
-    """Learn a model from recordings, or refine one."""
-    from modewatch.offline.fitting.fit import fit
+    """Learn a model from recordings, or teach or refine one."""
+    from modewatch.config.model_file import load_model
+    from modewatch.offline.fitting.fit import KEEPS_CHANNELS, fit
+    from modewatch.simulation.machines import model_path
+    from modewatch_schemas.state_space import StateSpaceModel
 
     _check_output(output, [*recordings, *filter(None, [labels])])
-    if start is not None:
-        from modewatch.config.model_file import load_model
+    model = None if start is None else load_model(model_path(start))
+    if isinstance(model, StateSpaceModel):
         from modewatch.offline.refining.refine import refine
-        from modewatch.simulation.machines import model_path
 
         if modes or inputs or outputs:
-            raise InputError(
-                "--from keeps the model's modes and channels; leave out --modes, --inputs and --outputs"
-            )
-        model = load_model(model_path(start))
+            raise InputError(KEEPS_CHANNELS)
         with progress_bar("Refining") as progress:
             refined = refine(
                 model,
@@ -80,6 +81,7 @@ def command(
             outputs=_names(outputs),
             name=output.stem,
             seed=seed,
+            from_model=model,
             reading=reading,
             on_recording=print_quality,
             progress=progress,

@@ -2,19 +2,28 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
+from os import PathLike
 from pathlib import Path
 from typing import Literal
 
+from modewatch.config.model_file import load_model
 from modewatch.offline.fitting.descriptions import describe_modes, with_descriptions
+from modewatch.offline.fitting.examples import read_examples
 from modewatch.offline.fitting.model_text import save_model
 from modewatch.offline.fitting.summary import confused_pairs, held_out_accuracy, summary_lines
+from modewatch.offline.fitting.teaching_report import TeachingReport
 from modewatch.offline.fitting.training_set import TrainingSet, read_training_set
 from modewatch.offline.recordings.reader import Readable, ReadOptions, Recording, path_of
 from modewatch_estimators.learned.training.assembly import Names
 from modewatch_estimators.learned.training.learner import learn
+from modewatch_estimators.learned.training.teaching.packing import with_excerpt
+from modewatch_estimators.learned.training.teaching.teacher import teach
 from modewatch_schemas import limits
 from modewatch_schemas.errors import InputError, quote
 from modewatch_schemas.learned import LearnedModel
+from modewatch_schemas.model import Model
+
+KEEPS_CHANNELS = "--from keeps the model's modes and channels; leave out --modes, --inputs and --outputs"
 
 
 @dataclass(frozen=True)
@@ -26,6 +35,8 @@ class Fit:
     confused: list[tuple[str, str]]
     """The pairs of modes that the model cannot tell apart."""
     summary: str = field(repr=False)
+    losses: list[str] = field(default_factory=list)
+    """What a taught model does worse than the one that it was taught from."""
 
     def save(self, path: str | Path) -> None:
         save_model(self.model, path)
@@ -43,6 +54,7 @@ def fit(
     outputs: Sequence[str] | None = None,
     name: str | None = None,
     seed: int = 0,
+    from_model: Model | str | Path | None = None,
     reading: ReadOptions | None = None,
     on_recording: Callable[[Recording], None] = lambda recording: None,
     progress: Callable[[float], None] = lambda share: None,
@@ -52,7 +64,13 @@ def fit(
     A recording is a file or a frame. `labels` is a file of time ranges, which overrule `label`.
     By default every column of numbers that is not an input is an output. `modes=1` takes the recordings
     as healthy, and gives a model that reports anything else as `unknown`.
+    `from_model` is a learned model, which is taught the labelled samples and keeps what it knew.
     """
+    if from_model is not None:
+        old = _teachable(from_model, bool(label or labels), bool(modes or inputs or outputs))
+        _check_request(recordings, True, None, seed)
+        data = read_examples(old, recordings, reading or ReadOptions(), label, labels, on_recording)
+        return _taught(old, data, name or old.name, seed, progress)
     _check_request(recordings, bool(label or labels), modes, seed)
     inputs, outputs = (
         [names] if isinstance(names, str) else list(names or []) for names in (inputs, outputs)
@@ -70,10 +88,36 @@ def fit(
     )
     descriptions = describe_modes(data, learned)
     return Fit(
-        with_descriptions(learned.model, descriptions),
+        with_excerpt(with_descriptions(learned.model, descriptions), data.samples),
         held_out_accuracy(data, learned),
         confused_pairs(data, learned),
         "\n".join(summary_lines(data, learned, descriptions, discovered=discovered)),
+    )
+
+
+def _teachable(given: Model | str | Path, labelled: bool, reshaped: bool) -> LearnedModel:
+    model = load_model(given) if isinstance(given, str | PathLike) else given
+    if not isinstance(model, LearnedModel):
+        raise InputError(f"{model.name} is a state-space model, and cannot be taught; use refine")
+    if reshaped:
+        raise InputError(KEEPS_CHANNELS)
+    if not labelled:
+        raise InputError(f"teaching {model.name} needs labels; give --label COLUMN or --labels FILE")
+    return model
+
+
+def _taught(
+    old: LearnedModel, examples: TrainingSet, name: str, seed: int, progress: Callable[[float], None]
+) -> Fit:
+    names = Names(name[: limits.NAME_LENGTH], old.sample_period, old.inputs, old.outputs, examples.mode_names)
+    taught = teach(old, examples.samples, names, seed, progress)
+    report = TeachingReport(old, examples, taught)
+    return Fit(
+        with_descriptions(taught.model, report.descriptions),
+        held_out_accuracy(report.data, taught.learned),
+        confused_pairs(report.data, taught.learned),
+        "\n".join(report.lines()),
+        report.losses,
     )
 
 

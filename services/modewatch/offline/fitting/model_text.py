@@ -21,6 +21,7 @@ _COMMENTS = {
     "level_rules": "the first that has no channel missing gives the level scores",
     "classifier": "the experts that name the mode; each mode holds its own scores",
     "modes": "to rename a mode, change its key",
+    "excerpt": "training samples, for fit --from; the model runs without them",
 }
 
 

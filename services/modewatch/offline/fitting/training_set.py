@@ -27,6 +27,7 @@ _FEWEST_ROWS = 50
 _FEWEST_ROWS_OF_A_MODE = 3
 _MOST_CELLS = 20_000_000
 _WINDOW = 50_000
+_FRAME = "the frame"
 
 
 @dataclass(frozen=True)
@@ -62,15 +63,8 @@ def read_training_set(
         if inputs
         else None
     )
-    ranges = read_label_ranges(labels_file, reading, one_recording=len(paths) == 1) if labels_file else None
-    recordings = open_recordings(paths[0], reading, channels=channels, label=label, ranges=ranges)
-    first = recordings[0]
-    channels = list(channels or first.channels)
-    for path in paths[1:]:
-        recordings += open_recordings(
-            path, reading, channels=channels, period=first.period, label=label, ranges=ranges
-        )
-    unused_ranges = ranges.unused() if ranges else []
+    recordings, unused_ranges = open_all(paths, reading, label, labels_file, channels, None)
+    channels = list(channels or recordings[0].channels)
     for recording in recordings:
         on_recording(recording)
     source = label or (labels_file and str(labels_file))
@@ -84,8 +78,40 @@ def read_training_set(
             )
         return _excerpt(replace(data, notes=notes))
     except InputError as error:
-        sources = ", ".join(printable(str(path_of(path) or "the frame")) for path in paths)
-        raise InputError(f"{sources}: {error}") from None
+        raise InputError(f"{sources_of(paths)}: {error}") from None
+
+
+def open_all(
+    paths: Sequence[Readable],
+    reading: ReadOptions,
+    label: str | None,
+    labels_file: str | Path | None,
+    channels: Sequence[str] | None,
+    period: float | None,
+) -> tuple[list[Recording], list[str]]:
+    """The recordings, and notes on the ranges of labels that met none."""
+    ranges = read_label_ranges(labels_file, reading, one_recording=len(paths) == 1) if labels_file else None
+    recordings: list[Recording] = []
+    for path in paths:
+        recordings += open_recordings(
+            path, reading, channels=channels, period=period, label=label, ranges=ranges
+        )
+        channels, period = list(channels or recordings[0].channels), recordings[0].period
+    return recordings, ranges.unused() if ranges else []
+
+
+def sources_of(paths: Sequence[Readable]) -> str:
+    return ", ".join(printable(str(path_of(path) or _FRAME)) for path in paths)
+
+
+def machines_of(recordings: list[Recording]) -> tuple[list[str], tuple[int, ...]]:
+    """Their names, and the one of each recording. A file or frame without an asset is one by itself."""
+    assets = [
+        each.asset or (f"frame {i + 1}" if each.name == _FRAME else each.name)
+        for i, each in enumerate(recordings)
+    ]
+    machines = list(dict.fromkeys(assets))
+    return machines, tuple(map(machines.index, assets))
 
 
 def _check_names(named: list[str], label: str | None) -> None:
@@ -111,7 +137,7 @@ def _has_labels(recording: Recording) -> bool:
 def _table(
     recordings: list[Recording], channels: list[str], m: int, named: list[str], label: str | None
 ) -> TrainingSet:
-    stack = _Stack(recordings, channels, labelled=bool(label))
+    stack = Stack(recordings, channels, labelled=bool(label))
     kept, notes = worth_keeping(stack.values, channels, named)
     names = list(compress(channels, kept))
     if len(names) == m:
@@ -131,16 +157,14 @@ def _table(
         modes, labels = _modes(stack, whole, label, notes)
     else:
         modes, labels = ["normal"], np.where(np.isnan(y).all(1), UNDECIDED, 0)
-    # A file that names no asset counts as a machine of its own.
-    assets = [each.name if each.asset is None else each.asset for each in recordings]
-    machines = list(dict.fromkeys(assets))
-    samples = Samples(u, y, labels, len(modes), tuple(stack.firsts), tuple(map(machines.index, assets)))
+    machines, numbers = machines_of(recordings)
+    samples = Samples(u, y, labels, len(modes), tuple(stack.firsts), numbers)
     return TrainingSet(
         samples, stack.times, recordings[0].period, names[:m], names[m:], modes, machines, notes
     )
 
 
-class _Stack:
+class Stack:
     """The recordings one after another, with a gap between."""
 
     def __init__(self, recordings: list[Recording], channels: list[str], *, labelled: bool) -> None:
@@ -188,7 +212,7 @@ class _Stack:
         """Positions in `names`, or -1."""
 
 
-def _modes(stack: _Stack, whole: Flags, column: str, notes: list[str]) -> tuple[list[str], Ints]:
+def _modes(stack: Stack, whole: Flags, column: str, notes: list[str]) -> tuple[list[str], Ints]:
     """The modes in the order in which they first show, and the mode of each row."""
     changes = stack.codes[np.diff(stack.codes, prepend=np.int32(-1)) != 0]
     found = [code for code in dict.fromkeys(changes.tolist()) if code >= 0 and stack.names[code]]

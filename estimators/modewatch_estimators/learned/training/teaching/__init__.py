@@ -1,0 +1,1 @@
+"""Teach a learned model more, without the recordings that it was learned from."""

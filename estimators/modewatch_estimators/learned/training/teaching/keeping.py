@@ -1,0 +1,101 @@
+"""Join what the old model knew with what was learned anew: only the naming of the modes is replaced."""
+
+import numpy as np
+from msgspec.structs import replace
+
+from modewatch_estimators.learned.ensemble.residuals import INNOVATION
+from modewatch_estimators.learned.training.assembly import EXACT_DIGITS, rounded
+from modewatch_schemas.learned import LearnedMode, LearnedModel
+from modewatch_schemas.learned_parts import Check, Stays
+
+_BY_KIND = ("fast", "slow", "wander", "spread")
+
+
+def with_settings_of(old: LearnedModel, new: LearnedModel) -> LearnedModel:
+    """What a person may have written. A new mode may follow any, since nobody has ruled that out."""
+    added = list(new.modes)[len(old.modes) :]
+    modes = {
+        name: replace(
+            new.modes[name],
+            description=mode.description,
+            next=None if mode.next is None else mode.next + added,
+        )
+        for name, mode in old.modes.items()
+    }
+    return replace(
+        new,
+        description=old.description,
+        min_dwell=old.min_dwell,
+        estimators=old.estimators,
+        modes=new.modes | modes,
+    )
+
+
+def with_knowledge_of(old: LearnedModel, new: LearnedModel, like: list[int]) -> LearnedModel:
+    """Each old mode keeps its regressions and limits, and so its baselines. Both are of format 2."""
+    assert old.empirical and old.calibration and new.empirical and new.calibration  # noqa: PT018
+    olds, news = list(old.modes.values()), list(new.modes.values())
+    # Likelihoods of different orders cannot be set against each other.
+    keeps_dynamics = not new.empirical.dynamics_weight or len(olds[0].output_lags) == len(news[0].output_lags)
+    modes = [_kept(before, after, keeps_dynamics) for before, after in zip(olds, news, strict=False)]
+    modes += [_like(mode, olds[like[j]], len(old.inputs)) for j, mode in enumerate(news) if j >= len(olds)]
+    empirical = replace(
+        new.empirical,
+        false_events_per_day=old.empirical.false_events_per_day,
+        interval=(old if keeps_dynamics else new).empirical.interval,
+        repeat_limit=np.maximum(old.empirical.repeat_limit, new.empirical.repeat_limit).tolist(),
+    )
+    return replace(
+        new,
+        # The old regressions were measured within this range, and are doubted beyond it.
+        input_range=old.input_range,
+        output_range=_hull(old.output_range, new.output_range),
+        empirical=empirical,
+        calibration=replace(old.calibration, span=new.calibration.span),
+        modes=dict(zip(new.modes, modes, strict=True)),
+    )
+
+
+def _hull(old: list[list[float]] | None, new: list[list[float]] | None) -> list[list[float]] | None:
+    return old and new and [[min(a[0], b[0]), max(a[1], b[1])] for a, b in zip(old, new, strict=True)]
+
+
+def _kept(old: LearnedMode, new: LearnedMode, keeps_dynamics: bool) -> LearnedMode:
+    assert old.stays and old.checks and new.stays and new.checks  # noqa: PT018
+    stays = _stays(old.stays, new.stays)
+    if keeps_dynamics:
+        return replace(old, stays=stays, levels=new.levels, scores=new.scores, next=new.next)
+    checks = [
+        replace(
+            before,
+            size=after.size,
+            **{key: getattr(before, key)[:INNOVATION] + getattr(after, key)[INNOVATION:] for key in _BY_KIND},
+        )
+        for before, after in zip(old.checks, new.checks, strict=True)
+    ]
+    return replace(new, stays=stays, checks=checks)
+
+
+def _stays(old: Stays, new: Stays) -> Stays:
+    """The old counts are from all of the first recordings, and settle how long a baseline takes."""
+    exits = np.maximum(new.exits, [*old.exits, *[0] * (len(new.exits) - len(old.exits))]).tolist()
+    return replace(
+        new, samples=old.samples, starts=old.starts, exits=exits, lengths=old.lengths or new.lengths
+    )
+
+
+def _like(mode: LearnedMode, model: LearnedMode, m: int) -> LearnedMode:
+    """A few hours say little of other weather and machines, so a new mode borrows from the one it is like."""
+    assert mode.levels and mode.checks and model.checks  # noqa: PT018
+    inputs = np.array(mode.levels.mean[:m])
+    checks = [_borrowed(own, other, inputs) for own, other in zip(mode.checks, model.checks, strict=True)]
+    return replace(mode, checks=checks)
+
+
+def _borrowed(own: Check, other: Check, inputs: np.ndarray) -> Check:
+    slopes = np.where(own.level[1:], own.level[1:], other.level[1:])
+    constant = own.level[0] + (own.level[1:] - slopes) @ inputs
+    limits = {
+        key: np.maximum(getattr(own, key), getattr(other, key)).tolist() for key in (*_BY_KIND, "drift")
+    }
+    return replace(own, level=rounded([float(constant), *slopes.tolist()], EXACT_DIGITS), **limits)
