@@ -10,12 +10,14 @@ from modewatch_estimators.base.findings import UNDECIDED, UNKNOWN, Finding, Swit
 from modewatch_estimators.base.interface import Block, Calibration, Estimates, Estimator
 from modewatch_estimators.base.memory import Layout
 from modewatch_estimators.base.sensor_health import HEALTH, reset_health
+from modewatch_estimators.base.state import State
 from modewatch_estimators.learned.bank.history import History, history_fields, reset_history
 from modewatch_estimators.learned.bank.outputs import estimate_outputs
 from modewatch_estimators.learned.bank.prediction import Predictions, predict
 from modewatch_estimators.learned.bank.rules import Settings
 from modewatch_estimators.learned.bank.screening import screen
 from modewatch_estimators.learned.ensemble import checks, explanations
+from modewatch_estimators.learned.ensemble.adoption import adopted
 from modewatch_estimators.learned.ensemble.baseline import Baseline, baseline_fields
 from modewatch_estimators.learned.ensemble.checks import Judged, Sample, Strain
 from modewatch_estimators.learned.ensemble.design import design_of
@@ -129,6 +131,11 @@ class Ensemble(Estimator[Memory]):
     def resume(self, memory: Memory) -> None:
         """Nobody saw how far its levels wandered in the gap."""
         memory.baseline.modes["doubt"] = memory.baseline.modes["samples"] > 0
+
+    def adopt(self, other: Estimator[Any], calibration: State) -> State | None:
+        if not isinstance(other, Ensemble):
+            return None
+        return adopted(self.model, self.start().calibration(), other.model, calibration)
 
     def describe_calibration(self, memory: Memory) -> Calibration:
         return explanations.describe(self.model, self.design, memory.baseline, memory.gains)
