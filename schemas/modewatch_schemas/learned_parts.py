@@ -93,6 +93,8 @@ class Levels(Section, frozen=True, kw_only=True):
     std: list[_Scale]
     smooth_std: list[_Scale]
     """Of the mean over the calibration's `span`."""
+    like: _Count | None = None
+    """For a mode that was taught: the one that it is most like, counted from 0."""
 
 
 class Check(Section, frozen=True, kw_only=True):

@@ -62,6 +62,8 @@ class Limits(NamedTuple):
     drift: Floats
     exposure: Floats
     """The standard deviation of the residual, if all gains have one of 1."""
+    reach: Floats
+    """The most by which an asset may lie further from the model than it does in its other modes."""
     input_slopes: Floats
     """The same, and by input."""
     low: Floats
@@ -174,7 +176,7 @@ def _strangeness(limits: Limits, own: Baseline, gain_spread: float, j: int, kind
                 elsewhere, min(abs(own.baseline[other, kind, c]), abs(own.followed[other, kind, c]))
             )
     room = LATER_NOISE if kind == SIZE else DEVIATIONS * gain_spread * exposure
-    return float(room + DEVIATIONS * limits.spread[j, kind, c] + elsewhere)
+    return float(min(room + DEVIATIONS * limits.spread[j, kind, c], limits.reach[j, kind, c]) + elsewhere)
 
 
 @inline_kernel

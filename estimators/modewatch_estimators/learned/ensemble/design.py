@@ -31,6 +31,7 @@ from modewatch_estimators.learned.ensemble.residuals import (
 )
 from modewatch_estimators.learned.ensemble.semi_markov import Chain, chain_of
 from modewatch_schemas.learned import LearnedModel
+from modewatch_schemas.learned_parts import Levels
 
 _SWEEPS = 4
 """A residual may cover its wander in this share of a training recording."""
@@ -54,6 +55,16 @@ class Design:
 
 def baseline_samples(samples: Ints, recordings: int) -> Ints:
     return np.clip(samples // (2 * recordings), *BASELINE_RANGE)
+
+
+def _reach(levels: list[Levels], slopes: Floats, spread: Floats) -> Floats:
+    """A taught mode may be milder or worse than its examples by half. It must not take in other faults."""
+    reach = np.full(spread.shape, np.inf)
+    for j, own in enumerate(levels):
+        if own.like is not None:
+            apart = np.abs(slopes[j] @ np.subtract(own.mean, levels[own.like].mean))
+            reach[j, :INNOVATION] = np.maximum(apart / 2, spread[j])[:INNOVATION]
+    return reach
 
 
 def design_of(model: LearnedModel, settings: Settings) -> Design:
@@ -84,11 +95,13 @@ def design_of(model: LearnedModel, settings: Settings) -> Design:
     # Had that been more than their noise, they would have shown it: the level was answering the inputs.
     implied[(implied > arx.std) & bool(m)] = 0.0
     wander[:, INNOVATION] = np.maximum(wander[:, INNOVATION], implied)
+    spread = np.maximum(stacked("spread"), SIBLINGS * exposure * (calibrating.recordings > 1))
     limits = Limits(
         fast=stacked("fast") * math.sqrt(wanted / measured),
         slow=stacked("slow") * math.sqrt(wanted / measured),
         wander=wander,
-        spread=np.maximum(stacked("spread"), SIBLINGS * exposure * (calibrating.recordings > 1)),
+        spread=spread,
+        reach=_reach(levels, slopes, np.maximum(spread, SIBLINGS * exposure)),
         drift=stacked("drift"),
         exposure=exposure,
         input_slopes=np.abs(slopes[..., :m]),

@@ -38,7 +38,7 @@ def with_knowledge_of(old: LearnedModel, new: LearnedModel, like: list[int]) -> 
     # Likelihoods of different orders cannot be set against each other.
     keeps_dynamics = not new.empirical.dynamics_weight or len(olds[0].output_lags) == len(news[0].output_lags)
     modes = [_kept(before, after, keeps_dynamics) for before, after in zip(olds, news, strict=False)]
-    modes += [_like(mode, olds[like[j]], len(old.inputs)) for j, mode in enumerate(news) if j >= len(olds)]
+    modes += [_added(mode, olds, like[j], len(old.inputs)) for j, mode in enumerate(news) if j >= len(olds)]
     empirical = replace(
         new.empirical,
         false_events_per_day=old.empirical.false_events_per_day,
@@ -61,10 +61,10 @@ def _hull(old: list[list[float]] | None, new: list[list[float]] | None) -> list[
 
 
 def _kept(old: LearnedMode, new: LearnedMode, keeps_dynamics: bool) -> LearnedMode:
-    assert old.stays and old.checks and new.stays and new.checks  # noqa: PT018
-    stays = _stays(old.stays, new.stays)
+    assert old.stays and old.checks and old.levels and new.stays and new.checks and new.levels  # noqa: PT018
+    stays, levels = _stays(old.stays, new.stays), replace(new.levels, like=old.levels.like)
     if keeps_dynamics:
-        return replace(old, stays=stays, levels=new.levels, scores=new.scores, next=new.next)
+        return replace(old, stays=stays, levels=levels, scores=new.scores, next=new.next)
     checks = [
         replace(
             before,
@@ -73,7 +73,7 @@ def _kept(old: LearnedMode, new: LearnedMode, keeps_dynamics: bool) -> LearnedMo
         )
         for before, after in zip(old.checks, new.checks, strict=True)
     ]
-    return replace(new, stays=stays, checks=checks)
+    return replace(new, stays=stays, levels=levels, checks=checks)
 
 
 def _stays(old: Stays, new: Stays) -> Stays:
@@ -84,12 +84,13 @@ def _stays(old: Stays, new: Stays) -> Stays:
     )
 
 
-def _like(mode: LearnedMode, model: LearnedMode, m: int) -> LearnedMode:
+def _added(mode: LearnedMode, olds: list[LearnedMode], like: int, m: int) -> LearnedMode:
     """A few hours say little of other weather and machines, so a new mode borrows from the one it is like."""
+    model = olds[like]
     assert mode.levels and mode.checks and model.checks  # noqa: PT018
     inputs = np.array(mode.levels.mean[:m])
     checks = [_borrowed(own, other, inputs) for own, other in zip(mode.checks, model.checks, strict=True)]
-    return replace(mode, checks=checks)
+    return replace(mode, checks=checks, levels=replace(mode.levels, like=like))
 
 
 def _borrowed(own: Check, other: Check, inputs: np.ndarray) -> Check:
