@@ -151,7 +151,9 @@ class LearnedModel(Section, frozen=True, kw_only=True):
                 size = (len(channels), "input and output")
                 shapes.check_vector(getattr(mode.levels, key), size, (*place, "levels", key))
             if mode.levels and (mode.levels.like or 0) >= len(self.modes):
-                raise FieldError((*place, "levels", "like"), f"expected a mode from 0 to {len(self.modes) - 1}")
+                raise FieldError(
+                    (*place, "levels", "like"), f"expected a mode from 0 to {len(self.modes) - 1}"
+                )
             shapes.check_vector(mode.checks, (len(self.outputs), "output"), (*place, "checks"))
             for i, check in enumerate(mode.checks or []):
                 parts.check_check(check, self.inputs, self.outputs, (*place, "checks", i))

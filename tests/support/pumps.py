@@ -50,7 +50,8 @@ def taught(form="all labelled"):
 def feed(observer, rows):
     """The mode that stands reported at each row."""
     model = observer.estimator.model
-    estimates = observer.process(rows[model.inputs].to_numpy(), rows[model.outputs].to_numpy())[1]
+    values = rows[[*model.inputs, *model.outputs]].to_numpy()
+    estimates = observer.process(*np.split(values, [len(model.inputs)], axis=1))[1]
     return np.array([*model.modes, "", "unknown"])[estimates.mode]
 
 

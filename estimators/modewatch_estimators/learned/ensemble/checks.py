@@ -244,6 +244,14 @@ def _is_far(sample: Sample) -> bool:
 
 
 @inline_kernel
+def _is_off(sample: Sample) -> bool:
+    for c in range(sample.shares.shape[1]):
+        if abs(sample.shares[LEVEL, c]) >= 1 or abs(sample.shares[RELATION, c]) >= 1:
+            return True
+    return False
+
+
+@inline_kernel
 def _count_runs(limits: Limits, strain: Strain, sample: Sample, is_passing: bool) -> tuple[bool, int]:
     """Return whether a run has outlasted its patience, and the longest."""
     is_gross, longest = False, 0
@@ -287,7 +295,8 @@ def _calibrate(
     limits: Limits, own: Baseline, strain: Strain, u: Floats, k: int, j: int, sample: Sample, is_passing: bool
 ) -> int:
     status, mode, news = strain.status[0], own.modes[j], 0
-    learns = status.mode == j and not is_passing
+    # The first samples weigh most. One whose level is off would pass for noise, and so widen its own limit.
+    learns = status.mode == j and not is_passing and (mode.samples >= WARM_UP or not _is_off(sample))
     own.totals[0].rejected += status.mode == UNKNOWN
     if mode.oddness >= 1 and not is_passing:
         forget_if_mended(limits, own, j, sample.residuals)

@@ -101,7 +101,9 @@ def test_a_model_of_the_first_release_is_taught_if_the_recordings_show_its_modes
     old, rows = learning.stored_model("chiller"), learning.chiller_table(learning.chiller(2500, 2))
     is_leak = (pl.col("mode") == "high") & pl.col("time").is_between(60_000, 110_000)
     rows = rows.with_columns(flow=pl.col("flow") + 6 * is_leak, mode=pl.when(is_leak).then(pl.lit("leak")))
-    with pytest.raises(InputError, match=r"format 1.* too little of 'off'.*; add a recording that shows more"):
+    with pytest.raises(
+        InputError, match=r"format 1.* too little of 'off'.*; add a recording that shows more"
+    ):
         fit(rows.drop_nulls(), label="mode", from_model=old)
     model = fit(rows, label="mode", from_model=old).model
     assert (model.format, list(model.modes)) == (2, [*old.modes, "leak"])

@@ -1,8 +1,11 @@
 """Join what the old model knew with what was learned anew: only the naming of the modes is replaced."""
 
+from itertools import compress
+
 import numpy as np
 from msgspec.structs import replace
 
+from modewatch_estimators.base.arrays import Floats
 from modewatch_estimators.learned.ensemble.residuals import INNOVATION
 from modewatch_estimators.learned.training.assembly import EXACT_DIGITS, rounded
 from modewatch_schemas.learned import LearnedMode, LearnedModel
@@ -38,7 +41,7 @@ def with_knowledge_of(old: LearnedModel, new: LearnedModel, like: list[int]) -> 
     # Likelihoods of different orders cannot be set against each other.
     keeps_dynamics = not new.empirical.dynamics_weight or len(olds[0].output_lags) == len(news[0].output_lags)
     modes = [_kept(before, after, keeps_dynamics) for before, after in zip(olds, news, strict=False)]
-    modes += [_added(mode, olds, like[j], len(old.inputs)) for j, mode in enumerate(news) if j >= len(olds)]
+    modes += [_added(mode, old, like[j]) for j, mode in enumerate(news) if j >= len(olds)]
     empirical = replace(
         new.empirical,
         false_events_per_day=old.empirical.false_events_per_day,
@@ -84,19 +87,22 @@ def _stays(old: Stays, new: Stays) -> Stays:
     )
 
 
-def _added(mode: LearnedMode, olds: list[LearnedMode], like: int, m: int) -> LearnedMode:
-    """A few hours say little of other weather and machines, so a new mode borrows from the one it is like."""
-    model = olds[like]
-    assert mode.levels and mode.checks and model.checks  # noqa: PT018
-    inputs = np.array(mode.levels.mean[:m])
-    checks = [_borrowed(own, other, inputs) for own, other in zip(mode.checks, model.checks, strict=True)]
+def _added(mode: LearnedMode, old: LearnedModel, like: int) -> LearnedMode:
+    """A few hours say little of other weather and of wear, so a new mode borrows from the one it is like."""
+    others = list(old.modes.values())[like].checks
+    assert mode.levels and mode.checks and others  # noqa: PT018
+    inputs = np.array(mode.levels.mean[: len(old.inputs)])
+    driven = {*old.inputs, *compress(old.outputs, (any(check.level[1:]) for check in others))}
+    checks = [
+        _borrowed(own, other, inputs, is_driven=not driven.isdisjoint([output, *own.partners]))
+        for output, own, other in zip(old.outputs, mode.checks, others, strict=True)
+    ]
     return replace(mode, checks=checks, levels=replace(mode.levels, like=like))
 
 
-def _borrowed(own: Check, other: Check, inputs: np.ndarray) -> Check:
+def _borrowed(own: Check, other: Check, inputs: Floats, *, is_driven: bool) -> Check:
     slopes = np.where(own.level[1:], own.level[1:], other.level[1:])
     constant = own.level[0] + (own.level[1:] - slopes) @ inputs
-    limits = {
-        key: np.maximum(getattr(own, key), getattr(other, key)).tolist() for key in (*_BY_KIND, "drift")
-    }
+    keys = ("spread", "drift", *(("fast", "slow", "wander") if is_driven else ()))
+    limits = {key: np.maximum(getattr(own, key), getattr(other, key)).tolist() for key in keys}
     return replace(own, level=rounded([float(constant), *slopes.tolist()], EXACT_DIGITS), **limits)

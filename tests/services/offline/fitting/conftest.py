@@ -1,0 +1,3 @@
+from tests.services.offline.backtest.conftest import modewatch
+
+__all__ = ["modewatch"]
