@@ -65,6 +65,7 @@ nav:
       - Concepts: concepts.md
       - Demo: demo.md
       - Tutorial: tutorial.md
+      - A new fault: lifecycle.md
       - Worked examples:
           - examples/learn.md
           - examples/own-model.md
@@ -77,6 +78,7 @@ nav:
           - label-ranges.md
           - fit.md
           - calibration.md
+          - teach.md
           - replay.md
           - fleet-replay.md
           - compare.md

@@ -56,6 +56,8 @@ class Empirical(Section, frozen=True, kw_only=True):
     """How much the autoregressions count in naming the mode, beside the classifier."""
     noise_tracking: Annotated[float, msgspec.Meta(ge=0, lt=1)]
     """The weight of each sample in a running estimate of the noise. At 0 the noise is as stated."""
+    ridge: NonNegative = 0.0
+    """How far the autoregressions were regularised. A mode that is taught later gets the same."""
     misfit_limit: Positive | None = None
     """Format 1: a mode is not named while its recent squared errors, in variances, average more than this."""
     false_events_per_day: Positive

@@ -41,6 +41,7 @@ class Dynamics:
     def __init__(self, samples: Samples, clean: Samples) -> None:
         self._samples, self._ranges = samples, clean.ranges
         self._moments = Moments(clean, np.all(~np.isnan(samples.y), axis=1))
+        self.orders = self._moments.orders
         self._shrinkage = {order: self._moments.best_shrinkage(order) for order in self._moments.orders}
         losses = {order: loss for order, (_, loss) in self._shrinkage.items()}
         enough = min(losses.values()) + _CLOSE_LOSS * samples.y.shape[1]

@@ -55,19 +55,28 @@ class Learned:
     """The mode that stood reported at each held-out sample."""
 
 
-def learn(samples: Samples, names: Names, seed: int = 0, progress: Progress = lambda share: None) -> Learned:
-    """Every mode must have samples in which all channels are present."""
-    return _Learner(samples, names, seed, progress).learn()
+def learn(
+    samples: Samples,
+    names: Names,
+    seed: int = 0,
+    progress: Progress = lambda share: None,
+    dynamics: Candidate | None = None,
+) -> Learned:
+    """Every mode must have samples in which all channels are present. `dynamics` holds, if they bear it."""
+    return _Learner(samples, names, seed, progress, dynamics).learn()
 
 
 class _Learner:
-    def __init__(self, samples: Samples, names: Names, seed: int, progress: Progress) -> None:
+    def __init__(
+        self, samples: Samples, names: Names, seed: int, progress: Progress, dynamics: Candidate | None
+    ) -> None:
         self._raw, self._names, self._progress = samples, names, progress
         self._channels = [*names.inputs, *names.outputs]
         self._samples, self._repeat_limit = without_frozen_values(without_absurd_values(samples))
         self._clean, self._trials = mended(self._samples), Trials(self._samples)
         self._dynamics = Dynamics(self._samples, self._clean)
-        self._candidate = self._dynamics.predictive
+        self._given = dynamics if dynamics and dynamics.order in self._dynamics.orders else None
+        self._candidate = self._given or self._dynamics.predictive
         self._arx = self._dynamics.settle(self._candidate)
         self._gains = fleet.gains_of(self._clean)
         places = channels.places_of(replace(self._clean, y=self._clean.y / self._gains[samples.recording]))
@@ -122,7 +131,9 @@ class _Learner:
         def tried(candidate: Candidate) -> Tuning:
             return self._trials.tune(capped(self._dynamics.held_out(candidate).seen))
 
-        if tried(self._candidate).cost < _CONTENDER * min(tuning.cost for tuning in tunings):
+        if not self._given and tried(self._candidate).cost < _CONTENDER * min(
+            tuning.cost for tuning in tunings
+        ):
             self._candidate = self._dynamics.most_telling(lambda own: tried(own).cost, self._trials.chance)
             self._arx = self._dynamics.settle(self._candidate)
         evidence.append(capped(self._arx.seen))
@@ -158,6 +169,7 @@ class _Learner:
                 evidence_cap=CAP,
                 dynamics_weight=self._dynamics_weight,
                 noise_tracking=self._candidate.noise_tracking,
+                ridge=self._candidate.blur,
                 false_events_per_day=1.0,
                 window=limits.WINDOW,
                 patience=limits.PATIENCE,

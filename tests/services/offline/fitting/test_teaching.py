@@ -75,8 +75,11 @@ def test_a_mode_that_differs_only_in_its_dynamics_is_taught():
     model = fit(second.filter(is_hot), label="mode", from_model=old).model
     later = learning.numbered_as(model, learning.FAN_MODES, learning.fan(20_000, 3))
     run = learning.Run(model, later)
-    assert (run.missed, run.accuracy > 0.85) == (0, True)
+    assert (run.missed, run.accuracy > 0.93) == (0, True)
     assert run.false <= 1
+    before, now = (outlook.smallest_changes(each) for each in (old, model))
+    assert (now[:2] == before).all()
+    assert (now[2] < 2 * before[0]).all()
 
 
 def test_a_model_of_healthy_data_alone_is_taught_its_first_fault():

@@ -8,10 +8,18 @@ from msgspec.structs import replace
 from modewatch_estimators.base.arrays import Floats
 from modewatch_estimators.learned.ensemble.residuals import INNOVATION
 from modewatch_estimators.learned.training.assembly import EXACT_DIGITS, rounded
+from modewatch_estimators.learned.training.dynamics import Candidate
 from modewatch_schemas.learned import LearnedMode, LearnedModel
 from modewatch_schemas.learned_parts import Check, Stays
 
 _BY_KIND = ("fast", "slow", "wander", "spread")
+
+
+def dynamics_of(model: LearnedModel) -> Candidate | None:
+    if model.format == 1 or not model.empirical:
+        return None
+    order = len(next(iter(model.modes.values())).output_lags)
+    return Candidate(order, model.empirical.ridge, model.empirical.noise_tracking)
 
 
 def with_settings_of(old: LearnedModel, new: LearnedModel) -> LearnedModel:
@@ -38,8 +46,8 @@ def with_knowledge_of(old: LearnedModel, new: LearnedModel, like: list[int]) -> 
     """Each old mode keeps its regressions and limits, and so its baselines. Both are of format 2."""
     assert old.empirical and old.calibration and new.empirical and new.calibration  # noqa: PT018
     olds, news = list(old.modes.values()), list(new.modes.values())
-    # Likelihoods of different orders cannot be set against each other.
-    keeps_dynamics = not new.empirical.dynamics_weight or len(olds[0].output_lags) == len(news[0].output_lags)
+    # Only the likelihoods of autoregressions that were fitted alike can be set against each other.
+    keeps_dynamics = not new.empirical.dynamics_weight or dynamics_of(old) == dynamics_of(new)
     modes = [_kept(before, after, keeps_dynamics) for before, after in zip(olds, news, strict=False)]
     modes += [_added(mode, old, like[j]) for j, mode in enumerate(news) if j >= len(olds)]
     empirical = replace(

@@ -26,9 +26,13 @@ _ENTRIES_FOR_A_CYCLE, _MOST_CYCLIC = 8, 0.9
 _LONG_STAYS = 4
 """A stretch is long if it lasts as long as so many usual stays of the mode that it is like."""
 _LEAST_REACH = 64
+_ENOUGH_TO_HOLD_OUT = 0.25
+_USUAL = (0.05, 0.5, 0.95)
+_SEAM = np.full(LONGEST_HOLD, -1)
+"""A hole that the features reach across and no autoregression does, so that none learns the jump."""
 
 
-def joined(first: Samples, second: Samples) -> Samples:
+def _joined(first: Samples, second: Samples) -> Samples:
     """With a gap between, and as other machines."""
     u, y = (
         np.vstack([a, np.full((GAP_ROWS, a.shape[1]), np.nan), b])
@@ -42,6 +46,15 @@ def joined(first: Samples, second: Samples) -> Samples:
         (*first.firsts, *(len(first.labels) + GAP_ROWS + row for row in second.firsts)),
         (*first.machines, *(max(first.machines) + 1 + machine for machine in second.machines)),
     )
+
+
+def together(known: Samples, examples: Samples) -> Samples:
+    """One remembered machine cannot be held out if the examples show little of its modes. Then all are one."""
+    both = _joined(known, examples)
+    old, new = (np.bincount(each.labels + 2, minlength=both.modes + 2)[2:] for each in (known, examples))
+    if len(known.machine_folds) or (new >= _ENOUGH_TO_HOLD_OUT * old).all():
+        return both
+    return replace(both, machines=(0,) * len(both.firsts))
 
 
 def self_labelled(given: Samples, dated: Ints, known_modes: int) -> Samples:
@@ -92,10 +105,10 @@ def in_context(given: Samples, known: Samples, like: list[int], slopes: Floats, 
             parts.append(np.full(0 if is_lone and follows_lone else GAP_ROWS, -1))
             parts += leads[like[shown[0]]].lead(origin + piece, rng) if is_lone else [origin + piece]
             follows_lone = is_lone
-        parts.append(np.full(1, -1))
-    shift = np.nan_to_num(_middle(given.u) - _middle(known.u))
+        parts.append(_SEAM)
+    shift = _shift(given.u, known.u)
     moved = replace(known, u=known.u + shift, y=known.y + (slopes @ shift)[_standing(known.labels)])
-    both, rows = joined(moved, given), np.concatenate(parts)
+    both, rows = _joined(moved, given), np.concatenate(parts)
     u, y = (np.where(rows[:, None] >= 0, values[rows], np.nan) for values in (both.u, both.y))
     labels = np.where(rows >= 0, both.labels[rows], UNDECIDED)
     return Samples(u, y, labels, given.modes, tuple(firsts), given.machines)
@@ -107,7 +120,8 @@ class _LeadIns:
     def __init__(self, known: Samples, j: int) -> None:
         is_own = known.labels[known.starts] == j
         self._within = np.flatnonzero(known.labels == j)
-        self._entries, self._lengths = known.starts[is_own & known.switched], known.lengths[is_own]
+        entries, self._lengths = known.starts[is_own & known.switched], known.lengths[is_own]
+        self._entries = entries[known.labels[entries - 1] >= 0]
         self._cyclic = _MOST_CYCLIC * len(self._entries) / (len(self._entries) + _ENTRIES_FOR_A_CYCLE)
         self._firsts = np.take(known.firsts, known.recording)
 
@@ -119,7 +133,7 @@ class _LeadIns:
             while cuts[-1] < len(piece):
                 cuts.append(cuts[-1] + rng.choice(self._lengths))
         stays = [stay for stay in np.split(piece, cuts[1:]) if len(stay)]
-        return [rows for stay in stays for rows in (self._before(len(stay), rng), stay)]
+        return [rows for stay in stays for rows in (self._before(len(stay), rng), _SEAM, stay, _SEAM)]
 
     def _before(self, length: int, rng: np.random.Generator) -> Ints:
         if rng.random() < self._cyclic:
@@ -144,7 +158,10 @@ def _standing(labels: Ints) -> Ints:
     return np.asarray(np.maximum(labels[last], 0))
 
 
-def _middle(values: Floats) -> Floats:
-    return (
-        np.asarray(np.ma.median(np.ma.masked_invalid(values), 0).filled(np.nan)) if values.size else values[0]
-    )
+def _shift(given: Floats, known: Floats) -> Floats:
+    """By input, how far the examples' median lies from the remembered one, if that is beyond the usual."""
+    shift = np.zeros(given.shape[1])
+    for c in np.flatnonzero(np.isfinite(given).any(0) & np.isfinite(known).any(0)):
+        middle, (low, usual, high) = np.nanmedian(given[:, c]), np.nanquantile(known[:, c], _USUAL)
+        shift[c] = 0.0 if low <= middle <= high else middle - usual
+    return shift

@@ -10,7 +10,11 @@ from modewatch_estimators.learned.training.assembly import Names
 from modewatch_estimators.learned.training.learner import Learned, Progress, learn
 from modewatch_estimators.learned.training.samples import Samples
 from modewatch_estimators.learned.training.teaching import lesson
-from modewatch_estimators.learned.training.teaching.keeping import with_knowledge_of, with_settings_of
+from modewatch_estimators.learned.training.teaching.keeping import (
+    dynamics_of,
+    with_knowledge_of,
+    with_settings_of,
+)
 from modewatch_estimators.learned.training.teaching.packing import CELLS, remembered, shortened, with_excerpt
 from modewatch_estimators.learned.training.teaching.running import run
 from modewatch_estimators.learned.training.teaching.widening import widened
@@ -58,8 +62,8 @@ def teach(old: LearnedModel, given: Samples, names: Names, seed: int, progress: 
         like = _likes(known, given)
         examples = lesson.around(filled, is_news)
         led_in = lesson.in_context(examples, known, like, _input_slopes(old), seed)
-        samples = lesson.joined(known, shortened(led_in, 2 * CELLS))
-    learned = learn(samples, names, seed, lambda share: progress(0.9 * share))
+        samples = lesson.together(known, shortened(led_in, 2 * CELLS))
+    learned = learn(samples, names, seed, lambda share: progress(0.9 * share), dynamics_of(old))
     model = with_settings_of(old, learned.model)
     if old.format == 2:
         model = widened(with_knowledge_of(old, model, like), examples)
