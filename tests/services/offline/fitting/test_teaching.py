@@ -35,12 +35,17 @@ def test_one_pump_has_the_fault_named_in_both_seasons():
 
 def test_a_second_lesson_keeps_the_first_and_what_a_person_wrote():
     first = taught().model
-    modes = first.modes | {"idle": replace(first.modes["idle"], description="at rest", next=["running"])}
+    modes = first.modes | {
+        "idle": replace(first.modes["idle"], description="at rest", next=["running", "clogged"])
+    }
     first = replace(first, modes=modes, estimators={"bank": {"false_events_per_day": 0.01}})
     model = fit(pump(6, WINTER, "rubbing"), label="mode", from_model=first).model
     for fault in "clogged", "rubbing":
         assert share(model, pump(7, SUMMER, fault), fault, fault) > 0.85
-    assert (model.modes["idle"].description, model.modes["idle"].next) == ("at rest", ["running", "rubbing"])
+    assert (model.modes["idle"].description, model.modes["idle"].next) == (
+        "at rest",
+        ["running", "clogged", "rubbing"],
+    )
     assert model.estimators == first.estimators
 
 

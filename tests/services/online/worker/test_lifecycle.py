@@ -49,7 +49,7 @@ class Reader:
                 self.worker = self.stack.enter_context(Worker(Path(words[1]).resolve(), self.connection))
             else:
                 assert not build_app()(words, standalone_mode=False)
-                self.printed = self.capfd.readouterr().out
+                self.printed = "".join(self.capfd.readouterr())
                 if words[0] == "feed":
                     self._catch_up()
 

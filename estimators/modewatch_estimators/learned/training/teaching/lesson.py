@@ -49,7 +49,7 @@ def _joined(first: Samples, second: Samples) -> Samples:
 
 
 def together(known: Samples, examples: Samples) -> Samples:
-    """One remembered machine cannot be held out if the examples show little of its modes. Then all are one."""
+    """A lone remembered machine can be held out only if the examples show enough of its modes."""
     both = _joined(known, examples)
     old, new = (np.bincount(each.labels + 2, minlength=both.modes + 2)[2:] for each in (known, examples))
     if len(known.machine_folds) or (new >= _ENOUGH_TO_HOLD_OUT * old).all():
