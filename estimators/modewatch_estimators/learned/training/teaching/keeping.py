@@ -6,13 +6,15 @@ import numpy as np
 from msgspec.structs import replace
 
 from modewatch_estimators.base.arrays import Floats
-from modewatch_estimators.learned.ensemble.residuals import INNOVATION
+from modewatch_estimators.learned.ensemble.residuals import INNOVATION, SIZE
 from modewatch_estimators.learned.training.assembly import EXACT_DIGITS, rounded
 from modewatch_estimators.learned.training.dynamics import Candidate
 from modewatch_schemas.learned import LearnedMode, LearnedModel
 from modewatch_schemas.learned_parts import Check, Stays
 
 _BY_KIND = ("fast", "slow", "wander", "spread")
+_SIZE_SPREAD = 0.3
+"""An autoregression from few stays predicts their starts badly, which must not make an asset an outlier."""
 
 
 def dynamics_of(model: LearnedModel) -> Candidate | None:
@@ -113,4 +115,5 @@ def _borrowed(own: Check, other: Check, inputs: Floats, *, is_driven: bool) -> C
     constant = own.level[0] + (own.level[1:] - slopes) @ inputs
     keys = ("spread", "drift", *(("fast", "slow", "wander") if is_driven else ()))
     limits = {key: np.maximum(getattr(own, key), getattr(other, key)).tolist() for key in keys}
+    limits["spread"][SIZE] = max(limits["spread"][SIZE], _SIZE_SPREAD)
     return replace(own, level=rounded([float(constant), *slopes.tolist()], EXACT_DIGITS), **limits)
