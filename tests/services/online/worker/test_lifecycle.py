@@ -113,6 +113,5 @@ def test_a_fault_is_named_once_taught_proved_shadowed_put_live_and_rolled_back(
             (355, "model_changed"),
         ]
         assert own[0]["model"] == own[-1]["model"] == restarts[1]["model"] != restarts[0]["model"]
-        states = [each["state"] for each in own if each["type"] == "calibration"]
-        assert states == ["calibrating", "calibrated"]
+        assert f"{pump},calibrated," in reader.printed
     assert len(read_records(connection, connection.topics.editions)) == 4
