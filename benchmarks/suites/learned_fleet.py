@@ -19,6 +19,8 @@ JANUARY, MAY, JULY = (int(datetime(2026, *day, tzinfo=UTC).timestamp()) for day 
 _DAY, _ON_DELAY, _OFF_DELAY = 8640, 6, 360
 """In samples of 10 s."""
 _HEALTHY = ("off", "unloaded", "loaded")
+_WEEK = 8
+"""In days, with the cold start after a weekend."""
 _FAULT_DAYS = (2.4, 2.6)
 
 Fault = tuple[str, float, float]
@@ -82,8 +84,8 @@ def observe(estimator: Estimator[object], frame: pl.DataFrame) -> Result:
 
 
 def watch(what: str, estimator: Estimator[object], machines: range) -> Iterator[Row]:
-    healthy = [observe(estimator, machine(number, JULY, 7)) for number in machines]
-    false = sum(len(one.alarms) + one.drifted + one.flagged for one in healthy) * 40 / (7 * len(machines))
+    healthy = [observe(estimator, machine(number, JULY, _WEEK)) for number in machines]
+    false = sum(len(one.alarms) + one.drifted + one.flagged for one in healthy) * 40 / (_WEEK * len(machines))
     yield Row(f"{what}: the worst accuracy", [100 * min(one.accuracy for one in healthy)], "%", at_least=98)
     yield Row(f"{what}: false alarms", [false], "in 40 machine-days", at_most=1)
     for kind in ("inlet_stuck", "no_blowdown"):

@@ -20,13 +20,13 @@ CURRENT, PRESSURE, OIL = range(3)
 WINTER, SPRING, SUMMER = 5.0, 16.0, 28.0
 
 
-def blower(number, samples=8000, season=SUMMER, slipping=False):
+def blower(number, samples=8000, season=SUMMER, slipping=False, stays=(20, 60)):
     """Each machine has its own gains. A belt that slips takes a fifth off the loaded current."""
     gains, rng = (
         1 + 0.04 * np.random.default_rng(number).normal(size=3),
         np.random.default_rng([number, int(season)]),
     )
-    modes = np.repeat(np.arange(samples // 20) % 2, rng.integers(20, 60, samples // 20))[:samples]
+    modes = np.repeat(np.arange(samples // stays[0]) % 2, rng.integers(*stays, samples // stays[0]))[:samples]
     modes[(modes == LOADED) & slipping] = SLIPPING
     ambient = season + 3 * np.sin(np.arange(samples) / 300 + number) + rng.normal(0, 0.1, samples)
     current = np.array([30.0, 100.0, 80.0])[modes] - 0.1 * ambient
@@ -105,6 +105,38 @@ def test_a_fault_far_outside_the_range_is_unknown_on_a_coarse_sensor_too():
     )
     data.y[:, OIL] = np.round(data.y[:, OIL]) + 100 * (np.arange(len(data.y)) >= 4000)
     assert np.mean(Run(model, data).estimates.mode[4010:] == UNKNOWN) > 0.9
+
+
+def test_a_fault_shows_in_stays_that_are_shorter_than_the_patience():
+    model = fit_fleet(*(blower(number, 2000, WINTER, stays=(2, 6)) for number in range(3))).model
+    reported = Run(model, with_step(blower(4, stays=(2, 6)), CURRENT, -20, slice(4000, 6000))).estimates.mode
+    assert 4000 < np.argmax(reported == UNKNOWN) < 4060
+    assert not np.any(reported[6100:] == UNKNOWN)
+
+
+def test_a_sensor_that_bends_in_another_season_is_no_fault():
+    def bent(data):
+        heat = data.u[:, 0] + 2 * np.sin(np.arange(len(data.y)) / 40)
+        data.y[:, OIL] += heat - data.u[:, 0]
+        data.y[:, PRESSURE] += 6 * np.exp(0.02 * heat)
+        return data
+
+    model = fit_fleet(*(bent(blower(number, 3000, WINTER)) for number in range(3))).model
+    for number in range(3, 7):
+        run = Run(model, bent(blower(number)))
+        assert (np.count_nonzero(run.estimates.mode == UNKNOWN), run.drifts) == (0, [])
+
+
+def test_weather_that_was_not_named_an_input_makes_no_outlier():
+    def frame(number):
+        data = blower(number, 3000, WINTER)
+        table = pl.DataFrame(np.c_[data.u, data.y], CHANNELS).drop("oil")
+        return table.with_columns(time=10.0 * pl.int_range(pl.len()), mode=np.array(MODES)[data.modes])
+
+    result, data = modewatch.fit(*map(frame, range(3)), label="mode"), blower(4)
+    assert "name it in --inputs" in str(result)
+    y = pl.DataFrame(np.c_[data.u, data.y], CHANNELS)[result.model.outputs].to_numpy()
+    assert Run(result.model, data._replace(u=data.u[:, :0], y=y)).statuses[-1].state == "calibrated"
 
 
 def test_a_lasting_fault_is_never_learned_as_normal():

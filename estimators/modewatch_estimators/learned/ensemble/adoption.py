@@ -13,7 +13,7 @@ from modewatch_schemas.learned import LearnedMode, LearnedModel
 from modewatch_schemas.learned_parts import RESIDUALS, Classifier
 
 _BY_RESIDUAL = ("taken_by_residual", "baseline", "followed", "trend", "residual_doubt")
-_BY_MODE = ("by_mode", "conditions")
+_BY_MODE = ("by_mode", "conditions", "lately")
 
 
 def adopted(heir: LearnedModel, fresh: State, other: LearnedModel, calibration: State) -> State | None:

@@ -25,6 +25,7 @@ from modewatch_estimators.learned.ensemble.constants import (
     FOLLOWING_STEADY,
     LATER_NOISE,
     MISFIT_RATIO,
+    MOST_BEND,
     OUTLYING,
     SIBLINGS,
     WARM_UP,
@@ -96,6 +97,8 @@ class Baseline(NamedTuple):
     """The share of its wander by which a residual may have moved while it was past a limit."""
     conditions: Floats
     """By mode, the mean inputs under which the baseline was taken."""
+    lately: Floats
+    """By mode, the mean inputs under which the trend was taken."""
     drifting: Ints
     """By mode and output, whether a drift stands."""
 
@@ -110,6 +113,7 @@ def baseline_fields(modes: int, m: int, p: int) -> dict[str, Any]:
         "trend": (modes, RELATION + 1, p),
         "residual_doubt": (modes, RESIDUALS, p),
         "conditions": (modes, m),
+        "lately": (modes, m),
         "drifting": (np.int64, (modes, p)),
     }
 
@@ -152,10 +156,15 @@ def _extrapolation(
     room = 0.0
     for i in range(u.shape[1]):
         beyond, width = max(limits.low[i] - u[k, i], u[k, i] - limits.high[i]), limits.high[i] - limits.low[i]
-        if by_baseline:
-            beyond = min(beyond, abs(u[k, i] - own.conditions[j, i]) - width / 2)
         if 0 < beyond < FARTHEST_INPUT * width:
-            room += EXTRAPOLATION * limits.input_slopes[j, kind, c, i] * beyond
+            # A baseline mends the level. A relation is tight, so there the doubt about its slope stays.
+            away = abs(u[k, i] - own.conditions[j, i])
+            reach = max(away - width / 2, 0.0) if kind == LEVEL else away * min(1 + beyond / width, MOST_BEND)
+            room += (
+                EXTRAPOLATION
+                * limits.input_slopes[j, kind, c, i]
+                * (min(beyond, reach) if by_baseline else beyond)
+            )
     return room
 
 
@@ -198,9 +207,11 @@ def learn(
                     own.trend[j, kind, c] += (residual - own.trend[j, kind, c]) / min(
                         taken, max(whole, FOLLOWING)
                     )
-    for i in range(u.shape[1] if mode.samples <= whole else 0):
+    for i in range(u.shape[1]):
         if abs(u[k, i] - limits.low[i]) <= (1 + FARTHEST_INPUT) * (limits.high[i] - limits.low[i]):
-            own.conditions[j, i] += (u[k, i] - own.conditions[j, i]) / mode.samples
+            own.lately[j, i] += (u[k, i] - own.lately[j, i]) / min(mode.samples, max(whole, FOLLOWING))
+            if mode.samples <= whole:
+                own.conditions[j, i] = own.lately[j, i]
 
 
 @inline_kernel
@@ -250,14 +261,15 @@ def _fleet_limit(limits: Limits, own: Baseline, j: int, kind: int, c: int) -> fl
 
 @inner_kernel
 def forget_if_mended(limits: Limits, own: Baseline, j: int, residuals: Floats) -> None:
-    """An outlier that comes to behave as the fleet does had a fault from the start. Its baseline goes."""
+    """An odd asset that comes to behave as the fleet does had a fault from the start. Its baseline goes."""
     mode = own.modes[j]
     odd, baseline = residuals[mode.odd_kind, mode.odd_output], own.baseline[j, mode.odd_kind, mode.odd_output]
     sibling = OUTLYING * SIBLINGS * limits.exposure[j, mode.odd_kind, mode.odd_output]
     is_alike = odd / baseline < 1 / 2 and abs(baseline) > sibling
     for kind in range(RESIDUALS):
         for c in range(residuals.shape[1]):
-            if abs(residuals[kind, c]) > limits.fast[j, kind, c] + _fleet_limit(limits, own, j, kind, c):
+            usual = max(limits.fast[j, kind, c], _fleet_limit(limits, own, j, kind, c) / 2)
+            if abs(residuals[kind, c]) > usual:
                 is_alike = False
     mode.like_fleet = mode.like_fleet + 1 if is_alike else max(mode.like_fleet - 2, 0)
     if mode.like_fleet >= WARM_UP:
@@ -270,16 +282,19 @@ def forget_if_mended(limits: Limits, own: Baseline, j: int, residuals: Floats) -
 
 
 @inner_kernel
-def is_drifting(limits: Limits, own: Baseline, u: Floats, k: int, j: int, c: int) -> bool:
+def is_drifting(limits: Limits, own: Baseline, j: int, c: int) -> bool:
     """A relation also moves when a partner does, so it counts only if the output's own level went along."""
     level = own.trend[j, LEVEL, c] - own.baseline[j, LEVEL, c]
     for kind in (LEVEL, RELATION):
         shift, limit = own.trend[j, kind, c] - own.baseline[j, kind, c], limits.drift[j, kind, c]
-        for i in range(u.shape[1]):
-            within = (limits.high[i] - limits.low[i]) / 2
-            beyond = abs(u[k, i] - own.conditions[j, i]) - within
-            if beyond > 0:
-                limit += EXTRAPOLATION * limits.input_slopes[j, kind, c, i] * beyond
+        for i in range(len(limits.low)):
+            then, now = own.conditions[j, i], own.lately[j, i]
+            low, high = limits.low[i], limits.high[i]
+            # The slope is doubted as far as the inputs have left the middle of the training.
+            away = max(abs(2 * then - low - high), abs(2 * now - low - high)) / (high - low + 1e-300)
+            limit += (
+                EXTRAPOLATION * min(away, MOST_BEND) * limits.input_slopes[j, kind, c, i] * abs(now - then)
+            )
         if abs(shift) > _BACK * limit if own.drifting[j, c] else abs(shift) > limit and level / shift > 1 / 2:
             return True
     return False

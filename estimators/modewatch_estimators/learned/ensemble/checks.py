@@ -198,7 +198,9 @@ def _decide(limits: Limits, strain: Strain, now: int, j: int, sample: Sample, is
     status.calm = status.calm + 1 if longest < 2 and highest < RECOVERED and not is_passing else 0
     if not longest and highest < 1 / 2:
         status.fitted_at = now
-    is_misfit = is_gross or status.strained >= limits.patience[LEVEL if level >= 1 else INNOVATION]
+    # The averages are by mode, so they show a fault in stays that are too short for any patience.
+    is_lasting = status.strained >= limits.patience[LEVEL if level >= 1 else INNOVATION]
+    is_misfit = is_gross or is_lasting or (level >= MOST_AVERAGE and not is_passing)
     if is_misfit or (status.mode == UNKNOWN and dynamics >= 1):
         _note_misfit(limits, strain, now, j, level < 1 and not _is_level_gross(limits, strain))
     if status.mode == UNKNOWN:
@@ -298,7 +300,7 @@ def _calibrate(
     # The first samples weigh most. One whose level is off would pass for noise, and so widen its own limit.
     learns = status.mode == j and not is_passing and (mode.samples >= WARM_UP or not _is_off(sample))
     own.totals[0].rejected += status.mode == UNKNOWN
-    if mode.oddness >= 1 and not is_passing:
+    if mode.oddness >= (1 / 2 if status.mode == UNKNOWN else 1) and not is_passing:
         forget_if_mended(limits, own, j, sample.residuals)
     if learns:
         learn(limits, own, u, k, j, sample.residuals, sample.shares)
@@ -310,7 +312,7 @@ def _calibrate(
             judge_oddness(limits, own, j)
         for c in range(len(sample.was_drifting)):
             sample.was_drifting[c] = own.drifting[j, c]
-            own.drifting[j, c] = is_drifting(limits, own, u, k, j, c)
+            own.drifting[j, c] = is_drifting(limits, own, j, c)
             news |= DRIFTED if own.drifting[j, c] != sample.was_drifting[c] else 0
     state = calibration_state(limits, own)
     if state != status.state:

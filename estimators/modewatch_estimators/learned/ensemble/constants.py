@@ -65,6 +65,8 @@ MOST_WIDENING = 1.0001
 """A prediction that leans on stand-ins wanders more than the limits were measured for, and is not checked."""
 EXTRAPOLATION = 0.5
 """The share of an input's effect that is doubted outside the range where it was measured."""
+MOST_BEND = 2.0
+"""Far from the training, a slope is doubted by so many times that share."""
 FARTHEST_INPUT = 10.0
 """In training ranges. An input beyond is a broken reading, and excuses nothing."""
 MOST_GRACE = 128

@@ -67,6 +67,13 @@ def _reach(levels: list[Levels], slopes: Floats, spread: Floats) -> Floats:
     return reach
 
 
+def _input_slopes(slopes: Floats, m: int) -> Floats:
+    """How much each residual leans on each input, also through the other outputs that this input drives."""
+    others = np.abs(slopes[..., m:]) * (1 - np.eye(slopes.shape[2]))
+    leaning: Floats = np.abs(slopes[..., :m]) + others @ np.abs(slopes[:, None, LEVEL, :, :m])
+    return leaning
+
+
 def design_of(model: LearnedModel, settings: Settings) -> Design:
     empirical, classifier, calibrating = model.empirical, model.classifier, model.calibration
     assert empirical and classifier and calibrating  # noqa: PT018 (the schema checks it)
@@ -104,7 +111,7 @@ def design_of(model: LearnedModel, settings: Settings) -> Design:
         reach=_reach(levels, slopes, np.maximum(spread, SIBLINGS * exposure)),
         drift=stacked("drift"),
         exposure=exposure,
-        input_slopes=np.abs(slopes[..., :m]),
+        input_slopes=_input_slopes(slopes, m),
         low=arx.low[:m].copy(),
         high=arx.high[:m].copy(),
         baseline_samples=baseline_samples(samples, calibrating.recordings),

@@ -152,6 +152,8 @@ class _Learner:
         innovations[seen.lone | np.isinf(seen.widening)] = np.nan
         std = np.sqrt(np.diagonal(fit.covariance, axis1=1, axis2=2))
         checks = limits.fit_checks(self._clean, innovations, std, fit.order, self._channels)
+        if self._samples.modes > 1:
+            checks = limits.allowing_for_seasons(checks, np.ptp(ranges, axis=1)[m:] * self._drifting[m:])
         span = fleet.calibration_span(self._samples, self._classifier.spans)
         levels = fleet.levels_of(self._clean, self._gains, span, self._drifting)
         stays, (classifier, scores) = self._trials.stays(evidence, tuning), self._experts(None)

@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+import msgspec
 import numpy as np
 from scipy.ndimage import maximum_filter1d, minimum_filter1d
 from scipy.signal import lfilter
@@ -75,6 +76,16 @@ def fit_checks(
     stale = np.take(samples.switched, samples.stretch) & (samples.age < memory)
     innovations = np.where(stale[:, None], np.nan, innovations)
     return [_Mode(samples, j, floor).checks(innovations, std[j], names) for j in range(samples.modes)]
+
+
+def allowing_for_seasons(checks: list[list[Check]], widths: Floats) -> list[list[Check]]:
+    """An output that only drifts over such a width may lie far away in another season, on every machine."""
+
+    def widened(check: Check, width: float) -> Check:
+        spread = [max(own, width) if kind <= RELATION else own for kind, own in enumerate(check.spread)]
+        return msgspec.structs.replace(check, spread=spread)
+
+    return [list(map(widened, own, widths.tolist())) for own in checks]
 
 
 class _Mode:
@@ -198,7 +209,8 @@ class _Mode:
         }
 
     def _peak(self, strays: Floats) -> Floats:
-        """Not the highest, or one odd hour would blind the model. What follows most switches is not odd."""
+        """Not the highest, or one odd hour would blind the model. What follows most switches is not odd,
+        and nor is what most recordings show, be it once a week."""
         samples, peak = self._samples, np.quantile(strays, _PEAK, axis=0)
         stretch = samples.stretch[self._rows]
         early = np.flatnonzero(samples.switched[stretch] & (samples.age[self._rows] < 2 * WINDOW))
@@ -207,6 +219,8 @@ class _Mode:
             peak = np.maximum(
                 peak, np.quantile(np.maximum.reduceat(strays[early], firsts), _RECURRING, axis=0)
             )
+        if len(self._parts) > 2:
+            peak = np.maximum(peak, np.median([strays[part].max(0) for part in self._parts], axis=0))
         return np.asarray(peak)
 
     def _spread(self, baselines: Floats) -> Floats:
@@ -238,7 +252,8 @@ def _follow(residuals: Floats, whole: int) -> tuple[Floats, Floats]:
     followed = means.copy()
     if len(residuals) > FOLLOWING:
         followed[FOLLOWING:] = _smooth(residuals[FOLLOWING:], FOLLOWING, means[FOLLOWING - 1])
-    before = np.maximum(taken - 1, 0)
+    # The first samples are set against a settled mean, or a cold start would be its own baseline.
+    before = np.maximum(taken - 1, min(FOLLOWING, len(residuals)) - 1)
     ends = followed[before], means[np.minimum(before, whole - 1)]
     low, high = np.minimum(*ends), np.maximum(*ends)
     low[:whole], high[:whole] = np.minimum(low[:whole], 0), np.maximum(high[:whole], 0)

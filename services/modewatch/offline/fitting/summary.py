@@ -43,6 +43,8 @@ def summary_lines(
     if learned.distrusted:
         drifting = ", ".join(map(printable, learned.distrusted))
         yield f"Note: the level of {drifting} drifts, and does not count in naming the mode"
+        if set(learned.distrusted) - set(learned.model.inputs):
+            yield "Note: if such a channel drives the machine, as the weather does, name it in --inputs"
     if len(names) > 1:
         yield _method(learned.model)
     yield from _held_out(data, learned, discovered=discovered)

@@ -39,5 +39,6 @@ def _goes_round(values: Floats, turn: float, *, named: bool) -> bool:
     flutters &= turn - np.ptp(values) < 0.075 * (high - low) and steps.mean() < 0.1 * turn
     ends = values[np.r_[leaps, False]], values[np.r_[False, leaps]]
     rests = np.mean(np.isin(values, [np.min(ends), np.max(ends)])) > 0.15
-    gentle = np.median(steps[leaps]) <= 2 * np.quantile(steps[~leaps], 0.99)
+    # Noise and set points leap too, and by so much that it is no small step either way round.
+    gentle = np.median(steps[leaps]) <= min(2 * np.quantile(steps[~leaps], 0.99), 0.25 * turn)
     return bool((travels or flutters) and gentle and not rests)

@@ -35,6 +35,14 @@ def test_only_what_goes_round_a_circle_wraps(name, values, turn):
     assert wraps_at(name, values) == turn
 
 
+def test_noise_and_set_points_that_span_a_turn_by_chance_are_no_angle():
+    rng = np.random.default_rng(0)
+    noise = rng.normal(size=3000)
+    assert wraps_at("vibration", 3.1 * noise / np.abs(noise).max() - 1e-3) is None
+    assert wraps_at("vibration", np.interp(noise, [noise.min(), noise.max()], [-3.1, 3.1])) is None
+    assert wraps_at("pressure", np.repeat(rng.uniform(0, 355, 300), 10) + 0.1 * np.abs(noise)) is None
+
+
 def test_fit_leaves_an_angle_out_unless_it_is_named():
     values = np.c_[WALK, WALK % 360]
     kept, notes = worth_keeping(values, ["a", "b"], [])
