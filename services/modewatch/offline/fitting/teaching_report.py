@@ -52,6 +52,9 @@ class TeachingReport:
         yield from (f"Warning: {warning}" for warning in [*self._unlearned(), *self.losses])
         if not self.losses:
             yield "It names what it knew as well as before, and notices changes as small."
+        if len(self._names) > known:
+            new = listed(self._names[known:])
+            yield f"Another fault that resembles {new} may now get that name in place of unknown."
         yield "All but the held-out figures are of samples that it learned from. Use compare on others."
 
     def _origin(self, j: int) -> str:

@@ -55,7 +55,7 @@ def with_knowledge_of(old: LearnedModel, new: LearnedModel, like: list[int]) -> 
     empirical = replace(
         new.empirical,
         false_events_per_day=old.empirical.false_events_per_day,
-        interval=(old if keeps_dynamics else new).empirical.interval,
+        interval=(old.empirical if keeps_dynamics else new.empirical).interval,
         repeat_limit=np.maximum(old.empirical.repeat_limit, new.empirical.repeat_limit).tolist(),
     )
     return replace(

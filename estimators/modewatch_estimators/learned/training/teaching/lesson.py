@@ -101,7 +101,7 @@ def in_context(given: Samples, known: Samples, like: list[int], slopes: Floats, 
         follows_lone = False
         for piece in _pieces(given, own):
             shown = np.unique((labels := given.labels[piece])[labels >= 0])
-            is_lone = len(shown) == 1 and shown[0] >= known.modes and np.mean(labels >= 0) > 1 / 2
+            is_lone = bool(len(shown) == 1 and shown[0] >= known.modes and np.mean(labels >= 0) > 1 / 2)
             parts.append(np.full(0 if is_lone and follows_lone else GAP_ROWS, -1))
             parts += leads[like[shown[0]]].lead(origin + piece, rng) if is_lone else [origin + piece]
             follows_lone = is_lone
