@@ -149,7 +149,7 @@ class Ensemble(Estimator[Memory]):
             findings += faults
             seen = predict(design.arx, memory.history, u, y)
             table = tabulate(design.features, memory.windows, u, y, seen.lone)
-            rest: _Rows | None = _Rows(block.first + row, u, y, seen, ~np.isnan(y).all(1), table)
+            rest: _Rows | None = _Rows(block.first + row, u, y, seen, np.any(~np.isnan(y), axis=1), table)
             while rest:
                 rest = self._take(memory, rest, block.first, estimates, findings)
         return sorted(findings, key=lambda finding: finding.index)

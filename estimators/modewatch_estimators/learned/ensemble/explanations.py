@@ -77,12 +77,11 @@ def drifts(design: Design, own: Baseline, j: int, sample: Sample, index: int) ->
 
 
 def calibration_status(own: Baseline, strain: Strain, sample: Sample, index: int) -> CalibrationStatus:
-    state, outputs = int(strain.status["state"][0]), ()
+    state = int(strain.status["state"][0])
     if state == OUTLIER:
         odd = own.modes[own.modes["oddness"] >= 1]
         return CalibrationStatus(index, STATES[state], tuple(dict.fromkeys(odd["odd_output"].tolist())))
-    if state == MISFIT:
-        outputs = _strongest(np.nan_to_num(np.abs(sample.shares)).max(0))
+    outputs = _strongest(np.nan_to_num(np.abs(sample.shares)).max(0)) if state == MISFIT else ()
     return CalibrationStatus(index, STATES[state], outputs)
 
 

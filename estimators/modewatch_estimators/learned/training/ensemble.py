@@ -56,7 +56,9 @@ class Panel:
     ) -> None:
         self._samples, self._classifier, self._seed = samples, classifier, seed
         rng, (rows, p) = np.random.default_rng(seed), samples.y.shape
-        sizes = np.exp(rng.uniform(*np.log(_NOISE_RANGE), (rows // _NOISE_STRETCH + 1, p)))
+        sizes = np.exp(
+            rng.uniform(math.log(_NOISE_RANGE[0]), math.log(_NOISE_RANGE[1]), (rows // _NOISE_STRETCH + 1, p))
+        )
         noise = np.repeat(sizes, _NOISE_STRETCH, 0)[:rows] * rng.normal(size=(rows, p))
         noise *= np.ptp(samples.ranges[samples.u.shape[1] :], axis=1) / 2
         self._table, self._noisy = (
