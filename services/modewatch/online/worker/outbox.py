@@ -4,6 +4,7 @@ import asyncio
 import time
 from collections import deque
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from itertools import islice
 from typing import Any
 
@@ -20,7 +21,7 @@ from modewatch.online.worker.timeouts import PATIENCE_MS, REQUEST_MS
 _BATCH_BYTES = 256_000
 _WAITING_BYTES = 4_000_000
 _BYTES_PER_RECORD = 200
-_ESTIMATES_LINGER_SECONDS = 0.02
+_ESTIMATES_LINGER_SECONDS = 0.1
 """A request costs more than many estimates, and nobody waits for one as for an event."""
 _RETRY_SECONDS = 0.5
 _REFUSALS = {
@@ -58,6 +59,7 @@ class Outbox:
         self._lanes: dict[tuple[str, int], _Lane] = {}
         self._waiting_bytes = 0
         self._confirmation = asyncio.Event()
+        self._hurry = asyncio.Event()
 
     async def start(self) -> None:
         await asyncio.gather(self._producer.start(), self._plain_producer.start())
@@ -104,11 +106,14 @@ class Outbox:
     async def _wait_until(self, condition: Callable[..., bool]) -> None:
         while not condition():
             self._confirmation.clear()
+            self._hurry.set()
             await self._confirmation.wait()
+            self._hurry.clear()
 
     async def _empty(self, lane: _Lane) -> None:
         if lane.topic == self._topics.estimates:
-            await asyncio.sleep(_ESTIMATES_LINGER_SECONDS)
+            with suppress(TimeoutError):
+                await asyncio.wait_for(self._hurry.wait(), _ESTIMATES_LINGER_SECONDS)
         most = None
         while lane.records:
             batch = self._pack(lane, most)

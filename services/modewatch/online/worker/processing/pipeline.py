@@ -68,11 +68,11 @@ class Pipeline:
     def prepare(self, fleet: LoadedFleet) -> None:
         """Compile a fleet's estimators, and ration its candidates. It may be called from any thread."""
         for watch in fleet.watches:
-            _warm_up(watch.estimator)
+            warm_up(watch.estimator)
             if candidate := watch.opinions and watch.opinions.candidate:
                 candidate.turn = self.ration.turn
                 with suppress(Exception):  # Its monitors meet the same fault, and report it.
-                    _warm_up(candidate.estimator)
+                    warm_up(candidate.estimator)
 
     def take_up(self, fleet: LoadedFleet, in_force: InForce) -> None:
         """Newcomers get it at once, and each other asset at its marker."""
@@ -197,7 +197,7 @@ class Pipeline:
             self.publisher.rejection(rejection, shard.partition, record, name)
 
 
-def _warm_up(estimator: Estimator[Any]) -> None:
+def warm_up(estimator: Estimator[Any]) -> None:
     model = estimator.model
     u, y = (np.zeros((_WARM_UP_SAMPLES, len(names))) for names in (model.inputs, model.outputs))
     estimator.start().process(u, y, np.zeros(_WARM_UP_SAMPLES, np.int64))
