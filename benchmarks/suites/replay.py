@@ -4,6 +4,7 @@ import os
 import subprocess
 import sys
 import tempfile
+import time
 from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
@@ -27,9 +28,10 @@ print(used.ru_utime + used.ru_stime, used.ru_maxrss * (1 if sys.platform == "dar
 """A child's peak memory starts at its parent's, so a small process stands between."""
 
 
-class _Used(NamedTuple):
+class Used(NamedTuple):
     seconds: float
     megabytes: float
+    wall_seconds: float
 
 
 def run(quick: bool) -> Iterator[Row]:
@@ -47,8 +49,8 @@ def run(quick: bool) -> Iterator[Row]:
 
     floors, larges, smalls = zip(*turns, strict=True)
     read, estimate = np.median(floors, axis=0)
-    seconds, megabytes = zip(*larges, strict=True)
-    small_seconds, small_megabytes = zip(*smalls, strict=True)
+    seconds, megabytes, _ = zip(*larges, strict=True)
+    small_seconds, small_megabytes, _ = zip(*smalls, strict=True)
     yield Row(
         f"`replay` of {rows:,} CSV rows, start-up included, against polars plus the estimator",
         ratios(seconds, [sum(floor) for floor in floors]),
@@ -82,10 +84,11 @@ def _read_and_estimate(watch: Watch, path: Path) -> tuple[float, float]:
     return reading, cpu_seconds(estimate)
 
 
-def _replay(path: Path, *flags: object) -> _Used:
+def _replay(path: Path, *flags: object) -> Used:
     return measured("replay", _MACHINE, path, "--events", os.devnull, *flags)
 
 
-def measured(*arguments: object) -> _Used:
+def measured(*arguments: object) -> Used:
+    began = time.perf_counter()
     seconds, peak = subprocess.check_output([sys.executable, "-c", _LAUNCH, *map(str, arguments)]).split()
-    return _Used(float(seconds), float(peak) / 1e6)
+    return Used(float(seconds), float(peak) / 1e6, time.perf_counter() - began)
