@@ -70,4 +70,4 @@ class Feeder:
                 if time.monotonic() - self._sent_at.get(asset, began) >= _DEFAULT_SILENCE_SECONDS:
                     self.held_up.add(asset)
                 self._sent_at[asset] = began
-            self._finishing.wait(len(some) * self._pause)
+            self._finishing.wait(len({key for key, *_ in some}) * self._pause)

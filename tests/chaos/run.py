@@ -129,9 +129,12 @@ def _judge(connection, traffic, held_up, is_upgrade):
     ]
     expected = traffic.expected
     if is_upgrade:
-        found |= {topic: as_first_released(topic, found[topic]) for topic in expected}
+        found |= {topic: as_first_released(topic, found[topic], traffic.stand_ins) for topic in expected}
         expected = {
-            topic: {asset: as_first_released(topic, messages) for asset, messages in of_asset.items()}
+            topic: {
+                asset: as_first_released(topic, messages, traffic.stand_ins)
+                for asset, messages in of_asset.items()
+            }
             for topic, of_asset in expected.items()
         }
     return {

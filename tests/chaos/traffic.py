@@ -10,6 +10,7 @@ import numpy as np
 
 from modewatch.config.fleet_file import load_fleet
 from modewatch.core.monitor.monitor import Monitor
+from modewatch.online.worker.processing.pipeline import warm_up
 from modewatch.online.worker.processing.records import home_partition
 from modewatch.simulation.conditions import Conditions
 from modewatch.simulation.machines import machine_path
@@ -52,13 +53,15 @@ _SHELVED = {
     "rules": [{"name": "turns", "when": "limit", "state": "w", "above": -1e6}],
 }
 _BUFFERED_WINDOWS = 24
+_SINGLY_EVERY = 45
+"""These send a message for each sample, which a worker joins. The second is also forwarded."""
 
 
 class Source:
     """One machine, and the gateway that repeats, delays and mangles its windows."""
 
-    def __init__(self, name, watch, seed, partition):
-        self.name, self.partition = name, partition
+    def __init__(self, name, watch, seed, partition, sends_singly):
+        self.name, self.partition, self.sends_singly = name, partition, sends_singly
         self.monitor = Monitor(watch, name)
         self._random = random.Random(seed)
         self._simulator = Simulator(watch.model, seed, Conditions(empty_cells=0.001))
@@ -124,6 +127,19 @@ class Source:
         )
 
 
+def _sample_by_sample(messages):
+    for value, is_good in messages:
+        if is_good is False or (window := decode_window(value)).flush:
+            yield value, is_good
+            continue
+        for row in range(SAMPLES):
+            channels = {name: values[row : row + 1] for name, values in window.channels.items()}
+            yield (
+                encode_window(replace(window, start=window.start + row * window.period, channels=channels)),
+                is_good,
+            )
+
+
 class Traffic:
     """`expected` comes from plain monitors, with no broker, no worker and no checkpoint."""
 
@@ -147,10 +163,17 @@ class Traffic:
             partition = (
                 home_partition(name, partitions) + (number % 7 == 3 and group is not _SHELVED)
             ) % partitions
-            self.sources.append(Source(name, fleet.watch_for(name), 1000 * seed + number, partition))
+            watch = fleet.watch_for(name)
+            singly = number % _SINGLY_EVERY == 0 and not watch.estimator.needs_mode
+            self.sources.append(Source(name, watch, 1000 * seed + number, partition, singly))
+        # Or else each worker would compile the kernels for itself, while the feeder did too.
+        for watch in fleet.watches:
+            warm_up(watch.estimator)
         self.stopping = {source.name for source in self.sources if source.name.startswith("stops-")}
         self.expected = {topic: defaultdict(list) for topic in ("events", "alarms", "estimates")}
         self.bad = set()
+        self.stand_ins = set()
+        """The asset and time of each estimate that takes the place of one which a gap hid."""
         self.sent = 0
 
     def round(self, number):
@@ -189,7 +212,7 @@ class Traffic:
 
     def _records(self, source, messages):
         """Each with its partition, and whether it holds samples that are new."""
-        for value, is_good in messages:
+        for value, is_good in _sample_by_sample(messages) if source.sends_singly else messages:
             is_new = False
             if is_good:
                 outcome = source.monitor.process(decode_window(value), sent_at=time.time())
@@ -203,6 +226,9 @@ class Traffic:
             yield source.name.encode(), value, source.partition, is_new
 
     def _expect(self, source, outcome):
+        for track in outcome.tracks:
+            if 0 in track.due_rows() and track.first % track.watch.estimate_stride:
+                self.stand_ins.add((source.name, track.estimate(0).time))
         found = {"events": outcome.events, "alarms": outcome.alarms, "estimates": [*outcome.estimates()]}
         for topic, items in found.items():
             self.expected[topic][source.name] += msgspec.json.decode(msgspec.json.encode(items))

@@ -8,8 +8,10 @@ from tests.support.releases import released_keys
 _FIRST_EVENT_TYPES = {None, "mode_change", "sensor", "out_of_bounds", "restart"}
 
 
-def as_first_released(topic, messages):
-    """Without the events and the keys that came later, so that the two releases can be compared."""
+def as_first_released(topic, messages, stand_ins):
+    """Without the messages and the keys that came later, so that the two releases can be compared."""
+    if topic == "estimates":
+        messages = [message for message in messages if _identity(message) not in stand_ins]
     keys = released_keys(topic)
     kept = (message for message in messages if message.get("type") in _FIRST_EVENT_TYPES)
     return [{key: value for key, value in message.items() if key in keys} for message in kept]
