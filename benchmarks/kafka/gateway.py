@@ -12,11 +12,13 @@ from typing import Any
 import polars as pl
 from aiokafka import AIOKafkaProducer
 
-from modewatch import fit, load_model, simulate
+from modewatch import Window, fit, load_model, simulate
 from modewatch.online.broker.connection import Connection
+from modewatch.online.broker.producer import WindowProducer
 from modewatch.online.broker.topics import DEFAULT_PARTITIONS
 from modewatch.online.worker.processing.records import home_partition
 from modewatch.simulation.machines import machine_path
+from modewatch.simulation.recording import Simulation
 
 MODEL = machine_path("compressor")
 FIELD = "receiver_pressure"
@@ -56,8 +58,17 @@ def learned_model(folder: Path) -> Path:
 
 
 @cache
+def _recording() -> Simulation:
+    return simulate(load_model(MODEL), _RECORDED_SAMPLES, seed=1)
+
+
+def _place(number: int) -> int:
+    return number * 37 % (_RECORDED_SAMPLES // 2)
+
+
+@cache
 def _recorded_fields() -> list[str]:
-    run = simulate(load_model(MODEL), _RECORDED_SAMPLES, seed=1)
+    run = _recording()
     rows = zip(*(values.round(4).tolist() for values in run.channels.values()), strict=True)
     return [json.dumps(dict(zip(run.channels, row, strict=True)), separators=(",", ":")) for row in rows]
 
@@ -67,21 +78,31 @@ class Gateway:
 
     def __init__(self, connection: Connection, count: int) -> None:
         self.connection = connection
-        self.sent = self.bytes_sent = 0
+        self.sent = self.bytes_sent = self._played = 0
         self._names = [f"compressor-{number:05}" for number in range(count)]
         self._fields = _recorded_fields()
         self._period = load_model(MODEL).sample_period
+
+    def begin(self, samples: int) -> None:
+        """Send the first samples of each as one window, which is quick."""
+        channels = _recording().channels
+        with WindowProducer(self.connection, "float64") as producer:
+            for number, name in enumerate(self._names):
+                rows = slice(_place(number), _place(number) + samples)
+                producer.send(Window(name, _START, self._period, {k: v[rows] for k, v in channels.items()}))
+        self.sent, self._played = len(self._names), samples * len(self._names)
 
     def send(self, messages: int, partitioner: Partitioner = at_home, rate: float | None = None) -> None:
         """At `rate` messages a second. Without one, all are packed first and then arrive at once."""
         asyncio.run(self._send(messages, {name: partitioner(name) for name in self._names}, rate))
 
     def next_metric(self) -> tuple[str, bytes]:
-        sample, number = divmod(self.sent, len(self._names))
-        name, fields = self._names[number], self._fields[number * 37 % (_RECORDED_SAMPLES // 2) + sample]
+        sample, number = divmod(self._played, len(self._names))
+        name, fields = self._names[number], self._fields[_place(number) + sample]
         stamp = round(1000 * (_START + sample * self._period))
         value = f'{{"fields":{fields},"name":"opcua","tags":{{"asset":"{name}"}},"timestamp":{stamp}}}'
         self.sent, self.bytes_sent = self.sent + 1, self.bytes_sent + len(value)
+        self._played += 1
         return name, value.encode()
 
     async def _send(self, messages: int, places: dict[str, int], rate: float | None) -> None:

@@ -24,15 +24,19 @@ class _Contender(NamedTuple):
 
     gateway: Gateway
     process: Process
+    seconds_behind: list[float]
+    """At the end of each round that was paced."""
 
     def cpu_per_message(self, messages: int, **how: Any) -> float:
         before = self.process.cpu_seconds()
         self.gateway.send(messages, **how)
+        if rate := how.get("rate"):
+            self.seconds_behind.append((self.gateway.sent - self.process.metric("windows_total")) / rate)
         return (cpu_when_done([self.process], self.gateway.sent) - before) / messages
 
 
 def from_a_backlog(rig: Rig, sizes: Sizes) -> Iterator[Row]:
-    assets, messages = 3 * sizes.assets // 10, 10 * sizes.windows
+    assets, messages = 3 * sizes.assets // 10, 5 * sizes.windows
     with ExitStack() as stack:
         contenders = _settled(stack, rig, assets, *_models(rig).values())
         turns = [partial(each.cpu_per_message, messages) for each in contenders]
@@ -44,16 +48,16 @@ def from_a_backlog(rig: Rig, sizes: Sizes) -> Iterator[Row]:
 
 
 def live(rig: Rig, sizes: Sizes) -> Iterator[Row]:
-    """One that falls behind takes several samples of an asset at once, which is cheaper. The note tells."""
+    """A worker that is over a second behind takes several samples of an asset at once, which flatters it."""
     assets = 10 * sizes.assets
     messages = round(assets * sizes.paced_seconds)
     with ExitStack() as stack:
         contenders = _settled(stack, rig, assets, *_models(rig).values())
         rounds = [[c.cpu_per_message(messages, rate=assets) for c in contenders] for _ in range(sizes.rounds)]
     yardstick, *own = zip(*rounds, strict=True)
-    for kind, seconds in zip(_models(rig), own, strict=True):
+    for kind, seconds, worker in zip(_models(rig), own, contenders[1:], strict=True):
         what = f"Live, {assets:,} assets at a sample a second, {kind}, against Quix Streams"
-        remark = "; one core does not keep up" * (assets * median(seconds) > 0.95)
+        remark = f"; {median(worker.seconds_behind):.1f} s behind at the end of a round"
         yield _row(what, seconds, yardstick, 2, remark)
 
 
@@ -63,8 +67,8 @@ def changelog(rig: Rig, sizes: Sizes) -> Iterator[Row]:
     flags = "--checkpoint-interval", _SHORT_CHECKPOINT_SECONDS
     for kind, model in _models(rig).items():
         with rig.drives(0) as topics, rig.worker(topics, fleet_keys(model, 1), *flags) as worker:
-            contender = _Contender(gateway := Gateway(topics.connection, assets), worker)
-            contender.cpu_per_message(_SETTLING_SAMPLES * assets)
+            (gateway := Gateway(topics.connection, assets)).begin(_SETTLING_SAMPLES)
+            cpu_when_done([worker], assets)
             time.sleep(4 * _SHORT_CHECKPOINT_SECONDS)
             saved, sent = worker.metric("checkpoint_bytes_total"), gateway.bytes_sent
             gateway.send(samples * assets, rate=assets / _SHORT_CHECKPOINT_SECONDS)
@@ -83,8 +87,10 @@ def _settled(stack: ExitStack, rig: Rig, assets: int, *models: Path) -> list[_Co
     for model in (None, *models):
         topics = stack.enter_context(rig.drives(0))
         process = rig.worker(topics, fleet_keys(model)) if model else rig.quix(topics, FIELD)
-        contenders.append(_Contender(Gateway(topics.connection, assets), stack.enter_context(process)))
-        contenders[-1].cpu_per_message(assets * (_SETTLING_SAMPLES if model else 3))
+        contenders.append(_Contender(Gateway(topics.connection, assets), stack.enter_context(process), []))
+        if model:
+            contenders[-1].gateway.begin(_SETTLING_SAMPLES)
+        contenders[-1].cpu_per_message(2 * assets)
     return contenders
 
 
