@@ -13,7 +13,7 @@ def main(broker: str, port: str, source: str, field: str) -> None:
     )
     taken = 0
 
-    def update_mean(metric: dict[str, Any], state: State) -> None:
+    def update_mean(metric: dict[str, Any], state: State[str, tuple[int, float]]) -> None:
         nonlocal taken
         count, mean = state.get("mean") or (0, 0.0)
         state.set("mean", (count + 1, mean + (metric["fields"][field] - mean) / (count + 1)))
