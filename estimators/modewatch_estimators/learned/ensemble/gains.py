@@ -70,7 +70,8 @@ class GainFit:
             np.ascontiguousarray(mean),
             np.ascontiguousarray(std),
             (features.channels >= inputs).astype(np.float64),
-            np.log(time_shares(stays)),
+            # A weak machine is likelier than one that lives in a fault which few machines have had.
+            np.log(time_shares(stays) * [own.prevalence for own in levels]),
             np.log(first_chances(stays)),
             np.array(constants.GAIN_SPREADS),
             np.log(odds / odds.sum()),

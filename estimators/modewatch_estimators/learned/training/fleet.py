@@ -73,5 +73,10 @@ def levels_of(samples: Samples, gains: Floats, span: int, drifting: Flags) -> li
         late = own & (samples.age >= span - 1) & ~np.isnan(smooth).any(1)
         parts = values[own], smooth[late] if late.any() else values[own]
         std, smooth_std = (caution * np.hypot(np.nanstd(part, 0), floor) for part in parts)
-        levels.append(Levels(mean=mean.tolist(), std=std.tolist(), smooth_std=smooth_std.tolist()))
+        prevalence = len(np.unique(samples.recording[own])) / len(samples.firsts)
+        levels.append(
+            Levels(
+                mean=mean.tolist(), std=std.tolist(), smooth_std=smooth_std.tolist(), prevalence=prevalence
+            )
+        )
     return levels

@@ -57,7 +57,7 @@ def test_what_is_no_number_is_missing_and_counted():
         (SAMPLE, b"", "empty"),
         (SAMPLE, b'{"time": 1, "dri', "truncated"),
         (SAMPLE, b"\xff\xfe", "malformed"),
-        (SAMPLE, b"[" * 5000, "nested"),
+        pytest.param(SAMPLE, b"[" * 2_000_000, "nested", id="nested"),
         (SAMPLE, b"7", "{channel}"),
         (SAMPLE, b" " * 8_000_001, "limit of 8,000,000"),
         (SAMPLE, {"time": 1, "flow": 2}, "--map"),
