@@ -99,7 +99,7 @@ class _Learner:
         samples = self._samples
         self._progress(0.1)
         evidence = self._weigh_experts() if samples.modes > 1 else np.zeros((len(samples.y), 1))
-        tuning = self._trials.best(evidence)
+        tuning = self._trials.best(evidence, round(self._dynamics_weight * self._candidate.order))
         self._progress(0.8)
         model = self._model(evidence, tuning)
         reported = self._validate(model, self._trials.named(evidence, tuning))

@@ -81,19 +81,28 @@ class Trials:
         self.chance = 1 / math.sqrt(len(samples.starts))
         """The share by which two costs differ by chance."""
 
-    def best(self, evidence: Floats) -> Tuning:
-        """Of the rules that cost about the least: the first that has not far more false events."""
+    def best(self, evidence: Floats, stale: int) -> Tuning:
+        """Of the rules that cost about the least: the first that has not far more false events.
+
+        For `stale` samples after a switch the evidence looks back on the old mode, and may favour a third.
+        """
+
+        def false(tuning: Tuning) -> int:
+            return len(_match(self._samples, self.named(evidence, tuning)).false)
 
         def first_good(tunings: list[Tuning]) -> Tuning:
             enough = min(tuning.cost for tuning in tunings) * (1 + self.chance / 2)
             good = [tuning for tuning in tunings if tuning.cost <= enough]
-            false = np.array([len(_match(self._samples, self.named(evidence, own)).false) for own in good])
-            return good[int(np.argmax(false <= 2 * false.min()))]
+            counts = np.array([false(tuning) for tuning in good])
+            return good[int(np.argmax(counts <= 2 * counts.min()))]
 
         is_long = self._samples.dwell >= _LONG_STAY
         thresholds = (_SURE, _USUAL, _HASTY) if is_long else (_USUAL, _SURE, _HASTY)
         held = first_good([self.tune(evidence, Rule(threshold), by_pair=True) for threshold in thresholds])
-        if is_long or self._chain.hold.max() == 1:
+        if is_long:
+            patient = held._replace(rule=held.rule._replace(hold=max(stale, _HOLD)))
+            return patient if 2 * false(patient) + 1 < false(held) else held
+        if self._chain.hold.max() == 1:
             return held
         return first_good([held, self.tune(evidence, held.rule._replace(hold=1), by_pair=True)])
 
@@ -202,7 +211,7 @@ def _stays_of(samples: Samples) -> list[Stays]:
                 exits=np.bincount(modes[own + 1], minlength=samples.modes).tolist(),
                 lengths=np.sort(samples.lengths[own])[(shares * len(own)).astype(np.int64)].tolist(),
                 delay=0,
-                hold=_HOLD,
+                hold=len(samples.labels),
                 weights=[1.0] * samples.modes,
                 evidence=[0.0] * samples.modes,
             )
