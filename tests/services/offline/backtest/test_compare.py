@@ -55,8 +55,9 @@ def test_the_smallest_noticed_step_is_true_within_a_factor_of_two(compared):
         ] + np.arange(300)
         step = np.isin(np.arange(rows.height), changed_rows) * figure["new"]
 
-        def is_noticed(factor, step=step, channel=figure["channel"]):
-            events = replay("fan", rows.with_columns(rows[channel] + factor * step)).events
+        def is_noticed(factor, step=step, channel=figure["channel"], end=changed_rows[-1] + 1):
+            """The figure is for a step that is noticed within 300 samples, and not by its aftermath."""
+            events = replay("fan", rows.with_columns(rows[channel] + factor * step)[:end]).events
             return any(getattr(event, "mode", None) == "unknown" for event in events)
 
         assert [is_noticed(2) and is_noticed(-2), is_noticed(0.5) and is_noticed(-0.5)] == [True, False], (
