@@ -6,6 +6,8 @@ from os import PathLike
 from pathlib import Path
 from typing import Literal
 
+import msgspec
+
 from modewatch.config.model_file import load_model
 from modewatch.offline.fitting.descriptions import describe_modes, with_descriptions
 from modewatch.offline.fitting.examples import read_examples
@@ -88,11 +90,16 @@ def fit(
     )
     descriptions = describe_modes(data, learned)
     return Fit(
-        with_excerpt(with_descriptions(learned.model, descriptions), data.samples),
+        _as_read(with_excerpt(with_descriptions(learned.model, descriptions), data.samples)),
         held_out_accuracy(data, learned),
         confused_pairs(data, learned),
         "\n".join(summary_lines(data, learned, descriptions, discovered=discovered)),
     )
+
+
+def _as_read(model: LearnedModel) -> LearnedModel:
+    """Its file would turn a 0 into 0.0, and so change the fingerprint and every event's id."""
+    return msgspec.json.decode(msgspec.json.encode(model), type=LearnedModel)
 
 
 def _teachable(given: Model | str | Path, labelled: bool, reshaped: bool) -> LearnedModel:
@@ -113,7 +120,7 @@ def _taught(
     taught = teach(old, examples.samples, names, seed, progress)
     report = TeachingReport(old, examples, taught)
     return Fit(
-        with_descriptions(taught.model, report.descriptions),
+        _as_read(with_descriptions(taught.model, report.descriptions)),
         held_out_accuracy(report.data, taught.learned),
         confused_pairs(report.data, taught.learned),
         "\n".join(report.lines()),
