@@ -19,7 +19,8 @@ def _scale_format_2(data, name, factor):
     for key in ("centre", "scale"):
         classifier[key] = (classifier[key] * factors(classifier["channels"])).tolist()
     for mode in data["modes"].values():
-        mode["levels"] = {key: (own * factors(channels)).tolist() for key, own in mode["levels"].items()}
+        for key in ("mean", "std", "smooth_std"):
+            mode["levels"][key] = (mode["levels"][key] * factors(channels)).tolist()
         for check, own in zip(mode["checks"], factors(data["outputs"]), strict=True):
             check["relation"] = (
                 np.array(check["relation"]) * own / factors(["", *check.get("partners", [])])

@@ -75,7 +75,8 @@ def _hull(old: list[list[float]] | None, new: list[list[float]] | None) -> list[
 
 def _kept(old: LearnedMode, new: LearnedMode, keeps_dynamics: bool) -> LearnedMode:
     assert old.stays and old.checks and old.levels and new.stays and new.checks and new.levels  # noqa: PT018
-    stays, levels = _stays(old.stays, new.stays), replace(new.levels, like=old.levels.like)
+    stays = _stays(old.stays, new.stays)
+    levels = replace(new.levels, like=old.levels.like, prevalence=old.levels.prevalence)
     if keeps_dynamics:
         return replace(old, stays=stays, levels=levels, scores=new.scores, next=new.next)
     checks = [
@@ -107,7 +108,8 @@ def _added(mode: LearnedMode, old: LearnedModel, like: int) -> LearnedMode:
         _borrowed(own, other, inputs, is_driven=not driven.isdisjoint([output, *own.partners]))
         for output, own, other in zip(old.outputs, mode.checks, others, strict=True)
     ]
-    return replace(mode, checks=checks, levels=replace(mode.levels, like=like))
+    # A lesson is picked for its fault, so it does not say how many machines have that.
+    return replace(mode, checks=checks, levels=replace(mode.levels, like=like, prevalence=1.0))
 
 
 def _borrowed(own: Check, other: Check, inputs: Floats, *, is_driven: bool) -> Check:
