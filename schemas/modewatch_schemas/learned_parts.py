@@ -94,7 +94,7 @@ class Levels(Section, frozen=True, kw_only=True):
     smooth_std: list[_Scale]
     """Of the mean over the calibration's `span`."""
     prevalence: Annotated[float, msgspec.Meta(ge=1e-9, le=1)] = 1.0
-    """The share of the training recordings that showed the mode."""
+    """The share of the training recordings that showed the mode. `fit` writes at least a quarter."""
     like: _Count | None = None
     """For a mode that was taught: the one that it is most like, counted from 0."""
 

@@ -15,6 +15,8 @@ _TURNS = 5
 _CAUTION, _DRIFT_CAUTION = 1.25, 3.0
 """Levels vary more on other days than on the training's, and those that drift much more."""
 _SPANS_IN_A_STAY = 8
+_LEAST_PREVALENCE = 0.25
+"""Any rarer, and a machine that has the fault from its first sample passes for one with a low gain."""
 
 
 def gains_of(samples: Samples) -> Floats:
@@ -73,7 +75,7 @@ def levels_of(samples: Samples, gains: Floats, span: int, drifting: Flags) -> li
         late = own & (samples.age >= span - 1) & ~np.isnan(smooth).any(1)
         parts = values[own], smooth[late] if late.any() else values[own]
         std, smooth_std = (caution * np.hypot(np.nanstd(part, 0), floor) for part in parts)
-        prevalence = len(np.unique(samples.recording[own])) / len(samples.firsts)
+        prevalence = max(len(np.unique(samples.recording[own])) / len(samples.firsts), _LEAST_PREVALENCE)
         levels.append(
             Levels(
                 mean=mean.tolist(), std=std.tolist(), smooth_std=smooth_std.tolist(), prevalence=prevalence
