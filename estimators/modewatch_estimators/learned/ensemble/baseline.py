@@ -66,7 +66,7 @@ class Limits(NamedTuple):
     reach: Floats
     """The most by which an asset may lie further from the model than it does in its other modes."""
     input_slopes: Floats
-    """The same, and by input."""
+    """How much the residual leans on each input, along a last axis."""
     low: Floats
     high: Floats
     """By input, the range of the training."""
@@ -79,6 +79,7 @@ class Limits(NamedTuple):
     patience: Ints
     """By kind."""
     longest_lull: int
+    """The most samples for which `unknown` waits for a misfit of the dynamics to come back."""
     memory: int
     grace: Ints
     """By mode, the samples for which the filter is given time to name it while it fits."""

@@ -42,7 +42,7 @@ class Dynamics:
         self._samples, self._ranges = samples, clean.ranges
         self._moments = Moments(clean, np.all(~np.isnan(samples.y), axis=1))
         self.orders = self._moments.orders
-        self._shrinkage = {order: self._moments.best_shrinkage(order) for order in self._moments.orders}
+        self._shrinkage = {order: self._moments.best_shrinkage(order) for order in self.orders}
         losses = {order: loss for order, (_, loss) in self._shrinkage.items()}
         enough = min(losses.values()) + _CLOSE_LOSS * samples.y.shape[1]
         self.predictive = Candidate(next(order for order, loss in losses.items() if loss <= enough))
@@ -63,7 +63,7 @@ class Dynamics:
                 costs[1:] += _NEXT_LOWER * np.maximum(costs[:-1] - costs[1:], 0)
             return candidates[int(np.argmax(costs <= costs.min() * (1 + chance / 2)))]
 
-        orders = self._moments.orders
+        orders = self.orders
         best = first_good([self.predictive._replace(noise_tracking=rate) for rate in _TRACKINGS])
         best = first_good([best._replace(order=order) for order in orders], are_steps=True)
         if best.order:
