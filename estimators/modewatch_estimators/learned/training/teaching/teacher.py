@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from modewatch_estimators.base.arrays import Floats
+from modewatch_estimators.base.arrays import Floats, Ints
 from modewatch_estimators.learned.training.assembly import Names
 from modewatch_estimators.learned.training.learner import Learned, Progress, learn
 from modewatch_estimators.learned.training.samples import Samples
@@ -73,8 +73,8 @@ def teach(old: LearnedModel, given: Samples, names: Names, seed: int, progress: 
         model,
         samples,
         learned,
-        _recall(old, model, known),
-        _recall(old, model, given),
+        _recall(run(old, known).reported, model, known),
+        _recall(said.reported, model, given),
         int(is_self_labelled.sum()),
     )
     progress(1.0)
@@ -105,13 +105,12 @@ def _input_slopes(model: LearnedModel) -> Floats:
     return np.array([[check.level[1:] for check in mode.checks or []] for mode in model.modes.values()])
 
 
-def _recall(old: LearnedModel, new: LearnedModel, samples: Samples) -> Recall:
+def _recall(reported_by_old: Ints, new: LearnedModel, samples: Samples) -> Recall:
     rows = (samples.labels >= 0) & samples.informed
     labels = samples.labels[rows]
     counts = np.bincount(labels, minlength=samples.modes).astype(np.float64)
     before, after = (
-        np.bincount(labels, run(model, samples).reported[rows] == labels, samples.modes)
-        / np.maximum(counts, 1)
-        for model in (old, new)
+        np.bincount(labels, reported[rows] == labels, samples.modes) / np.maximum(counts, 1)
+        for reported in (reported_by_old, run(new, samples).reported)
     )
     return Recall(counts, before, after)
