@@ -10,8 +10,8 @@ from aiokafka import AIOKafkaProducer
 
 from modewatch import Window, load_model, simulate
 from modewatch.online.broker.connection import Connection
+from modewatch.online.broker.partitions import home_partition
 from modewatch.online.broker.topics import DEFAULT_PARTITIONS
-from modewatch.online.worker.processing.records import home_partition
 from modewatch.simulation.machines import machine_path
 from modewatch.simulation.recording import Simulation
 from modewatch_schemas.window import Encoding, encode_window

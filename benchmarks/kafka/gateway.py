@@ -14,9 +14,9 @@ from aiokafka import AIOKafkaProducer
 
 from modewatch import Window, fit, load_model, simulate
 from modewatch.online.broker.connection import Connection
+from modewatch.online.broker.partitions import home_partition
 from modewatch.online.broker.producer import WindowProducer
 from modewatch.online.broker.topics import DEFAULT_PARTITIONS
-from modewatch.online.worker.processing.records import home_partition
 from modewatch.simulation.machines import machine_path
 from modewatch.simulation.recording import Simulation
 

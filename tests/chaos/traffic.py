@@ -10,8 +10,8 @@ import numpy as np
 
 from modewatch.config.fleet_file import load_fleet
 from modewatch.core.monitor.monitor import Monitor
+from modewatch.online.broker.partitions import home_partition
 from modewatch.online.worker.processing.pipeline import warm_up
-from modewatch.online.worker.processing.records import home_partition
 from modewatch.simulation.conditions import Conditions
 from modewatch.simulation.machines import machine_path
 from modewatch.simulation.simulator import Simulator

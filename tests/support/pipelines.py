@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 from modewatch.config.fleet_file import load_fleet
 from modewatch.online.broker.connection import Connection
+from modewatch.online.broker.partitions import home_partition
 from modewatch.online.worker.processing.checkpoint import Changelog, new_owner
 from modewatch.online.worker.processing.commits import Commit
 from modewatch.online.worker.processing.pipeline import Pipeline
-from modewatch.online.worker.processing.records import home_partition
 from modewatch.online.worker.processing.settings import Settings
 from modewatch.online.worker.processing.shard import Shard
 from modewatch_schemas.window import encode_window

@@ -5,11 +5,11 @@ from urllib.parse import urlencode
 
 import msgspec
 
+from modewatch.core.wording import is_unix_time
 from modewatch_schemas.alarm import Alarm
 
 _UNPRINTABLE = (*range(0x20), *range(0x7F, 0xA0), *range(0x2028, 0x202F), *range(0x2066, 0x206A))
 _ESCAPES = {code: f"\\u{code:04x}" for code in _UNPRINTABLE}
-_UNIX_TIMES = (1e8, 1e11)
 
 
 class Alert(msgspec.Struct, rename="camel", omit_defaults=True):
@@ -57,6 +57,6 @@ def _date(time: float) -> datetime:
 
 
 def _sample_time(time: float) -> str:
-    if _UNIX_TIMES[0] <= time <= _UNIX_TIMES[1]:
+    if is_unix_time(time):
         return _date(time).isoformat(timespec="milliseconds")
     return f"{time:.15g} s"

@@ -46,13 +46,9 @@ class Ledger:
 
     def __init__(self, pace: Pace, page_url: str | None = None) -> None:
         self._page_url = page_url
-        self.merged = 0
         self._pace = pace
         self._entries: dict[str, Entry] = {}
         self._finished: Counter[Severity] = Counter()
-
-    def __len__(self) -> int:
-        return len(self._entries)
 
     def take(self, alarm: Alarm) -> None:
         entry = self._entries.get(alarm.alarm_id)
@@ -117,9 +113,8 @@ class Ledger:
         """An alert can only fire or be resolved, so one that has fired is resolved, in words that say why."""
         if entry is None or entry.cleared or alarm.revision < entry.raised.revision:
             return
-        why = f"Not known to have ended: it is {alarm.suppressed}, and notifies nobody for now.".replace(
-            "_", " "
-        )
+        held = str(alarm.suppressed).replace("_", " ")
+        why = f"Not known to have ended: it is {held}, and notifies nobody for now."
         ended = alarm if alarm.state == "cleared" else msgspec.structs.replace(alarm, summary=why)
         # It may be on its way just now, and to resolve what never fired notifies nobody.
         self._finish(entry._replace(cleared=ended, fired_at=-math.inf, due=-math.inf), may_merge=False)
@@ -146,7 +141,6 @@ class Ledger:
         )
         self._entries[key] = Entry(stand_in, stand_in, merged=count)
         self._finished[alarm.severity] += earlier is None
-        self.merged += 1
 
 
 def _is_resolve(entry: Entry) -> bool:

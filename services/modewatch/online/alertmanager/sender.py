@@ -5,7 +5,6 @@ import logging
 import time
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
-from typing import NamedTuple
 
 from modewatch.online.alertmanager.address import parse_addresses
 from modewatch.online.alertmanager.courier import Courier
@@ -13,15 +12,6 @@ from modewatch.online.alertmanager.ledger import Pace
 from modewatch_schemas.alarm import Alarm
 
 _log = logging.getLogger(__name__)
-
-
-class Status(NamedTuple):
-    url: str
-    backlog: int
-    """Alerts that are due and not yet delivered."""
-    failures: int
-    merged: int
-    """Finished alarms that were folded into a count, because the backlog was full."""
 
 
 class AlertSender:
@@ -64,8 +54,7 @@ class AlertSender:
                     "alerts that did not reach %s: %d; their alarms are on the alarms topic", url, left
                 )
 
-    def status(self) -> list[Status]:
-        now = time.monotonic()
-        return [
-            Status(c.address.url, len(c.ledger.due(now)), c.failures, c.ledger.merged) for c in self._couriers
-        ]
+    @property
+    def failures(self) -> int:
+        """The deliveries that failed, to any Alertmanager."""
+        return sum(courier.failures for courier in self._couriers)

@@ -3,7 +3,7 @@
 import logging
 import time
 from collections import OrderedDict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import msgspec
@@ -25,10 +25,6 @@ class Received(NamedTuple):
     content: dict[str, Any]
     timestamp: float
     """Kafka's, in Unix seconds."""
-    partition: int = 0
-    offset: int = 0
-    key: bytes | None = None
-    headers: Sequence[tuple[str, bytes]] = ()
 
 
 class Reader:
@@ -73,8 +69,7 @@ class Reader:
         for records in batches.values():
             for record in records:
                 if (content := _decode(record)) is not None and self._is_new(content.get("id")):
-                    place = record.partition, record.offset, record.key, record.headers
-                    received.append(Received(record.topic, content, record.timestamp / 1000, *place))
+                    received.append(Received(record.topic, content, record.timestamp / 1000))
         return received
 
     def follow(self, idle: float | None = None) -> Iterator[Received]:

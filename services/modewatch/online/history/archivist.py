@@ -12,6 +12,7 @@ from sqlalchemy import select
 from sqlalchemy.exc import DataError
 
 from modewatch.online.broker.connection import Topics
+from modewatch.online.broker.partitions import WINDOW_HEADER
 from modewatch.online.history import tables
 from modewatch.online.history.collecting import collect_next
 from modewatch.online.history.excerpting import excerpt_next
@@ -32,7 +33,6 @@ from modewatch_schemas.errors import InputError
 from modewatch_schemas.estimate import Estimate
 from modewatch_schemas.event import Event
 
-_WINDOW_HEADER = "modewatch-window"
 _RETRY_SECONDS = 2.0
 _SURVEY_SECONDS = 5.0
 _FORGET_SECONDS = 3600.0
@@ -183,7 +183,7 @@ class Archivist:
             return None
         partition, offset = record.partition, None
         with suppress(KeyError, ValueError):
-            partition, offset = map(int, (dict(record.headers)[_WINDOW_HEADER] or b"").split(b":"))
+            partition, offset = map(int, (dict(record.headers)[WINDOW_HEADER] or b"").split(b":"))
         return None if message is None else Arrival(message, record.timestamp, partition, offset)
 
     def _collect(self, log: Log) -> Iterator[None]:

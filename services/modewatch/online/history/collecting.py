@@ -18,7 +18,7 @@ from modewatch.online.history.evidence import (
     stored_evidence,
 )
 from modewatch.online.history.log import Log, Place
-from modewatch.online.history.searching import backwards, forwards, windows_in
+from modewatch.online.history.searching import backwards, forwards, home_of, windows_in
 from modewatch.online.history.store import Store
 from modewatch.online.history.timeline import alarm_stretch, exact_stays, newest_estimate
 from modewatch_schemas.alarm import Alarm
@@ -111,8 +111,12 @@ def _stays_alike(database: Connection, asset: str, onset: float) -> list[tuple[f
 
 def _collect(job: _Job, log: Log, topics: Topics) -> tuple[Evidence | None, float]:
     """Return the evidence, and the seconds of signals after the alarm that have not come yet."""
-    raised_at, place = job.alarm.raised_at, (topics.windows, job.partition)
-    origin = log.offset_at(place, job.published_at) if job.window_offset is None else job.window_offset + 1
+    raised_at = job.alarm.raised_at
+    if job.window_offset is None:
+        place = home_of(log, topics.windows, job.alarm.asset)
+        origin = log.offset_at(place, job.published_at)
+    else:
+        place, origin = (topics.windows, job.partition), job.window_offset + 1
     earlier = (
         window
         for record in backwards(log, place, origin)
@@ -146,7 +150,7 @@ def _collect(job: _Job, log: Log, topics: Topics) -> tuple[Evidence | None, floa
         return job.kept, 0.0
     found = (Signals.of(windows, each - span, each) for each in reversed(healthy_ends))
     healthy = job.kept.healthy if job.kept else next((each for each in found if each and each.times), None)
-    estimates = _estimates(job, log, (topics.estimates, job.partition), start, end)
+    estimates = _estimates(job, log, home_of(log, topics.estimates, job.alarm.asset), start, end)
     evidence = Evidence(
         format=EVIDENCE_FORMAT,
         signals=signals,

@@ -14,7 +14,7 @@ from modewatch.online.history.evidence import Signals, last_time, stored_evidenc
 from modewatch.online.history.excerpts import Stretch
 from modewatch.online.history.labels import label_actions, labels_in_force
 from modewatch.online.history.log import Log
-from modewatch.online.history.searching import windows_during
+from modewatch.online.history.searching import home_of, windows_during
 from modewatch.online.history.store import Store
 from modewatch.online.history.tables import alarms, assets, stays, wanted
 from modewatch.online.history.timeline import exact_stays, newest_estimate
@@ -117,7 +117,11 @@ def _fetch(store: Store, log: Log, topics: Topics, job: _Job, start: float, end:
         return None
     asset = job.asset.asset
     start, end = start - period / 100, end - period / 100
-    windows = list(windows_during(log, (topics.windows, job.asset.part), job.estimate, start, end))
+    home, former = home_of(log, topics.windows, asset), (topics.windows, job.asset.part)
+    windows = list(windows_during(log, home, job.estimate, start, end))
+    if not windows and former != home:
+        # Before partitions were added, its windows were in the same one as its estimates.
+        windows = list(windows_during(log, former, job.estimate, start, end))
     if not windows or windows[0].start > start + period:
         near = alarms.c.raised_at.between(
             start - _READINGS_OF_UNKNOWN * period, end + _READINGS_OF_UNKNOWN * period

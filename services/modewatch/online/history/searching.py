@@ -6,6 +6,7 @@ from contextlib import suppress
 from types import SimpleNamespace
 from typing import Any, cast
 
+from modewatch.online.broker.partitions import home_partition
 from modewatch.online.history.evidence import last_time, length
 from modewatch.online.history.log import Log, Place, Record
 from modewatch_schemas.errors import InputError
@@ -18,6 +19,11 @@ _MOST_RECORDS = 300_000
 _MOST_RECORDS_OF_A_STRETCH = 3_000_000
 _NEAR_RECORDS, _NEAR_SAMPLES = 100, 1000
 _READ_SECONDS = 30.0
+
+
+def home_of(log: Log, topic: str, asset: str) -> Place:
+    """Each topic has its own count of partitions, and that of the windows may be raised at any time."""
+    return topic, home_partition(asset, len(log.extents(topic)) or 1)
 
 
 def windows_during(log: Log, place: Place, estimate: Estimate, start: float, end: float) -> Iterator[Window]:

@@ -60,6 +60,7 @@ offsets = Table(
 )
 
 # An asset's span is `first_time` to `last_time`. Its first stay and its open one are here, not in `stays`.
+# `part` is the partition of its estimates.
 assets = Table(
     "assets",
     METADATA,

@@ -51,7 +51,7 @@ class _WorkerCollector(Collector):
 
     def _counters(self) -> Iterator[Metric]:
         counters, counts = self._pipeline.counters, self._pipeline.counters.counts
-        failures = sum(status.failures for status in self._sender.status())
+        failures = self._sender.failures
         for name, meaning, value in [
             ("messages", "Messages read from the windows topic.", counters.messages),
             ("windows", "Windows that were applied.", counts.applied),

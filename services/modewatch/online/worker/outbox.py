@@ -13,9 +13,10 @@ from aiokafka.producer.message_accumulator import BatchBuilder
 from aiokafka.record.default_records import DefaultRecordBatch
 
 from modewatch.online.broker.connection import Connection
+from modewatch.online.broker.partitions import key_hash
 from modewatch.online.worker.fatal import fail
 from modewatch.online.worker.processing.pipeline import Pipeline
-from modewatch.online.worker.processing.records import OutputRecord, key_hash
+from modewatch.online.worker.processing.records import OutputRecord
 from modewatch.online.worker.timeouts import PATIENCE_MS, REQUEST_MS
 
 _BATCH_BYTES = 256_000

@@ -7,8 +7,8 @@ from kafka import KafkaConsumer, TopicPartition
 
 from modewatch.online.broker.clients import explaining, open_client
 from modewatch.online.broker.connection import Connection
+from modewatch.online.broker.partitions import home_partition
 from modewatch.online.worker.processing.checkpoint import Changelog
-from modewatch.online.worker.processing.records import home_partition
 from modewatch_schemas.errors import InputError
 
 _POLL_MS = 200

@@ -99,8 +99,7 @@ async def test_an_outage_loses_nothing(tmp_path, alarm, caplog):
     with alertmanager(tmp_path, started=False) as manager:
         async with sending(manager.url) as sender:
             sender.take([lasting[0], *finished])
-            await until(lambda: sender.status()[0].failures >= 3, "retries")
-            assert sender.status()[0].backlog == 2
+            await until(lambda: sender.failures >= 3, "retries")
             await asyncio.to_thread(manager.start)
             await until(lambda: manager.notified("resolved", asset="pump-2"), "the resolve")
         assert manager.notified(asset="pump-1")
@@ -120,20 +119,20 @@ async def test_a_restart_between_two_deliveries_loses_no_momentary_alarm(tmp_pat
         manager.notifications.clear()
         task = asyncio.create_task(sender.run())
         await until(manager.notified, "the notification")
-        assert sender.status()[0].failures == 0
+        assert sender.failures == 0
         task.cancel()
 
 
 @in_a_loop
-async def test_a_hung_alertmanager_holds_up_no_other(tmp_path, alarm):
+async def test_a_hung_alertmanager_holds_up_no_other(tmp_path, alarm, caplog):
     with alertmanager(tmp_path) as manager, socket.create_server(("127.0.0.1", 0)) as hung:
         async with sending(f"http://127.0.0.1:{hung.getsockname()[1]}", manager.url, timeout=600) as sender:
             sender.take(alarm()[:1])
             await until(manager.notified, "the notification")
-            assert sender.status()[0].backlog == 1
             started = time.monotonic()
             await sender.drain(0.2)
             assert time.monotonic() - started < 300
+        assert f"did not reach http://127.0.0.1:{hung.getsockname()[1]}: 1;" in caplog.text
 
 
 @in_a_loop
@@ -177,7 +176,7 @@ async def test_a_password_is_sent_and_never_shown(alarm, caplog):
     ):
         sender.take(alarm()[:1])
         await until(lambda: len(seen) >= 2, "a second try")
-        assert sender.status()[0].url == f"http://127.0.0.1:{server.port}/prefix"
+        assert f"at http://127.0.0.1:{server.port}/prefix takes no alerts" in caplog.text
     assert seen[0] == "Basic " + base64.b64encode(b"me:s@cret").decode()
     assert "401" in caplog.text
     assert "cret" not in caplog.text

@@ -39,7 +39,7 @@ def test_a_resolve_waits_for_the_hold_and_no_longer(alarm):
     assert deliver(ledger, 75) == [("early", 0)]
     ledger.take(late[1])
     assert deliver(ledger, 76) == [("late", 0)]
-    assert (len(ledger), ledger.next_due()) == (0, math.inf)
+    assert (ledger.due(math.inf), ledger.next_due()) == ([], math.inf)
 
 
 def test_the_hold_counts_from_delivery_and_ends_by_itself(alarm):
@@ -66,10 +66,15 @@ def test_release_stops_renewals_but_still_delivers_what_is_finished(alarm):
     assert deliver(ledger, 0) == [("moved", 85), ("kept", 900)]
 
 
+def kept_and_merged(ledger):
+    entries = ledger.due(math.inf)
+    return len(entries), sum(entry.merged for entry in entries)
+
+
 def test_a_long_outage_keeps_memory_bounded_and_counts_every_alarm(alarm):
     flood = [message for number in range(1000) for message in alarm(number=number, severity="info")]
     ledger = filled(*flood, alarm("up", severity="info")[0], *alarm("grave", severity="critical"), backlog=10)
-    assert (len(ledger), ledger.merged) == (13, 990)
+    assert kept_and_merged(ledger) == (13, 990)
     summaries = [entry.raised.summary for entry in ledger.due(0)]
     assert summaries[0] == "grave leaks."
     assert "up leaks." in summaries
@@ -79,10 +84,10 @@ def test_a_long_outage_keeps_memory_bounded_and_counts_every_alarm(alarm):
 
     deliver(ledger, 0)
     deliver(ledger, 75)
-    assert len(ledger) == 1
+    assert kept_and_merged(ledger) == (1, 0)
     for message in flood[:20]:
         ledger.take(message)
-    assert (len(ledger), ledger.merged) == (11, 990)
+    assert kept_and_merged(ledger) == (11, 0)
 
 
 def test_a_suppressed_alarm_never_fires(alarm):

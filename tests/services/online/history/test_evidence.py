@@ -1,18 +1,33 @@
 import json
+import time
+from contextlib import closing
 from functools import cache
 
+import msgspec
 import numpy as np
 import polars as pl
 import pytest
 from msgspec.structs import replace
 
 import modewatch
+from modewatch.online.broker.partitions import home_partition
+from modewatch.online.broker.topics import describe
+from modewatch.online.history.collecting import collect_next
 from modewatch.online.history.evidence import stored_evidence
+from modewatch.online.history.excerpting import excerpt_next
+from modewatch.online.history.filing import Arrival, file_messages
+from modewatch.online.history.labels import examples, label_rows
+from modewatch.online.history.log import KafkaLog
+from modewatch.online.history.store import Store
 from modewatch.simulation.conditions import Conditions
+from modewatch_schemas.action import Label
 from modewatch_schemas.alarm import Alarm
+from modewatch_schemas.estimate import Estimate
 from modewatch_schemas.window import Window, encode_window
-from tests.support.history import TOPICS, call, compressor
-from tests.support.messages import alarm, estimate, mode_change
+from tests.support.history import TOPICS, call, compressor, compressor_watch, messages_of
+from tests.support.kafka import admin, send_bytes, send_windows
+from tests.support.messages import action, alarm, estimate, mode_change
+from tests.support.outside import wait_until
 
 T = 1_800_000_000.0 - 1000
 
@@ -132,3 +147,33 @@ def test_the_healthy_machine_is_shown_at_the_same_work_and_the_switch_however_bu
     with site.serving() as address:
         page = call(f"{address}/page/alarm?alarm=c%20hot")[1]
     assert (page["switch"]["mode"], page["lines"][0]["time"]) == ("unknown", start + 6100)
+
+
+def test_signals_are_found_after_partitions_were_added_to_the_windows_alone(connection, tmp_path):
+    topics, names = connection.topics, (f"c{number}" for number in range(99))
+    asset = next(name for name in names if home_partition(name, 5) > 1)
+    windows = list(run().windows(asset))
+    send_windows(connection, windows[:40])
+    with admin(connection) as client:
+        client.create_partitions({topics.windows: 5})
+        wait_until(lambda: describe(client)[topics.windows].partitions == 5, "the partitions")
+    send_windows(connection, windows[40:])
+
+    monitor = modewatch.Monitor(compressor_watch(), asset)
+    found = [each for window in windows for each in messages_of(monitor.process(window))]
+    estimates = [each for each in found if isinstance(each, Estimate)]
+    records = [(asset.encode(), msgspec.json.encode(each)) for each in estimates]
+    send_bytes(connection, records, topics.estimates)
+    labels = [action(Label, asset, T + at, mode="a", stretches=[(T + at, T + at + 5)]) for at in (15, 100)]
+    now, leak = max(time.time(), T) + 200, leaks(found)[-1]
+    with closing(Store(f"sqlite:///{tmp_path}/history.db")) as store, closing(KafkaLog(connection)) as log:
+        with store.writing() as database:
+            file_messages(database, [Arrival(each, now, home_partition(asset, 2)) for each in found + labels])
+        while collect_next(store, log, topics, now) or excerpt_next(store, log, topics, now):
+            pass
+        with store.reading() as database:
+            evidence = stored_evidence(database, leak.alarm_id)[0]
+            shares = [row["kept"] for row in label_rows(database, examples(database))]
+    assert times(evidence.signals)[-1] == pytest.approx(leak.raised_at + 5, abs=0.011)
+    assert len(evidence.estimates) == pytest.approx(len(rows_of(evidence.signals)) / 25, abs=2)
+    assert shares == [1, 1]

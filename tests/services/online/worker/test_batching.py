@@ -8,8 +8,8 @@ import msgspec
 import pytest
 
 from modewatch.core.monitor.monitor import Monitor
+from modewatch.online.broker.partitions import home_partition
 from modewatch.online.worker.processing.decoding import Decoder
-from modewatch.online.worker.processing.records import home_partition
 from modewatch.simulation.recording import simulate
 from tests.support.models import machine
 from tests.support.pipelines import Core, Record

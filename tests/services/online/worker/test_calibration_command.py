@@ -5,7 +5,7 @@ import subprocess
 
 from modewatch import Monitor, simulate
 from modewatch.config.fleet_file import load_fleet
-from modewatch.online.worker.processing.records import home_partition
+from modewatch.online.broker.partitions import home_partition
 from tests.support.kafka import broker_flags, send_bytes
 from tests.support.outside import MODEWATCH
 from tests.support.pipelines import Core

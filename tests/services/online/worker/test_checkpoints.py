@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pytest
 
+from modewatch.online.broker.partitions import home_partition
 from modewatch.online.worker.processing.checkpoint import (
     Checkpoint,
     Extras,
@@ -13,7 +14,6 @@ from modewatch.online.worker.processing.checkpoint import (
     encode_checkpoint,
 )
 from modewatch.online.worker.processing.commits import Commit, read_commit
-from modewatch.online.worker.processing.records import home_partition
 from modewatch.simulation.recording import simulate
 from modewatch_schemas.errors import InputError
 from tests.support.models import as_data, machine

@@ -5,8 +5,8 @@ import json
 import pytest
 
 import modewatch
+from modewatch.online.broker.partitions import home_partition
 from modewatch.online.worker.processing.markers import quiet_markers
-from modewatch.online.worker.processing.records import home_partition
 from modewatch.simulation.machines import machine_path
 from tests.support.bridging import changes
 from tests.support.models import machine

@@ -15,8 +15,8 @@ from kafka import KafkaProducer, TopicPartition
 from modewatch.config.fleet_file import load_fleet
 from modewatch.core.monitor.monitor import Monitor
 from modewatch.online.broker.clients import open_client
+from modewatch.online.broker.partitions import home_partition
 from modewatch.online.broker.topics import ensure_topics
-from modewatch.online.worker.processing.records import home_partition
 from modewatch.online.worker.timeouts import close_connections_that_time_out
 from modewatch.simulation.recording import simulate
 from modewatch_schemas.window import encode_window

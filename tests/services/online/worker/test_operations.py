@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from modewatch.online.worker.processing.records import home_partition
+from modewatch.online.broker.partitions import home_partition
 from modewatch.simulation.recording import simulate
 from modewatch_schemas import limits
 from modewatch_schemas.window import encode_window

@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from modewatch.core.monitor.monitor import Monitor
-from modewatch.online.worker.processing.records import home_partition
+from modewatch.online.broker.partitions import home_partition
 from modewatch.simulation.recording import simulate
 from modewatch_schemas import limits
 from modewatch_schemas.window import encode_window

@@ -4,9 +4,10 @@ import logging
 from collections.abc import Iterator, Mapping
 
 from modewatch.config.fleet_file import LoadedFleet
+from modewatch.online.broker.partitions import home_partition
 from modewatch.online.worker.processing.checkpoint import BEFORE_ANY_INPUT, InputPosition
 from modewatch.online.worker.processing.markers import RelayedAction, marker_record
-from modewatch.online.worker.processing.records import InputRecord, OutputRecord, home_partition, sent_at
+from modewatch.online.worker.processing.records import InputRecord, OutputRecord, sent_at
 from modewatch.online.worker.processing.shard import Shard
 from modewatch_schemas.action import Action, decode_action
 from modewatch_schemas.errors import InputError

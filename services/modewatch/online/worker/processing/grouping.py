@@ -6,9 +6,10 @@ from collections.abc import Callable, Sequence
 import msgspec
 
 from modewatch.config.fleet_file import LoadedFleet
+from modewatch.online.broker.partitions import home_partition
 from modewatch.online.worker.processing.decoding import Decoder, is_single_metric
 from modewatch.online.worker.processing.markers import read_marker
-from modewatch.online.worker.processing.records import InputRecord, home_partition
+from modewatch.online.worker.processing.records import InputRecord
 from modewatch.online.worker.processing.rejections import RejectionError, as_text
 from modewatch.online.worker.processing.runs import Item
 from modewatch.online.worker.processing.shard import Shard

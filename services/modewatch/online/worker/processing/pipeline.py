@@ -10,6 +10,7 @@ import numpy as np
 
 from modewatch.config.fleet_file import LoadedFleet
 from modewatch.online.broker.connection import Topics
+from modewatch.online.broker.partitions import home_partition
 from modewatch.online.worker.processing.actions import ActionLog
 from modewatch.online.worker.processing.applying import Applier
 from modewatch.online.worker.processing.checkpoint import InForce
@@ -27,7 +28,7 @@ from modewatch.online.worker.processing.markers import (
 )
 from modewatch.online.worker.processing.publisher import Publisher
 from modewatch.online.worker.processing.rationing import Ration
-from modewatch.online.worker.processing.records import InputRecord, OutputRecord, home_partition, sent_at
+from modewatch.online.worker.processing.records import InputRecord, OutputRecord, sent_at
 from modewatch.online.worker.processing.rejections import RejectionError
 from modewatch.online.worker.processing.roster import Roster
 from modewatch.online.worker.processing.runs import Item, leading_run

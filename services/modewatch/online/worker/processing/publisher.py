@@ -7,6 +7,7 @@ import msgspec
 from modewatch.core.monitor.monitor import Monitor
 from modewatch.core.monitor.outcome import Outcome
 from modewatch.online.broker.connection import Topics
+from modewatch.online.broker.partitions import WINDOW_HEADER
 from modewatch.online.worker.processing.asset import Asset
 from modewatch.online.worker.processing.counters import WorkerCounters
 from modewatch.online.worker.processing.records import Headers, InputRecord, OutputRecord, sent_at
@@ -14,9 +15,6 @@ from modewatch.online.worker.processing.rejections import RejectionError
 from modewatch.online.worker.processing.shard import Shard
 from modewatch_schemas.alarm import Alarm
 from modewatch_schemas.event import Event, event_time
-
-WINDOW_HEADER = "modewatch-window"
-"""On an alarm: PARTITION:OFFSET of the message of the windows topic that brought it about."""
 
 _encode = msgspec.json.Encoder().encode
 

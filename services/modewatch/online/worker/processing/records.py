@@ -1,11 +1,9 @@
-"""What goes into the pipeline and what comes out, and in which partition it belongs."""
+"""What goes into the pipeline, and what comes out."""
 
 from collections.abc import Sequence
-from functools import lru_cache
 from typing import Any, Protocol
 
 import msgspec
-from kafka.partitioner import murmur2
 
 Headers = Sequence[tuple[str, bytes]]
 
@@ -42,13 +40,3 @@ class OutputRecord(msgspec.Struct, gc=False):
 def sent_at(record: InputRecord) -> float:
     """Kafka's timestamp in seconds, or 0 where there is none."""
     return max(record.timestamp or 0, 0) / 1000
-
-
-def home_partition(asset: str, partitions: int) -> int:
-    """The one partition that holds an asset's monitor: where Java's client and kafka-python send its key."""
-    return key_hash(asset.encode()) % partitions
-
-
-@lru_cache(maxsize=2**17)
-def key_hash(key: bytes) -> int:
-    return int(murmur2(key) & 0x7FFFFFFF)

@@ -9,6 +9,7 @@ from modewatch.core.monitor.monitor import Monitor
 from modewatch.core.monitor.outcome import Outcome
 from modewatch.core.monitor.watch import Watch
 from modewatch.online.broker.connection import Topics
+from modewatch.online.broker.partitions import home_partition
 from modewatch.online.worker.processing.asset import ESTABLISHED_SECONDS, Asset
 from modewatch.online.worker.processing.checkpoint import (
     BEFORE_ANY_INPUT,
@@ -23,7 +24,7 @@ from modewatch.online.worker.processing.checkpoint import (
 from modewatch.online.worker.processing.editions import Editions
 from modewatch.online.worker.processing.markers import Expiry, marker_record
 from modewatch.online.worker.processing.publisher import Publisher
-from modewatch.online.worker.processing.records import OutputRecord, home_partition
+from modewatch.online.worker.processing.records import OutputRecord
 from modewatch.online.worker.processing.rejections import RejectionError
 from modewatch.online.worker.processing.retiring import clear_all
 from modewatch.online.worker.processing.settings import Settings
