@@ -11,14 +11,14 @@ from modewatch_estimators.base.memory import Layout
 from modewatch_estimators.base.sensor_health import HEALTH, reset_health
 from modewatch_estimators.learned.bank.arx import arx_of
 from modewatch_estimators.learned.bank.classifier import classifier_of, classify
-from modewatch_estimators.learned.bank.constants import EVIDENCE_SHARE
+from modewatch_estimators.learned.bank.constants import ABSURD_WIDTHS, EVIDENCE_SHARE
 from modewatch_estimators.learned.bank.cusum import decide
 from modewatch_estimators.learned.bank.cusum_state import Cusum, Decisions, cusum_fields
 from modewatch_estimators.learned.bank.history import History, history_fields, reset_history
 from modewatch_estimators.learned.bank.outputs import estimate_outputs
 from modewatch_estimators.learned.bank.prediction import predict
 from modewatch_estimators.learned.bank.rules import Settings, empirical_of, evidence_worth, rules_of
-from modewatch_estimators.learned.bank.screening import screen
+from modewatch_estimators.learned.bank.screening import screen, screen_of
 from modewatch_schemas.learned import LearnedModel
 
 _CELLS_AT_ONCE = 200_000
@@ -65,7 +65,7 @@ class LearnedBank(Estimator[Memory]):
         self._arx, self._classifier = arx_of(model), classifier_of(model)
         self._rules = rules_of(model, self._arx, settings)
         self._worth = evidence_worth(model, self._arx)
-        self._repeat_limit = np.array(empirical_of(model, self._arx).repeat_limit, np.int64)
+        self._screen = screen_of(self._arx, empirical_of(model, self._arx).repeat_limit, ABSURD_WIDTHS)
         first_rule = model.level_rules[0].channels if model.level_rules else []
         self._level_outputs = tuple(model.outputs.index(name) for name in first_rule if name in model.outputs)
         modes, p, _ = self._arx.weights.shape
@@ -84,7 +84,7 @@ class LearnedBank(Estimator[Memory]):
         findings: list[Finding] = []
         for row in range(0, len(block.y), self._rows_at_once):
             u, y = block.u[row : row + self._rows_at_once], block.y[row : row + self._rows_at_once]
-            y, faults = screen(self._arx, self._repeat_limit, memory.health, block.first + row, u, y)
+            y, faults = screen(self._screen, memory.health, block.first + row, u, y)
             seen = predict(self._arx, memory.history, u, y)
             class_scores = classify(self._classifier, self._arx, memory.history.places, u, y, seen)
             decisions = decide(self._rules, memory.cusum, block.first + row, y, seen, class_scores)

@@ -43,7 +43,9 @@ class Predictions(NamedTuple):
     """By mode, the mean squared error in variances. NaN where no output is in use."""
 
 
-class _Scratch(NamedTuple):
+class Factors(NamedTuple):
+    """They depend on the model and `used` alone, so any asset may take them over."""
+
     used: Flags
     factor: Floats
     """By mode, the Cholesky factor of the correlation among the outputs in use."""
@@ -51,9 +53,9 @@ class _Scratch(NamedTuple):
     white: Floats
 
 
-def predict(model: Arx, history: History, u: Floats, y: Floats) -> Predictions:
-    rows, (modes, p) = len(y), model.offset.shape
-    out = Predictions(
+def new_predictions(model: Arx, rows: int) -> Predictions:
+    modes, p = model.offset.shape
+    return Predictions(
         np.empty((rows, modes, p)),
         np.empty((rows, p)),
         np.empty((rows, p), np.bool_),
@@ -61,13 +63,23 @@ def predict(model: Arx, history: History, u: Floats, y: Floats) -> Predictions:
         np.empty(rows, np.bool_),
         np.empty((rows, modes)),
     )
-    scratch = _Scratch(np.zeros(p, np.bool_), np.empty((modes, p, p)), np.zeros(modes), np.empty(p))
-    _run(model, history, u, y, out, scratch)
+
+
+def new_factors(model: Arx) -> Factors:
+    modes, p = model.offset.shape
+    return Factors(np.zeros(p, np.bool_), np.empty((modes, p, p)), np.zeros(modes), np.empty(p))
+
+
+def predict(model: Arx, history: History, u: Floats, y: Floats) -> Predictions:
+    out = new_predictions(model, len(y))
+    fill_predictions(model, history, u, y, out, new_factors(model))
     return out
 
 
 @lean_kernel
-def _run(model: Arx, history: History, u: Floats, y: Floats, out: Predictions, scratch: _Scratch) -> None:
+def fill_predictions(
+    model: Arx, history: History, u: Floats, y: Floats, out: Predictions, scratch: Factors
+) -> None:
     for k in range(len(y)):
         push_inputs(model, history, u, k)
         _extrapolate(model, history, out.predicted, k)
@@ -162,7 +174,7 @@ def _screen(model: Arx, history: History, y: Floats, out: Predictions, used: Fla
 
 
 @inline_kernel
-def _factorise(model: Arx, scratch: _Scratch) -> None:
+def _factorise(model: Arx, scratch: Factors) -> None:
     used, factor = scratch.used, scratch.factor
     for j in range(len(factor)):
         scratch.log_size[j] = 0.0
@@ -177,7 +189,7 @@ def _factorise(model: Arx, scratch: _Scratch) -> None:
 
 
 @inline_kernel
-def _weigh(model: Arx, history: History, y: Floats, out: Predictions, scratch: _Scratch, k: int) -> None:
+def _weigh(model: Arx, history: History, y: Floats, out: Predictions, scratch: Factors, k: int) -> None:
     count, widest, reach = 0, 1.0, 0.0
     for c in range(y.shape[1]):
         if scratch.used[c]:
@@ -207,7 +219,7 @@ def _weigh(model: Arx, history: History, y: Floats, out: Predictions, scratch: _
 
 
 @inline_kernel
-def _distance(model: Arx, y: Floats, out: Predictions, scratch: _Scratch, k: int, j: int) -> float:
+def _distance(model: Arx, y: Floats, out: Predictions, scratch: Factors, k: int, j: int) -> float:
     """The squared Mahalanobis distance over the outputs in use."""
     total = 0.0
     for c in range(y.shape[1]):

@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from modewatch_estimators.base.arrays import Flags, Floats, Ints, Records
+from modewatch_estimators.base.arrays import Floats, Ints, Records
 from modewatch_estimators.base.findings import UNDECIDED, UNKNOWN
-from modewatch_estimators.jit.compiled import inline_kernel, inner_kernel, lean_kernel
+from modewatch_estimators.jit.compiled import inline_kernel, inner_kernel
 from modewatch_estimators.learned.bank.prediction import Predictions
 from modewatch_estimators.learned.ensemble.baseline import (
     Baseline,
@@ -84,13 +84,6 @@ class Sample(NamedTuple):
     was_drifting: Ints
 
 
-class Judged(NamedTuple):
-    """A row per sample."""
-
-    mode: Ints
-    expected: Floats
-
-
 def strain_fields(modes: int, p: int) -> dict[str, Any]:
     return {
         "reported": (_STATUS, (1,)),
@@ -109,50 +102,42 @@ def new_sample(p: int) -> Sample:
     return Sample(residuals, deviations, shares, slow, np.zeros(p, np.int64))
 
 
-@lean_kernel
+@inner_kernel
 def judge(
     regressions: Regressions,
     limits: Limits,
     own: Baseline,
     strain: Strain,
     gain_spread: float,
-    first: int,
+    now: int,
     u: Floats,
     y: Floats,
     seen: Predictions,
-    informed: Flags,
     named: Records,
-    row: int,
     sample: Sample,
     spare: Sample,
-    out: Judged,
-) -> tuple[int, int]:
-    """Go on from `row`, and stop after the first that brings news. Return the next row, and the news."""
-    status = strain.status[0]
-    for k in range(row, len(y)):
-        j, rival, news = named[k].mode, named[k].rival, 0
-        if informed[k] and j >= 0:
-            share = _compare(regressions, limits, own, gain_spread, u, y, seen, k, j, sample)
-            is_strained = share >= 1 or status.strained > 0
-            status.awaited = status.awaited + 1 if is_strained else max(status.awaited - 1, 0)
-            is_passing = False
-            for other in range(len(own.modes) if is_strained or rival != j else 0):
-                is_awaited = is_strained and status.mode != UNKNOWN and status.awaited <= limits.grace[other]
-                is_rival = other == rival and status.awaited <= limits.longest_wait
-                if other != j and not is_passing and (is_rival or is_awaited):
-                    own_share = _compare(regressions, limits, own, gain_spread, u, y, seen, k, other, spare)
-                    is_passing = own_share < (max(1, share / 2) if is_rival else 1)
-            mode = _decide(limits, strain, first + k, j, sample, is_passing)
-            news = SWITCHED if mode != status.mode else 0
-            status.mode, status.awaited = mode, 0 if news else min(status.awaited, limits.longest_wait + 2)
-            news |= _calibrate(limits, own, strain, u, k, j, sample, is_passing)
-            for c in range(y.shape[1]):
-                kind = INNOVATION if mode >= 0 and not np.isnan(sample.residuals[INNOVATION, c]) else RELATION
-                out.expected[k, c] = y[k, c] - sample.residuals[kind, c] + own.followed[j, kind, c]
-        out.mode[k] = status.mode
-        if news:
-            return k + 1, news
-    return len(y), 0
+    expected: Floats,
+) -> int:
+    """Set the one row of `u` and `y` against the mode that is named, and return the news."""
+    status, j, rival = strain.status[0], named[0].mode, named[0].rival
+    share = _compare(regressions, limits, own, gain_spread, u, y, seen, 0, j, sample)
+    is_strained = share >= 1 or status.strained > 0
+    status.awaited = status.awaited + 1 if is_strained else max(status.awaited - 1, 0)
+    is_passing = False
+    for other in range(len(own.modes) if is_strained or rival != j else 0):
+        is_awaited = is_strained and status.mode != UNKNOWN and status.awaited <= limits.grace[other]
+        is_rival = other == rival and status.awaited <= limits.longest_wait
+        if other != j and not is_passing and (is_rival or is_awaited):
+            own_share = _compare(regressions, limits, own, gain_spread, u, y, seen, 0, other, spare)
+            is_passing = own_share < (max(1, share / 2) if is_rival else 1)
+    mode = _decide(limits, strain, now, j, sample, is_passing)
+    news = SWITCHED if mode != status.mode else 0
+    status.mode, status.awaited = mode, 0 if news else min(status.awaited, limits.longest_wait + 2)
+    news |= _calibrate(limits, own, strain, u, 0, j, sample, is_passing)
+    for c in range(y.shape[1]):
+        kind = INNOVATION if mode >= 0 and not np.isnan(sample.residuals[INNOVATION, c]) else RELATION
+        expected[c] = y[0, c] - sample.residuals[kind, c] + own.followed[j, kind, c]
+    return news
 
 
 @inner_kernel

@@ -1,72 +1,46 @@
 """`bank` for a learned model of format 2."""
 
+import threading
 from functools import cache, partial
-from typing import Any, NamedTuple
+from typing import Any
 
-import numpy as np
-
-from modewatch_estimators.base.arrays import Flags, Floats, Records
 from modewatch_estimators.base.findings import UNDECIDED, UNKNOWN, Finding, Switch
 from modewatch_estimators.base.interface import Block, Calibration, Estimates, Estimator
 from modewatch_estimators.base.memory import Layout
-from modewatch_estimators.base.sensor_health import HEALTH, reset_health
+from modewatch_estimators.base.sensor_health import HEALTH, reset_health, sensor_findings
 from modewatch_estimators.base.state import State
-from modewatch_estimators.learned.bank.history import History, history_fields, reset_history
-from modewatch_estimators.learned.bank.outputs import estimate_outputs
-from modewatch_estimators.learned.bank.prediction import Predictions, predict
+from modewatch_estimators.jit.entry import for_fixed_types
+from modewatch_estimators.learned.bank.history import history_fields, reset_history
 from modewatch_estimators.learned.bank.rules import Settings
-from modewatch_estimators.learned.bank.screening import screen
+from modewatch_estimators.learned.bank.screening import screen_of
 from modewatch_estimators.learned.ensemble import checks, explanations
 from modewatch_estimators.learned.ensemble.adoption import adopted
-from modewatch_estimators.learned.ensemble.baseline import Baseline, baseline_fields
-from modewatch_estimators.learned.ensemble.checks import Judged, Sample, Strain
+from modewatch_estimators.learned.ensemble.baseline import baseline_fields
+from modewatch_estimators.learned.ensemble.checks import Strain
 from modewatch_estimators.learned.ensemble.design import design_of
-from modewatch_estimators.learned.ensemble.experts import tempered, weigh
-from modewatch_estimators.learned.ensemble.features import Table, Windows, correct, tabulate, window_fields
-from modewatch_estimators.learned.ensemble.gains import Gains
-from modewatch_estimators.learned.ensemble.semi_markov import Filter, filter_fields, name_modes, reset_filter
+from modewatch_estimators.learned.ensemble.features import window_fields
+from modewatch_estimators.learned.ensemble.semi_markov import filter_fields, reset_filter
+from modewatch_estimators.learned.ensemble.stepping import (
+    FIT_DUE,
+    SENSOR_CHANGED,
+    Memory,
+    Parts,
+    Scratch,
+    new_scratch,
+    step,
+)
 from modewatch_schemas.learned import LearnedModel
 
-_CELLS_AT_ONCE = 100_000
+_STATUS_CODE_WIDTHS = 34.5
+"""The repeats of a value that lies so many ranges outside that of the training are held back as a status
+code. It is wide, since a gross fault on a coarse sensor repeats itself too, and must be seen."""
 
 
-class Memory(NamedTuple):
-    gains: Gains
-    baseline: Baseline
-    history: History
-    windows: Windows
-    filter: Filter
-    strain: Strain
-    health: Records
+class _PerThread(threading.local):
+    """The scratch is read after the kernel has returned, when another thread may have had its turn."""
 
-    @classmethod
-    def of(cls, health: Records, **arrays: Any) -> "Memory":
-        """The layout lists each part's arrays in that part's order."""
-        rest = iter(arrays.values())
-        kinds = (Gains, Baseline, History, Windows, Filter, Strain)
-        parts: list[Any] = [kind(*(next(rest) for _ in kind._fields)) for kind in kinds]
-        return cls._make([*parts, health])
-
-
-class _Rows(NamedTuple):
-    first: int
-    u: Floats
-    y: Floats
-    seen: Predictions
-    informed: Flags
-    table: Table
-
-    def split(self, count: int) -> tuple["_Rows", "_Rows | None"]:
-        return (
-            (self, None) if count == len(self.y) else (self._part(0, count), self._part(count, len(self.y)))
-        )
-
-    def _part(self, start: int, end: int) -> "_Rows":
-        rows = slice(start, end)
-        seen = Predictions._make(array[rows] for array in self.seen)
-        return _Rows(
-            self.first + start, self.u[rows], self.y[rows], seen, self.informed[rows], self.table[rows]
-        )
+    def __init__(self, parts: Parts) -> None:
+        self.scratch = new_scratch(parts)
 
 
 class Ensemble(Estimator[Memory]):
@@ -103,11 +77,18 @@ class Ensemble(Estimator[Memory]):
         super().__init__(model, settings)
         self.design = design = design_of(model, settings)
         modes, m, p = len(model.modes), len(model.inputs), len(model.outputs)
-        self._rows_at_once = max(_CELLS_AT_ONCE // (modes * p), 1)
-        # The repeats of a value far outside the range are held back as a status code. A gross fault on a
-        # coarse sensor repeats itself too, and must be seen, so the screen gets a range ten times as wide.
-        room = 4.5 * (design.arx.high - design.arx.low)
-        self._credible = design.arx._replace(low=design.arx.low - room, high=design.arx.high + room)
+        self._parts = Parts(
+            screen_of(design.arx, design.repeat_limit.tolist(), _STATUS_CODE_WIDTHS),
+            design.arx,
+            design.features,
+            design.gain_fit.statistic,
+            design.gain_fit.end,
+            design.experts,
+            design.chain,
+            design.regressions,
+            design.limits,
+        )
+        self._thread, self._step = _PerThread(self._parts), for_fixed_types(step)
         self._telling_outputs = cache(partial(explanations.telling_outputs, design))
         lasting = design.gain_fit.fields() | baseline_fields(modes, m, p)
         self.calibration = tuple(lasting)
@@ -141,77 +122,35 @@ class Ensemble(Estimator[Memory]):
         return explanations.describe(self.model, self.design, memory.baseline, memory.gains)
 
     def advance(self, memory: Memory, block: Block, estimates: Estimates) -> list[Finding]:
-        design = self.design
         findings: list[Finding] = []
-        for row in range(0, len(block.y), self._rows_at_once):
-            u, y = block.u[row : row + self._rows_at_once], block.y[row : row + self._rows_at_once]
-            y, faults = screen(self._credible, design.repeat_limit, memory.health, block.first + row, u, y)
-            findings += faults
-            seen = predict(design.arx, memory.history, u, y)
-            table = tabulate(design.features, memory.windows, u, y, seen.lone)
-            rest: _Rows | None = _Rows(block.first + row, u, y, seen, np.any(~np.isnan(y), axis=1), table)
-            while rest:
-                rest = self._take(memory, rest, block.first, estimates, findings)
-        return sorted(findings, key=lambda finding: finding.index)
-
-    def _take(
-        self, memory: Memory, rows: _Rows, origin: int, estimates: Estimates, findings: list[Finding]
-    ) -> _Rows | None:
-        """Take the rows up to the next fit of the gains, and return the rest."""
-        design, gain_fit, rest, values = self.design, self.design.gain_fit, None, None
-        if not gain_fit.is_done(memory.gains):
-            rows, rest = rows.split(gain_fit.step(memory.gains, rows.table, np.flatnonzero(rows.informed)))
-            values = gain_fit.values(rows.table)
-        correct(design.features, memory.gains.gains, rows.table)
-        evidence = weigh(design.experts, rows.table, tempered(rows.seen))
-        named = name_modes(design.chain, memory.filter, rows.first, evidence, rows.informed)
-        place = slice(rows.first - origin, rows.first - origin + len(named))
-        judged, switched = (
-            Judged(estimates.mode[place], estimates.expected[place]),
-            np.zeros(len(named), np.bool_),
-        )
-        findings += self._judge(memory, rows, named, judged, switched)
-        estimate_outputs(design.arx, rows.y, rows.seen, judged.mode, switched, place.start, estimates)
-        if values is not None and not gain_fit.is_done(memory.gains):
-            gain_fit.keep(memory.gains, values[rows.informed], judged.mode[rows.informed])
-        return rest
-
-    def _judge(
-        self, memory: Memory, rows: _Rows, named: Records, out: Judged, switched: Flags
-    ) -> list[Finding]:
-        design, own, strain = self.design, memory.baseline, memory.strain
-        sample, spread, row = checks.new_sample(rows.y.shape[1]), float(memory.gains.status["spread"][0]), 0
-        spare = checks.new_sample(rows.y.shape[1])
-        findings: list[Finding] = []
-        while row < len(named):
-            before = int(strain.status["mode"][0])
-            row, news = checks.judge(
-                design.regressions,
-                design.limits,
-                own,
-                strain,
-                spread,
-                *rows[:5],
-                named,
-                row,
-                sample,
-                spare,
-                out,
-            )
-            k, index = row - 1, rows.first + row - 1
-            if news & checks.SWITCHED:
-                switched[k] = True
-                findings.append(self._switch(strain, before, index, named[k], sample, rows.y[k]))
-            if news & checks.DRIFTED:
-                findings += explanations.drifts(design, own, int(named[k]["mode"]), sample, index)
-            if news & checks.RESTATED:
-                findings.append(explanations.calibration_status(own, strain, sample, index))
+        scratch, (first, u, y, _) = self._thread.scratch, block
+        row, is_read = 0, False
+        while row < len(y):
+            row, news, before = self._step(self._parts, memory, scratch, first, u, y, estimates, row, is_read)
+            if news:
+                findings += self._take_news(memory, scratch, news, before, first + row)
+            is_read = bool(news & FIT_DUE)
+            row += not is_read
         return findings
 
-    def _switch(
-        self, strain: Strain, before: int, index: int, named: Records, sample: Sample, y: Floats
-    ) -> Switch:
-        status, (nearest, _, since, detected, chance) = strain.status[0], named.item()
+    def _take_news(
+        self, memory: Memory, scratch: Scratch, news: int, before: int, index: int
+    ) -> list[Finding]:
+        design, own, sample = self.design, memory.baseline, scratch.sample
+        findings = sensor_findings(memory.health, index) if news & SENSOR_CHANGED else []
+        if news & FIT_DUE:
+            design.gain_fit.fit(memory.gains, scratch.uncorrected)
+        if news & checks.SWITCHED:
+            findings.append(self._switch(memory.strain, scratch, before, index))
+        if news & checks.DRIFTED:
+            findings += explanations.drifts(design, own, int(scratch.named["mode"][0]), sample, index)
+        if news & checks.RESTATED:
+            findings.append(explanations.calibration_status(own, memory.strain, sample, index))
+        return findings
+
+    def _switch(self, strain: Strain, scratch: Scratch, before: int, index: int) -> Switch:
+        status, (nearest, _, since, detected, chance) = strain.status[0], scratch.named.item()
+        sample, y = scratch.sample, scratch.y[0]
         earliest, patience = int(status["since"]) + (before != UNDECIDED), int(self.design.limits.patience[0])
         if status["mode"] == UNKNOWN:
             misfits, diagnosis = explanations.misfits(self.model, self.design, strain, nearest, sample, y)

@@ -40,7 +40,9 @@ class Experts(NamedTuple):
     log_sizes: Floats
 
 
-class _Scratch(NamedTuple):
+class Scoring(NamedTuple):
+    """Room to work in. It holds nothing of an asset."""
+
     scores: Floats
     white: Floats
     present: Flags
@@ -95,33 +97,45 @@ def _nodes(tree: Tree, root: int) -> list[tuple[int, int, int, float]]:
     ]
 
 
-def tempered(seen: Predictions) -> Floats:
-    """The ARX models' log-likelihoods. Being the least wrong says little."""
-    likelihood: Floats = seen.likelihood / np.fmax(seen.misfit.min(1, keepdims=True) / POOR_FIT, 1.0)
-    return likelihood
+@lean_kernel
+def temper(seen: Predictions, likelihood: Floats) -> None:
+    """Fill in the ARX models' log-likelihoods. Being the least wrong says little."""
+    for k in range(len(likelihood)):
+        least = np.inf
+        for misfit in seen.misfit[k]:
+            least = min(misfit, least)
+        for j in range(likelihood.shape[1]):
+            likelihood[k, j] = seen.likelihood[k, j] / (
+                least / POOR_FIT if POOR_FIT < least < np.inf else 1.0
+            )
 
 
-def weigh(experts: Experts, table: Table, likelihood: Floats) -> Floats:
-    """By sample and mode, the weighted sum of the experts' scores, each less its best and capped."""
-    (rows, modes), (count, n) = likelihood.shape, experts.gaussian_features.shape
-    evidence = np.zeros((rows, modes))
-    scratch = _Scratch(
-        np.empty(modes),
+def new_scoring(experts: Experts) -> Scoring:
+    count, n = experts.gaussian_features.shape
+    return Scoring(
+        np.empty(len(experts.linear)),
         np.empty(n),
         np.zeros((count, n), np.bool_),
         np.empty_like(experts.factors),
         np.empty_like(experts.log_sizes),
     )
-    _run(experts, table.reshape(rows, table.shape[1] * table.shape[2]), likelihood, scratch, evidence)
+
+
+def weigh(experts: Experts, table: Table, likelihood: Floats) -> Floats:
+    """By sample and mode, the weighted sum of the experts' scores, each less its best and capped."""
+    evidence = np.array(likelihood, np.float64, order="C")
+    x = table.reshape(len(table), table.shape[1] * table.shape[2])
+    add_experts(experts, x, new_scoring(experts), evidence)
     return evidence
 
 
 @lean_kernel
-def _run(experts: Experts, x: Table, likelihood: Floats, scratch: _Scratch, evidence: Floats) -> None:
+def add_experts(experts: Experts, x: Table, scratch: Scoring, evidence: Floats) -> None:
+    """`evidence` comes with the ARX models' log-likelihoods."""
     scores = scratch.scores
     for k in range(len(x)):
         for j in range(len(scores)):
-            scores[j] = likelihood[k, j]
+            scores[j], evidence[k, j] = evidence[k, j], 0.0
         heard = _add(experts.dynamics_weight, experts.cap, scores, evidence, k)
         whole = experts.dynamics_weight + experts.trees_weight + experts.linear_weight
         if len(experts.roots):
@@ -174,7 +188,7 @@ def _score_linear(experts: Experts, x: Table, k: int, scores: Floats) -> None:
 
 
 @inline_kernel
-def _score_gaussian(experts: Experts, x: Table, k: int, g: int, scratch: _Scratch) -> bool:
+def _score_gaussian(experts: Experts, x: Table, k: int, g: int, scratch: Scoring) -> bool:
     """Missing features are integrated out. Return whether any is left."""
     n, white = len(scratch.white), scratch.white
     count, changed = 0, False
@@ -200,7 +214,7 @@ def _score_gaussian(experts: Experts, x: Table, k: int, g: int, scratch: _Scratc
 
 
 @inline_kernel
-def _factorise(experts: Experts, g: int, scratch: _Scratch) -> None:
+def _factorise(experts: Experts, g: int, scratch: Scoring) -> None:
     present, factors = scratch.present, scratch.factors
     for j in range(len(scratch.scores)):
         scratch.log_sizes[g, j] = 0.0

@@ -69,12 +69,12 @@ def statistic_for(features: Features, span: int) -> int:
 
 def tabulate(features: Features, windows: Windows, u: Floats, y: Floats, lone: Flags) -> Table:
     table = np.empty((len(y), len(features.channels), STATISTICS), np.float32)
-    _run(features, windows, u, y, lone, table)
+    fill_table(features, windows, u, y, lone, table)
     return table
 
 
 @lean_kernel
-def _run(features: Features, windows: Windows, u: Floats, y: Floats, lone: Flags, table: Table) -> None:
+def fill_table(features: Features, windows: Windows, u: Floats, y: Floats, lone: Flags, table: Table) -> None:
     m, length = u.shape[1], windows.ring.shape[1]
     for k in range(len(y)):
         for i, c in enumerate(features.channels):

@@ -10,9 +10,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from modewatch_estimators.base.arrays import Floats, Ints, Records
-from modewatch_estimators.base.findings import UNKNOWN
-from modewatch_estimators.jit.compiled import inner_kernel, kernel
+from modewatch_estimators.base.arrays import Floats, Records
+from modewatch_estimators.jit.compiled import inline_kernel, inner_kernel, kernel
 from modewatch_estimators.learned.ensemble import constants
 from modewatch_estimators.learned.ensemble.constants import GAIN_STARTS, GAIN_TAIL, GAIN_TURNS, KEPT_ROWS
 from modewatch_estimators.learned.ensemble.features import Features, Table, statistic_for
@@ -78,11 +77,12 @@ class GainFit:
         )
         self._smooth = self._single._replace(std=np.ascontiguousarray(smooth))
         self._zero = features.centre / features.scale
-        self._span, self._statistic = calibrating.span, statistic_for(features, calibrating.span)
+        self._span, self.statistic = calibrating.span, statistic_for(features, calibrating.span)
         self._stay = sum(own.samples for own in stays) / max(
             sum(own.starts + sum(own.exits) for own in stays), 1
         )
-        self._end = samples if len(features.channels) else 0
+        self.end = samples if len(features.channels) else 0
+        """No fit is due at a greater age."""
 
     def fields(self) -> dict[str, Any]:
         n = len(self._zero)
@@ -93,40 +93,10 @@ class GainFit:
         state.gains[:], state.status["stride"], state.status["due"] = 1.0, self._span, 1
         state.status["spread"] = np.sqrt(np.exp(self._single.log_odds) @ self._single.spreads**2)
 
-    def is_done(self, state: Gains) -> bool:
-        return bool(state.status["due"][0] > self._end)
-
-    def step(self, state: Gains, table: Table, informed: Ints) -> int:
-        """Fit if that is due at the first of these rows. Return how many rows come before the next fit."""
+    def fit(self, state: Gains, now: Table) -> None:
+        """`now` holds the statistic of each channel at the sample for which the fit is due."""
         status = state.status[0]
-        if len(informed) and informed[0] == 0 and status["age"] + 1 == status["due"]:
-            self._fit(state, table[0, :, self._statistic])
-            status["due"] = np.ceil(status["due"] * constants.REFIT_GROWTH)
-        before = status["due"] - status["age"] - 1
-        return int(informed[before]) if before < len(informed) and not self.is_done(state) else len(table)
-
-    def values(self, table: Table) -> Table:
-        return table[:, :, self._statistic].copy()
-
-    def keep(self, state: Gains, values: Table, modes: Ints) -> None:
-        """Take the informed rows. When the store is full, every other row goes."""
-        status = state.status[0]
-        age = int(status["age"])
-        row = -(age + 1) % status["stride"]
-        while row < len(values):
-            if modes[row] != UNKNOWN:
-                # The first row weighs most, so the very first sample fills its holes.
-                spare = np.nan if status["kept"] else state.rows[0]
-                state.rows[status["kept"]] = np.where(np.isnan(values[row]), spare, values[row])
-                status["kept"] += 1
-            if status["kept"] == KEPT_ROWS:
-                state.rows[: KEPT_ROWS // 2] = state.rows[::2].copy()
-                status["kept"], status["stride"] = KEPT_ROWS // 2, 2 * status["stride"]
-            row += 1 + -(age + row + 2) % status["stride"]
-        status["age"] += len(values)
-
-    def _fit(self, state: Gains, now: Table) -> None:
-        status = state.status[0]
+        status["due"] = np.ceil(status["due"] * constants.REFIT_GROWTH)
         if not status["kept"]:
             state.rows[0] = np.where(np.isnan(now), state.rows[0], now)
         rows = state.rows[: max(status["kept"], 1)] + self._zero
@@ -141,6 +111,31 @@ class GainFit:
         first = chances.sum(0).argmax()
         best = chances[:, first].argmax()
         state.gains[:] = np.clip(1 + errors[best, first], *_GAIN_RANGE)
+
+
+@inline_kernel
+def is_fit_due(state: Gains, end: int) -> bool:
+    """Before the next sample that has an output."""
+    return bool(state.status[0].age + 1 == state.status[0].due <= end)
+
+
+@inner_kernel
+def keep(state: Gains, values: Table, is_unknown: bool) -> None:
+    """Take a sample that has an output. When the store is full, every other row goes."""
+    status, rows = state.status[0], state.rows
+    status.age += 1
+    if is_unknown or status.age % status.stride:
+        return
+    for c in range(len(values)):
+        # The first row weighs most, so the very first sample fills its holes.
+        if status.kept or not np.isnan(values[c]):
+            rows[status.kept, c] = values[c]
+    status.kept += 1
+    if status.kept == KEPT_ROWS:
+        status.kept, status.stride = KEPT_ROWS // 2, 2 * status.stride
+        for row in range(status.kept):
+            for c in range(len(values)):
+                rows[row, c] = rows[2 * row, c]
 
 
 @kernel

@@ -128,12 +128,12 @@ def reset_filter(chain: Chain, state: Filter) -> None:
 
 def name_modes(chain: Chain, state: Filter, first: int, evidence: Floats, informed: Flags) -> Records:
     named, modes = np.empty(len(evidence), NAMED), len(chain.first)
-    _run(chain, state, first, evidence, informed, np.zeros(modes), np.empty(modes), named)
+    run_filter(chain, state, first, evidence, informed, np.zeros(modes), np.empty(modes), named)
     return named
 
 
 @lean_kernel
-def _run(
+def run_filter(
     chain: Chain,
     state: Filter,
     first: int,

@@ -10,7 +10,7 @@ from modewatch_estimators.base.arrays import Flags, Floats, Ints
 from modewatch_estimators.base.memory import Layout
 from modewatch_estimators.learned.bank.prediction import Predictions
 from modewatch_estimators.learned.ensemble import features as statistics
-from modewatch_estimators.learned.ensemble.experts import experts_of, tempered, weigh
+from modewatch_estimators.learned.ensemble.experts import experts_of, temper, weigh
 from modewatch_estimators.learned.ensemble.features import (
     Features,
     Table,
@@ -138,7 +138,9 @@ def _table(features: Features, samples: Samples, y: Floats, lone: Flags, gains: 
 
 
 def capped(seen: Predictions) -> Floats:
-    return np.maximum(tempered(seen), -CAP)
+    likelihood = np.empty_like(seen.likelihood)
+    temper(seen, likelihood)
+    return np.maximum(likelihood, -CAP)
 
 
 def blend(experts: list[Expert], evidence: list[Floats], costs: list[float], chance: float) -> Floats:
