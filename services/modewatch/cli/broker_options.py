@@ -1,15 +1,13 @@
 """The flags of every command that talks to Kafka. They fill its keyword parameter `connection`."""
 
-import os
 from pathlib import Path
 from typing import Any
 
 from modewatch.cli.flag_groups import REQUIRED, Flag, flag_group
 from modewatch.cli.logs import LogFormat, LogLevel, set_up_logs
+from modewatch.cli.passwords import broker_password
 from modewatch.online.broker.connection import DEFAULT_CONNECT_SECONDS, DEFAULT_PREFIX, Connection, Mechanism
-from modewatch_schemas.errors import InputError
 
-_PASSWORD_BYTES = 4096
 _BROKER = Flag("broker", str, REQUIRED, "HOST:PORT", "A Kafka broker, or several with commas.")
 _OTHERS = [
     Flag("prefix", str, DEFAULT_PREFIX, "NAME", "What the names of the topics start with."),
@@ -36,19 +34,8 @@ def _connect(
     set_up_logs(log_format, log_level)
     if broker is None:
         return None
-    password = read_password(sasl_password_file, "--sasl-password-file", "MODEWATCH_SASL_PASSWORD")
+    password = broker_password(sasl_password_file, "--sasl-password-file", "MODEWATCH_SASL_PASSWORD")
     return Connection(broker, sasl_password=password, **rest)
-
-
-def read_password(path: Path | None, flag: str, variable: str) -> str | None:
-    """Never a flag, since any user of the machine can read a command line."""
-    if path is None:
-        return os.environ.get(variable)
-    try:
-        with path.open(encoding="utf-8") as file:
-            return file.readline(_PASSWORD_BYTES).rstrip("\r\n")
-    except UnicodeError:
-        raise InputError(f"{flag}: {path}: expected one line of UTF-8 text") from None
 
 
 with_broker_flags = flag_group("connection", [_BROKER, *_OTHERS], _connect)

@@ -15,4 +15,5 @@ Timezone = Annotated[
 def zone_named(name: str) -> tzinfo:
     from zoneinfo import ZoneInfo
 
+    # The options refuse a zone that does not exist, in the words of every other command.
     return ZoneInfo(ReadOptions(timezone=name).timezone or name)

@@ -1,1 +1,1 @@
-"""What runs in production: the worker, Kafka, Alertmanager and the live page."""
+"""What runs in production: the worker, Kafka, the bridge, Alertmanager, the history and the live page."""

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal
 
 import typer
 
-from modewatch.cli.passwords import read_password
+from modewatch.cli.passwords import user_password
 from modewatch.cli.time_options import Timezone, zone_named
 from modewatch.online.history.periods import parse_time
 from modewatch.online.live import DEFAULT_PORT
@@ -92,11 +92,8 @@ def command(
         if first is None or (end is None) == (seconds is None):
             raise InputError("label takes --alarm, or --asset with --from and either --until or --for")
         request["stretches"] = [[first, first + seconds if end is None else end]]
-    print(
-        post_action(
-            page_url, user, read_password(), {key: each for key, each in request.items() if each is not None}
-        )
-    )
+    given = {key: each for key, each in request.items() if each is not None}
+    print(post_action(page_url, user, user_password(), given))
 
 
 def _seconds(span: str) -> float:

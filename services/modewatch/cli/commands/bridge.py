@@ -5,8 +5,9 @@ from typing import Annotated, Any, Literal
 
 import typer
 
-from modewatch.cli.broker_options import read_password, with_broker_flags
+from modewatch.cli.broker_options import with_broker_flags
 from modewatch.cli.flag_groups import REQUIRED, Flag, flag_group
+from modewatch.cli.passwords import broker_password
 from modewatch.cli.reading import parse_pairs
 from modewatch.online.bridge.endpoint import Endpoint, Version
 from modewatch.online.bridge.settings import Settings, TimeUnit
@@ -55,7 +56,7 @@ _FLAGS = [
 
 
 def _endpoint(mqtt: str, mqtt_password_file: Path | None, **rest: Any) -> Endpoint:
-    password = read_password(mqtt_password_file, "--mqtt-password-file", "MODEWATCH_MQTT_PASSWORD")
+    password = broker_password(mqtt_password_file, "--mqtt-password-file", "MODEWATCH_MQTT_PASSWORD")
     return Endpoint(mqtt, password=password, **{name.removeprefix("mqtt_"): rest[name] for name in rest})
 
 

@@ -37,17 +37,7 @@ def command(
         if monitor is None or not (entries := monitor.calibration().entries):
             print(f"modewatch: {printable(name)} has no calibration under this fleet file", file=sys.stderr)
             continue
+        state = monitor.calibration_state or ""
         for quantity, value, channel, mode in entries:
-            state = monitor.calibration_state or ""
-            write(
-                csv_line(
-                    [
-                        name,
-                        state,
-                        mode or "",
-                        channel or "",
-                        quantity,
-                        np.format_float_positional(value, trim="0"),
-                    ]
-                )
-            )
+            digits = np.format_float_positional(value, trim="0")
+            write(csv_line([name, state, mode or "", channel or "", quantity, digits]))

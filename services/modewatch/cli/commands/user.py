@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 
 import typer
 
-from modewatch.cli.passwords import read_password
+from modewatch.cli.passwords import user_password
 from modewatch_schemas.errors import InputError, escape, quote
 
 
@@ -32,6 +32,6 @@ def command(
         raise InputError(f"{file} has no user {quote(name)}")
     if not remove:
         role = role or (accounts[name].role if name in accounts else "viewer")
-        accounts[name] = new_account(name, role, None if no_password else read_password(is_new=True))
+        accounts[name] = new_account(name, role, None if no_password else user_password(is_new=True))
     write_users(file, accounts)
     print(escape(f"{name} is {'removed' if remove else f'saved as {role}'} in {file}"), file=sys.stderr)

@@ -56,13 +56,8 @@ class Relay:
     ) -> None:
         self.windows = self.samples = self.journal_bytes = 0
         self.is_stopping = False
-        self._assembler, self._subscriber, self._sender, self._journal = (
-            assembler,
-            subscriber,
-            sender,
-            journal,
-        )
-        self._topics = topics
+        self._assembler, self._subscriber = assembler, subscriber
+        self._sender, self._journal, self._topics = sender, journal, topics
         self._snapshot_due = 0.0, 0
         self._written_at = 0.0
 

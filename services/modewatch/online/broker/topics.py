@@ -12,6 +12,7 @@ from kafka.errors import (
     KafkaError,
     PolicyViolationError,
     TopicAlreadyExistsError,
+    TopicAuthorizationFailedError,
     for_code,
 )
 
@@ -51,6 +52,7 @@ def ensure_topics(
         shapes = describe(admin)
         count = _count_for_new_topics(topics, shapes, needed, partitions)
         for topic in sorted(set(needed) - set(shapes), key=lambda topic: topic != topics.windows):
+            _check_visible(admin, topic)
             _create(admin, topics, topic, count, is_compacted=topic in compacted)
             admin.wait_for_topics([topic], _WAIT_MS)
             # Another process may have been first, with another count.
@@ -112,6 +114,12 @@ def _count_for_new_topics(
             topics.windows,
         )
     return windows.partitions
+
+
+def _check_visible(admin: Any, topic: str) -> None:
+    """A broker lists no topic that a client has no rights on, so that one looks missing."""
+    if admin.describe_topics([topic])[0]["error_code"] == TopicAuthorizationFailedError.errno:
+        raise InputError(f"the broker gives this client no rights on {topic}; grant them in its ACLs")
 
 
 def _create(admin: Any, topics: Topics, topic: str, partitions: int, *, is_compacted: bool) -> None:

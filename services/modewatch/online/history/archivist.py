@@ -16,22 +16,12 @@ from modewatch.online.broker.partitions import WINDOW_HEADER
 from modewatch.online.history import tables
 from modewatch.online.history.collecting import collect_next
 from modewatch.online.history.excerpting import excerpt_next
-from modewatch.online.history.filing import (
-    ESTIMATE_SUBJECT,
-    SLOT_SECONDS,
-    Arrival,
-    file_messages,
-    replace_rows,
-)
+from modewatch.online.history.filing import SLOT_SECONDS, Arrival, file_messages
 from modewatch.online.history.log import Log, Place, Record
 from modewatch.online.history.retention import Retention, forget
-from modewatch.online.history.store import Store
-from modewatch.online.published import Message, read_message
-from modewatch_schemas.action import Action, decode_action
-from modewatch_schemas.alarm import Alarm
+from modewatch.online.history.store import Store, replace_rows
+from modewatch.online.published import read_message
 from modewatch_schemas.errors import InputError
-from modewatch_schemas.estimate import Estimate
-from modewatch_schemas.event import Event
 
 _RETRY_SECONDS = 2.0
 _SURVEY_SECONDS = 5.0
@@ -200,29 +190,3 @@ class Archivist:
             # At most half of the time, or a fleet that is all `unknown` would slow the page.
             self._stop.wait(time.monotonic() - began if was_due else 0.5)
             yield
-
-
-def last_known(store: Store) -> tuple[list[tuple[Message, float]], float | None]:
-    """The messages that tell how the fleet stood, with when each was published, and how recent they are."""
-    newest, alarms, actions = tables.newest, tables.alarms, tables.actions
-    with store.reading() as database:
-        read_up_to = database.scalar(select(tables.progress.c.read_up_to))
-        found: list[tuple[Message, float]] = [
-            (
-                msgspec.json.decode(row.message, type=Estimate if row.subject == ESTIMATE_SUBJECT else Event),
-                row.published_at,
-            )
-            for row in database.execute(select(newest))
-        ]
-        standing = alarms.c.cleared_at.is_(None)
-        raised = database.execute(select(alarms.c.message, alarms.c.published_at).where(standing))
-        found += [(msgspec.json.decode(text, type=Alarm), at) for text, at in raised]
-        about = actions.c.alarm_id.is_(None) | actions.c.alarm_id.in_(
-            select(alarms.c.alarm_id).where(standing)
-        )
-        about &= actions.c.asset.in_(select(tables.assets.c.asset))
-        about &= actions.c.type.not_in(("label", "unlabel"))
-        taken: list[Action] = [
-            decode_action(text.encode()) for text in database.scalars(select(actions.c.message).where(about))
-        ]
-    return sorted(found + [(action, action.time) for action in taken], key=lambda each: each[1]), read_up_to

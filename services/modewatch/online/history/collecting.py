@@ -20,7 +20,7 @@ from modewatch.online.history.evidence import (
 from modewatch.online.history.log import Log, Place
 from modewatch.online.history.searching import backwards, forwards, home_of, windows_in
 from modewatch.online.history.store import Store
-from modewatch.online.history.timeline import alarm_stretch, exact_stays, newest_estimate
+from modewatch.online.history.timeline import alarm_stretch, exact_stays, newest_estimate, stays_before
 from modewatch_schemas.alarm import Alarm
 from modewatch_schemas.errors import InputError
 from modewatch_schemas.estimate import Estimate
@@ -33,7 +33,6 @@ SAMPLES_BEFORE, SAMPLES_AFTER = 1000, 500
 _MOST_VALUES = 100_000
 """Of the signals between that switch and the alarm."""
 _MOST_ESTIMATES = 3000
-_STAYS_LOOKED_BACK = 2000
 _GRACE_SECONDS = 30.0
 
 _log = logging.getLogger(__name__)
@@ -101,12 +100,10 @@ def _next_job(database: Connection, now: float) -> _Job | None:
 
 
 def _stays_alike(database: Connection, asset: str, onset: float) -> list[tuple[float, float]]:
-    stays = tables.stays.c
-    query = select(stays.started, stays.ended, stays.mode).where(stays.asset == asset, stays.ended <= onset)
-    earlier = database.execute(query.order_by(stays.ended.desc()).limit(_STAYS_LOOKED_BACK)).all()
-    latest = [stay[:3] for stay in exact_stays(database, asset, onset, onset) if stay.start < onset]
-    mode = next((mode for _, _, mode in (*latest, *earlier) if mode != UNKNOWN_MODE), None)
-    return [(start, end) for start, end, its in (*latest, *earlier) if its == mode]
+    latest = [stay for stay in exact_stays(database, asset, onset, onset) if stay.start < onset]
+    stays = [*latest, *stays_before(database, asset, onset)]
+    mode = next((stay.mode for stay in stays if stay.mode != UNKNOWN_MODE), None)
+    return [(stay.start, stay.end) for stay in stays if stay.mode == mode]
 
 
 def _collect(job: _Job, log: Log, topics: Topics) -> tuple[Evidence | None, float]:

@@ -16,15 +16,14 @@ from modewatch.online.history.labels import label_actions, labels_in_force
 from modewatch.online.history.log import Log
 from modewatch.online.history.searching import home_of, windows_during
 from modewatch.online.history.store import Store
-from modewatch.online.history.tables import alarms, assets, stays, wanted
-from modewatch.online.history.timeline import exact_stays, newest_estimate
+from modewatch.online.history.tables import alarms, assets, wanted
+from modewatch.online.history.timeline import exact_stays, newest_estimate, stays_before
 from modewatch_schemas.errors import InputError
 from modewatch_schemas.estimate import Estimate
 from modewatch_schemas.fields import UNKNOWN_MODE
 
 _READINGS_OF_A_LABEL, _READINGS_OF_UNKNOWN = 1_000_000, 100_000
 _SAMPLES_OF_A_KNOWN_MODE = 1000
-_STAYS_LOOKED_BACK = 2000
 _WISHES_AT_ONCE = 200
 _SOONEST_SECONDS, _LATEST_SECONDS = 2.0, 300.0
 _GIVE_UP_SECONDS = 86_400
@@ -99,11 +98,9 @@ def _first(stretches: Sequence[Stretch], seconds: float) -> Iterator[Stretch]:
 
 def _known_modes(database: Connection, asset: str, before: float, period: float) -> list[Stretch]:
     """The latest of each, to tell a fault from the healthy running that is `unknown` along with it."""
-    query = select(stays.c.started, stays.c.ended, stays.c.mode)
-    query = query.where(stays.c.asset == asset, stays.c.ended <= before).order_by(stays.c.ended.desc())
     taken: dict[str, float] = defaultdict(float)
     found, reach = [], excerpts.SAMPLES_AFTER * period
-    for start, end, mode in database.execute(query.limit(_STAYS_LOOKED_BACK)):
+    for start, end, mode, _ in stays_before(database, asset, before):
         if mode != UNKNOWN_MODE and (room := _SAMPLES_OF_A_KNOWN_MODE * period - taken[mode]) > 0:
             # A little more, so that stays which lie close together are fetched as one.
             found.append((max(start, end - room), end + reach))

@@ -9,7 +9,7 @@ from sqlalchemy import Connection, bindparam, select
 
 from modewatch.core.usage import NOT_WATCHED, Stay, merged, without_outages
 from modewatch.online.history.evidence import Signals
-from modewatch.online.history.filing import replace_rows
+from modewatch.online.history.store import replace_rows
 from modewatch.online.history.tables import excerpts
 from modewatch_schemas.fields import check_format
 

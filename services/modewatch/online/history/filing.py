@@ -10,8 +10,8 @@ from sqlalchemy import Connection, Table, bindparam, func, select
 
 from modewatch.core.usage import OpenStay
 from modewatch.online.history import tables
-from modewatch.online.history.store import upsert
-from modewatch.online.history.tables import storable
+from modewatch.online.history.store import replace_rows, upsert
+from modewatch.online.history.tables import ESTIMATE_SUBJECT, storable
 from modewatch.online.lapses import RETIRED, ended_by
 from modewatch.online.published import Message
 from modewatch_schemas import limits
@@ -31,7 +31,6 @@ from modewatch_schemas.event import (
 from modewatch_schemas.fields import UNKNOWN_MODE
 
 SLOT_SECONDS = 60.0
-ESTIMATE_SUBJECT = "estimate"
 
 _ABOUT = ("channel", "cause", "source")
 _KINDS: tuple[Any, ...] = (Estimate, Event, Alarm, Action)
@@ -314,13 +313,6 @@ def _insert_new(database: Connection, table: Table, rows: list[_Row]) -> list[bo
     insert = upsert(database, table).on_conflict_do_nothing().returning(*key)
     new = {tuple(row): True for row in database.execute(insert, rows)}
     return [new.pop(tuple(row[column.name] for column in key), False) for row in rows]
-
-
-def replace_rows(database: Connection, table: Table, rows: list[_Row]) -> None:
-    if rows:
-        insert, key = upsert(database, table), table.primary_key.columns.keys()
-        rest = {name: insert.excluded[name] for name in rows[0] if name not in key}
-        database.execute(insert.on_conflict_do_update(index_elements=key, set_=rest), rows)
 
 
 def _text(message: Message) -> str:

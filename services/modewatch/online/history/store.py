@@ -114,6 +114,13 @@ def upsert(database: Connection, table: Table) -> Any:
     return sqlite.insert(table) if database.dialect.name == "sqlite" else postgresql.insert(table)
 
 
+def replace_rows(database: Connection, table: Table, rows: list[dict[str, Any]]) -> None:
+    if rows:
+        insert, key = upsert(database, table), table.primary_key.columns.keys()
+        rest = {name: insert.excluded[name] for name in rows[0] if name not in key}
+        database.execute(insert.on_conflict_do_update(index_elements=key, set_=rest), rows)
+
+
 def _version(database: Connection) -> str | None:
     return MigrationContext.configure(database, opts={"version_table": VERSION_TABLE}).get_current_revision()
 

@@ -20,6 +20,9 @@ from sqlalchemy import (
 
 METADATA = MetaData()
 
+ESTIMATE_SUBJECT = "estimate"
+"""In the table `newest`. The other subjects are those of events."""
+
 
 class Words(TypeDecorator[str]):
     """Text without the one character that PostgreSQL refuses."""

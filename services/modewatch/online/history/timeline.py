@@ -21,9 +21,8 @@ from sqlalchemy import (
 
 from modewatch.core.usage import NOT_WATCHED, UNDECIDED_MODE, Outage, Stay, Usage, add_stay, merged
 from modewatch.core.wording import is_unix_time
-from modewatch.online.history import tables
-from modewatch.online.history.filing import ESTIMATE_SUBJECT
 from modewatch.online.history.tables import (
+    ESTIMATE_SUBJECT,
     actions,
     alarms,
     assets,
@@ -44,6 +43,7 @@ COLUMNS = 600
 """About the pixels of a chart. Stays and estimates that share one are summed up in the database."""
 
 _ABOUT_A_STAY = ("in_mode", "too_long", "transition", "forbidden_transition")
+_STAYS_LOOKED_BACK = 2000
 
 
 def usage(
@@ -163,11 +163,6 @@ def live_models(database: Connection, asset: str | None = None) -> dict[str, tup
     return {name: (model, since) for name, model, since in rows}
 
 
-def modes_shown(database: Connection) -> list[tuple[str, str]]:
-    """Pairs of an asset and a mode that it has been in."""
-    return [(asset, mode) for asset, mode in database.execute(select(tables.modes))]
-
-
 def exact_stays(database: Connection, asset: str, start: float, end: float) -> list[Stay]:
     """Those that reach into a period, in order."""
     mine = stays.c.asset == asset
@@ -181,6 +176,13 @@ def exact_stays(database: Connection, asset: str, start: float, end: float) -> l
     ):
         found += _outer_stays(row)
     return sorted(stay for stay in found if stay.end >= start and stay.start <= end)
+
+
+def stays_before(database: Connection, asset: str, time: float) -> list[Stay]:
+    """Some of those that had ended by then, the latest first."""
+    query = select(stays.c.started, stays.c.ended, stays.c.mode, stays.c.entered)
+    query = query.where(stays.c.asset == asset, stays.c.ended <= time).order_by(stays.c.ended.desc())
+    return [Stay(*row) for row in database.execute(query.limit(_STAYS_LOOKED_BACK))]
 
 
 def alarm_stretch(database: Connection, alarm: Alarm) -> tuple[float, float]:

@@ -25,6 +25,7 @@ class User(NamedTuple):
 
 
 ANYONE = User(None, "viewer")
+USER = web.RequestKey("user", User)
 
 
 class Access:

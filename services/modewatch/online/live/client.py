@@ -28,19 +28,15 @@ def post_action(page_url: str, user: str, password: str, action: dict[str, Any])
         # So that no redirection takes the password elsewhere.
         request.add_unredirected_header("Authorization", f"Basic {credentials}")
         with urlopen(request, timeout=_PATIENCE_SECONDS) as response:
-            if response.status != 201:
-                raise InputError(
-                    f"{page_url} did not record the action; check that --page-url names the live page"
-                )
-            return json.dumps(json.load(response))
+            if response.status == 201:
+                return json.dumps(json.load(response))
     except HTTPError as error:
         raise InputError(_reason(error, page_url)) from None
     except (OSError, HTTPException, ValueError) as error:
-        if isinstance(error, InputError):
-            raise
         raise InputError(
             f"no answer from {page_url}: {getattr(error, 'reason', error)}; check --page-url"
         ) from None
+    raise InputError(f"{page_url} did not record the action; check that --page-url names the live page")
 
 
 def _reason(error: HTTPError, page_url: str) -> str:

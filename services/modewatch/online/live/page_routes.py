@@ -10,13 +10,12 @@ from modewatch.online.history import excerpts
 from modewatch.online.history.disagreements import disagreement_kinds
 from modewatch.online.history.labels import label_actions, label_timeline, labels_in_force
 from modewatch.online.history.levels import standing_out
-from modewatch.online.live.access import COOKIE
+from modewatch.online.live.access import COOKIE, USER
 from modewatch.online.live.alarm_page import alarm_details, drawn_signals
-from modewatch.online.live.api import USER, Api
 from modewatch.online.live.exchange import Query, json_answer, read_query
+from modewatch.online.live.lookup import Lookup
 from modewatch.online.live.past import LONGEST_STRIP, asset_past, strips
 from modewatch.online.live.stays import timeline
-from modewatch.online.live.teaching_api import TeachingApi
 from modewatch.online.live.views import Question, asset_view, banners, fleet_view, similar_names
 from modewatch_schemas.alarm import Alarm
 
@@ -24,8 +23,9 @@ _GROUPS_SHOWN = 8
 
 
 class PageRoutes:
-    def __init__(self, api: Api) -> None:
-        self._api, self._board, self._past = api, api.board, api.past
+    def __init__(self, lookup: Lookup, *, takes_actions: bool) -> None:
+        self._lookup, self._board, self._past = lookup, lookup.board, lookup.past
+        self._takes_actions = takes_actions
 
     def routes(self) -> list[web.RouteDef]:
         return [
@@ -74,8 +74,8 @@ class PageRoutes:
     async def alarm_page(self, request: web.Request) -> web.Response:
         """An alarm that is not known is an answer, and no error: a link may be older than the history."""
         alarm_id, view = request.query.get("alarm", ""), None
-        if found := await self._api.find_alarm(alarm_id, briefly=True):
-            view = await self._api.alarm_view(*found)
+        if found := await self._lookup.find_alarm(alarm_id, briefly=True):
+            view = await self._lookup.alarm_view(*found)
             state = asset_view(self._board, Question(asset=found[0].asset, span=1)) or {}
             view |= {key: state.get(key, []) for key in ("shelves", "out_of_service")}
             if self._past:
@@ -88,12 +88,12 @@ class PageRoutes:
         query = read_query(request, Query)
 
         def drawn(database: Connection) -> dict[str, Any]:
-            groups = TeachingApi(self._api).groups(query, database)
+            groups = self._lookup.unknown_groups(query, database)
             for group in groups[:_GROUPS_SHOWN]:
                 group["examples"] = [each | _example(database, **each) for each in group["examples"]]
             return {"groups": groups[:_GROUPS_SHOWN], "more": len(groups[_GROUPS_SHOWN:])}
 
-        view = await self._api.ask(drawn)
+        view = await self._lookup.ask(drawn)
         with self._board.lock:
             return json_answer(view | {"palette": self._board.palette.places()})
 
@@ -101,20 +101,20 @@ class PageRoutes:
         query = read_query(request, Query)
         period = query.period()
         return json_answer(
-            await self._api.ask(
+            await self._lookup.ask(
                 lambda database: disagreement_kinds(database, *period, query.asset, query.source)
             )
         )
 
     async def standing_out(self, request: web.Request) -> web.Response:
         period = read_query(request, Query).period()
-        return json_answer(await self._api.ask(lambda database: standing_out(database, *period)))
+        return json_answer(await self._lookup.ask(lambda database: standing_out(database, *period)))
 
     async def recent(self, request: web.Request) -> web.Response:
         """What memory has, for while the history is down."""
         query = read_query(request, Query)
         return json_answer(
-            {"alarms": self._api.raised_alarms(query), "actions": self._api.actions_in_memory(query)}
+            {"alarms": self._lookup.raised_alarms(query), "actions": self._lookup.actions_in_memory(query)}
         )
 
     def _alarm_details(self, alarm: Alarm, database: Connection) -> dict[str, Any]:
@@ -128,7 +128,7 @@ class PageRoutes:
 
     def _labels(self, database: Connection, asset: str, start: float, end: float) -> dict[str, Any]:
         """The names that hold in a period, and those that the dialog offers."""
-        recent = [action for action in self._api.recent_actions() if action.asset == asset]
+        recent = [action for action in self._lookup.recent_actions() if action.asset == asset]
         labels = labels_in_force(label_actions(database, asset) + recent)
         with self._board.lock:
             names = self._board.palette.modes_beside(asset) | {label.mode for label in labels}
@@ -139,7 +139,7 @@ class PageRoutes:
         return {
             "notes": banners(self._board)["notes"] + (self._past.notes() if self._past else []),
             "user": user.name,
-            "can_act": user.role == "operator" and self._api.send is not None,
+            "can_act": user.role == "operator" and self._takes_actions,
             "can_log_out": COOKIE in request.cookies,
             "has_store": self._past is not None,
         }

@@ -12,10 +12,11 @@ from aiohttp import web
 from aiohttp.typedefs import Handler
 
 from modewatch.online.history.store import StoreDownError
-from modewatch.online.live.access import Access
-from modewatch.online.live.api import SESSION, USER, Api
+from modewatch.online.live.access import USER, Access
+from modewatch.online.live.api import SESSION, Api
 from modewatch.online.live.board import Board
 from modewatch.online.live.exchange import json_answer
+from modewatch.online.live.lookup import Lookup
 from modewatch.online.live.page_routes import PageRoutes
 from modewatch.online.live.past import Past
 from modewatch.online.live.refusal import RefusalError
@@ -64,9 +65,8 @@ def serve_page(
     host, port = listener.getsockname()[:2]
     address = ipaddress.ip_address(host)
     loop = asyncio.new_event_loop()
-    runner = web.AppRunner(
-        _site(Api(board, access or Access(), past, send)), access_log=None, shutdown_timeout=1
-    )
+    site = _site(Lookup(board, past), access or Access(), send)
+    runner = web.AppRunner(site, access_log=None, shutdown_timeout=1)
     thread = threading.Thread(target=loop.run_forever, name="live page", daemon=True)
     thread.start()
     try:
@@ -81,7 +81,7 @@ def serve_page(
         loop.close()
 
 
-def _site(api: Api) -> web.Application:
+def _site(lookup: Lookup, access: Access, send: Callable[[Action], None] | None) -> web.Application:
     def own(*names: str) -> str:
         return "".join((_STATIC / name).read_text(encoding="utf-8") for name in names)
 
@@ -93,20 +93,20 @@ def _site(api: Api) -> web.Application:
         "/health": _fixed("ok\n", "text/plain"),
     }
     # Where there are buttons, no other site may lay its own page over them.
-    headers = _HEADERS | {"Content-Security-Policy": _POLICY + "; frame-ancestors 'self'" * bool(api.send)}
+    headers = _HEADERS | {"Content-Security-Policy": _POLICY + "; frame-ancestors 'self'" * bool(send)}
 
     @web.middleware
     async def guard(request: web.Request, handler: Handler) -> web.StreamResponse:
         try:
             if request.path != "/health":
-                api.access.check_host(request)
+                access.check_host(request)
             if request.method not in ("GET", "HEAD") and request.match_info.http_exception is None:
-                api.access.check_origin(request)
+                access.check_origin(request)
             if request.path not in (*files, SESSION):
-                request[USER] = await api.access.identify(request)
+                request[USER] = await access.identify(request)
             response = await handler(request)
         except InputError as error:
-            response = _refuse(request, error, api.access)
+            response = _refuse(request, error, access)
         response.headers.update(headers)
         return response
 
@@ -114,9 +114,9 @@ def _site(api: Api) -> web.Application:
     site.add_routes(
         [
             *(web.get(route, handler) for route, handler in files.items()),
-            *api.routes(),
-            *TeachingApi(api).routes(),
-            *PageRoutes(api).routes(),
+            *Api(lookup, access, send).routes(),
+            *TeachingApi(lookup).routes(),
+            *PageRoutes(lookup, takes_actions=send is not None).routes(),
         ]
     )
     return site

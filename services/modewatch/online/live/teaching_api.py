@@ -1,21 +1,19 @@
 """The routes of the API that serve a better model: labels, kinds of `unknown`, and disagreements."""
 
 from functools import partial
-from typing import Any
 
 from aiohttp import web
 from sqlalchemy import Connection
 
 from modewatch.online.history import labels
 from modewatch.online.history.disagreements import newest_disagreements
-from modewatch.online.history.unknowns import unknown_groups
-from modewatch.online.live.api import Api
 from modewatch.online.live.exchange import Query, csv_answer, json_answer, read_query
+from modewatch.online.live.lookup import Lookup
 
 
 class TeachingApi:
-    def __init__(self, api: Api) -> None:
-        self._api = api
+    def __init__(self, lookup: Lookup) -> None:
+        self._lookup = lookup
 
     def routes(self) -> list[web.RouteDef]:
         return [
@@ -28,39 +26,34 @@ class TeachingApi:
 
     async def listing(self, request: web.Request) -> web.Response:
         found = partial(self._examples, read_query(request, Query))
-        return json_answer(await self._api.ask(lambda database: labels.label_rows(database, found(database))))
+        return json_answer(
+            await self._lookup.ask(lambda database: labels.label_rows(database, found(database)))
+        )
 
     async def ranges(self, request: web.Request) -> web.Response:
-        found = await self._api.ask(partial(self._examples, read_query(request, Query)))
+        found = await self._lookup.ask(partial(self._examples, read_query(request, Query)))
         return await csv_answer("label-ranges", labels.ranges_csv(found.labels))
 
     async def recording(self, request: web.Request) -> web.Response:
         found = partial(self._examples, read_query(request, Query))
-        lines = await self._api.ask(lambda database: list(labels.recording_csv(database, found(database))))
+        lines = await self._lookup.ask(lambda database: list(labels.recording_csv(database, found(database))))
         return await csv_answer("labels", lines)
 
     async def unknowns(self, request: web.Request) -> web.Response:
-        return json_answer(await self._api.ask(partial(self.groups, read_query(request, Query))))
+        return json_answer(
+            await self._lookup.ask(partial(self._lookup.unknown_groups, read_query(request, Query)))
+        )
 
     async def disagreements(self, request: web.Request) -> web.Response:
         query = read_query(request, Query)
         period = query.period()
         return json_answer(
-            await self._api.ask(
+            await self._lookup.ask(
                 lambda database: newest_disagreements(
                     database, *period, query.limit, query.asset, query.source
                 )
             )
         )
 
-    def groups(self, query: Query, database: Connection) -> list[dict[str, Any]]:
-        named = labels.labels_in_force(labels.label_actions(database) + self._api.recent_actions())
-        found = unknown_groups(database, named, *query.period())
-        return [
-            each
-            for each in found
-            if query.asset in ("", *each["assets"]) and query.model in ("", each["model"])
-        ]
-
     def _examples(self, query: Query, database: Connection) -> labels.Examples:
-        return labels.examples(database, self._api.recent_actions(), query.asset, query.model)
+        return labels.examples(database, self._lookup.recent_actions(), query.asset, query.model)

@@ -4,16 +4,16 @@ import logging
 import threading
 import time
 from collections.abc import Iterator
-from contextlib import closing, contextmanager, suppress
+from contextlib import ExitStack, closing, contextmanager, suppress
+from functools import partial
 
 import msgspec
 
 from modewatch.online.broker.connection import Connection, Topics
 from modewatch.online.broker.reader import Reader, Received
-from modewatch.online.history.archivist import last_known
+from modewatch.online.history.last_known import filed_up_to, last_messages, modes_shown
 from modewatch.online.history.log import KafkaLog
 from modewatch.online.history.store import Store, StoreDownError
-from modewatch.online.history.timeline import modes_shown
 from modewatch.online.live.board import Board
 from modewatch.online.live.vitals import Vitals
 from modewatch.online.published import Message, read_message
@@ -50,9 +50,9 @@ def show_received(received: Received, topics: Topics, board: Board) -> Message |
 def recall(store: Store, board: Board) -> float | None:
     """Show the fleet as the history last knew it. Return the time from which Kafka has to be read."""
     try:
-        messages, read_up_to = last_known(store)
         with store.reading() as database:
-            shown = modes_shown(database)
+            messages, shown = last_messages(database), modes_shown(database)
+            read_up_to = filed_up_to(database)
     except StoreDownError as error:
         _log.warning("%s; the page starts from what Kafka has", error)
         return None
@@ -72,14 +72,23 @@ def open_readers(
     """An alarm may have been raised long ago, so those are read from the start. Estimates are many."""
     topics, board.note = connection.topics, _READING
     board.estimates_from = since = time.time() - max(board.span, board.stale_after or 0)
-    findings = topics.events, topics.alarms, topics.actions
     start = known_until and min(known_until, since)
-    with (
-        closing(Reader(connection, *findings, from_start=True, since=start, ids_kept=IDS_KEPT)) as first,
-        closing(Reader(connection, topics.estimates, since=since)) as second,
-        closing(Reader(connection, topics.heartbeats)) as third,
-    ):
-        yield [first, second, third]
+    whole = partial(Reader, connection, from_start=True, since=start, ids_kept=IDS_KEPT)
+    with ExitStack() as stack:
+        readers = [
+            stack.enter_context(closing(whole(topics.events, topics.alarms))),
+            stack.enter_context(closing(Reader(connection, topics.estimates, since=since))),
+        ]
+        # A broker with ACLs that were written for the first release grants neither.
+        for open_reader, lacking in (
+            (partial(whole, topics.actions), "what operators have done"),
+            (partial(Reader, connection, topics.heartbeats), "how the workers are"),
+        ):
+            try:
+                readers.append(stack.enter_context(closing(open_reader())))
+            except InputError as error:
+                _log.warning("%s; the page does not show %s", error, lacking)
+        yield readers
 
 
 def follow(readers: list[Reader], connection: Connection, board: Board) -> None:

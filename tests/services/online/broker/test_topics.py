@@ -6,7 +6,7 @@ from kafka.errors import PolicyViolationError
 
 from modewatch.online.broker.topics import describe, ensure_topics
 from modewatch_schemas.errors import InputError
-from tests.support.kafka import admin, configure_topic, read_topic, send_bytes
+from tests.support.kafka import admin, configure_topic, forbid, read_topic, send_bytes
 from tests.support.outside import wait_until
 
 
@@ -61,6 +61,14 @@ def test_a_broker_that_refuses_small_segments_is_asked_for_compaction_alone(conn
     topics = (fresh := replace(connection, prefix=f"{connection.prefix}-new")).topics
     assert ensure_topics(fresh, topics.windows, topics.checkpoints, partitions=2) == 2
     assert not caplog.text
+
+
+def test_a_topic_that_is_forbidden_is_not_taken_for_missing(connection):
+    forbid(connection, "ALL", "TOPIC", connection.topics.events)
+    with admin(connection) as client:
+        wait_until(lambda: connection.topics.events not in describe(client), "the rule")
+    with pytest.raises(InputError, match=r"no rights on \w+\.events; grant"):
+        ensure_topics(connection, connection.topics.events)
 
 
 def test_a_reader_takes_every_codec(connection):

@@ -21,7 +21,7 @@ from modewatch.online.live.users import new_account, write_users
 from modewatch.simulation.conditions import Conditions
 from modewatch.simulation.machines import machine_path
 from tests.support.history import TOPICS, call, compressor
-from tests.support.kafka import broker_flags, read_topic, send_bytes, shared_brokers
+from tests.support.kafka import broker_flags, forbid, read_topic, send_bytes, shared_brokers
 from tests.support.messages import alarm, estimate, mode_change
 from tests.support.outside import MODEWATCH, free_port, run_modewatch, wait_until
 from tests.support.postgres import shared_postgres
@@ -103,6 +103,15 @@ def test_a_database_that_is_down_delays_only_the_history(connection):
     finally:
         server.crash()
         server.start()
+
+
+def test_the_rights_of_the_first_release_are_enough_to_see_the_fleet(connection, capfd):
+    for topic in (connection.topics.actions, connection.topics.heartbeats):
+        forbid(connection, "ALL", "TOPIC", topic)
+    publish(connection, connection.topics.alarms, [alarm("x", 5, "critical")])
+    with view(connection) as address:
+        wait_until(lambda: call(f"{address}/page/fleet")[1]["counts"]["critical"], "the alarm")
+    assert capfd.readouterr().err.count("the page does not show") == 2
 
 
 def test_it_says_when_kafka_deleted_what_it_had_not_stored(url):

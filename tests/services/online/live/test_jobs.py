@@ -5,6 +5,7 @@ import re
 from pathlib import Path
 
 import pytest
+from msgspec.structs import replace
 from playwright.sync_api import expect
 
 import modewatch
@@ -15,8 +16,8 @@ from modewatch.online.live.vitals import Vitals
 from modewatch.simulation.conditions import Conditions
 from modewatch_schemas.alarm import Alarm
 from tests.support.browser import chromium, firefox, visit
-from tests.support.history import Site, a_machine, compressor
-from tests.support.messages import alarm, disagreement, estimate, mode_change, outage
+from tests.support.history import Site, a_machine, call, compressor
+from tests.support.messages import alarm, cleared, disagreement, estimate, mode_change, outage
 from tests.support.outside import wait_until
 
 DAY = 86_400
@@ -265,6 +266,16 @@ def test_the_focus_stays_on_its_row_and_the_events_are_near(site, browser):
         expect(page.locator("#asset-lines")).to_be_focused()
 
 
+def test_an_old_recording_s_alarms_are_a_click_away_and_none_lasted_no_time(site, browser):
+    late, momentary = replace(alarm("a", 70, rule="silent"), kind="silent"), alarm("a", 90)
+    site.hear(estimate("a", 100), late, cleared(late, 70), momentary, cleared(momentary, 90))
+    with site.serving() as address, visit(browser, f"{address}/?view=alarms") as page:
+        page.get_by_text("See all that is kept.").click()
+        expect(page.locator("td[data-name=Lasted]")).to_have_text(["a moment", "until late data came"])
+        page.get_by_text("is too hot").last.click()
+        expect(page.locator("#alarm-summary")).to_contain_text("Lasteduntil late data came")
+
+
 def test_a_dead_worker_gets_a_banner_on_every_tab(site, opening):
     site.board.vitals = Vitals(T - 100)
     site.board.vitals.broker_at = T
@@ -289,6 +300,8 @@ def test_while_the_history_is_down_the_alarms_that_are_up_can_be_seen_and_acted_
         confirm(page, "Acknowledge")
         page.click("#tabs >> text=Actions")
         expect(page.locator("#report tbody tr")).to_contain_text("acknowledged an alarm")
+        judging = {"type": "judge", "alarm_id": "one that has cleared", "verdict": True}
+        assert call(f"{address}/api/v1/actions", judging)[0] == 503
 
 
 @pytest.fixture

@@ -53,8 +53,10 @@ function headline({ summary, asset }) {
 
 const detail = (alarm) => alarm.summary.slice(headline(alarm).length + 2);
 
-function alarmLength({ raised_at: from, cleared_at: to }) {
-  return to === null ? "still up" : showDuration(to - from);
+/** Of one that has cleared. Times are the samples', so a silence that late data filled has no length. */
+function alarmLength({ kind, raised_at: from, cleared_at: to }) {
+  if (to > from) return showDuration(to - from);
+  return kind === "silent" ? "until late data came" : "a moment";
 }
 
 function alarmSummary(alarm) {
@@ -75,7 +77,8 @@ function alarmSummary(alarm) {
       ["Asset", link(around, alarm.asset)],
       ["Rule", link({ view: "alarms", asset: alarm.asset, rule: alarm.rule }, ruleName(alarm))],
       ["Raised", showTime(alarm.raised_at)],
-      ["Cleared", alarm.cleared_at === null ? "still up" : `${showTime(alarm.cleared_at)}, after ${alarmLength(alarm)}`],
+      ["Cleared", alarm.cleared_at === null ? "still up" : alarm.cleared_at > alarm.raised_at && showTime(alarm.cleared_at)],
+      ["Lasted", alarm.cleared_at !== null && alarmLength(alarm)],
       ["Acknowledged", alarm.acknowledged_by ? `by ${alarm.acknowledged_by} at ${showTime(alarm.acknowledged_at)}` : "not yet"],
       ["Marked", alarm.verdict !== null && `${alarm.verdict}`],
       ["Named", alarm.names?.join(", ")],

@@ -25,7 +25,7 @@ const alarmsReport = {
     health && healthCards(health),
     card(
       isWhole ? "Warnings and critical alarms" : "Warnings and critical alarms that are up",
-      alarms.length ? alarmTable(alarms) : emptyNote("There are none in this period."),
+      alarms.length ? alarmTable(alarms) : emptyPeriod("There are none in this period."),
       alarms.length === ALARMS_SHOWN ? emptyNote(`These are the latest ${ALARMS_SHOWN}. Choose a shorter period for earlier ones.`) : "",
     ),
   ],

@@ -32,7 +32,7 @@ const levelsReport = {
   },
 
   build(data) {
-    if (!data.peers.length) return element("section", { className: "card" }, emptyNote("There are no readings in this period."));
+    if (!data.peers.length) return element("section", { className: "card" }, emptyPeriod("There are no readings in this period."));
     const signed = (value) => (value > 0 ? "+" : "") + showNumber(value, 3);
     const choose = ({ asset }) => link({ ...address, asset, mode: data.mode, channel: data.channel }, asset === data.asset ? element("b", {}, asset) : asset);
     const about = `The mean of each ${data.step > 3600 ? "day" : "hour"}. The band holds the middle 80% of the ${showCount(data.peers.length)} machines with this model, and orange is their median.`;

@@ -86,6 +86,11 @@ async function askOrRecall(route, query, key) {
   }
 }
 
+/** A recording that was fed keeps its own times, which may lie before any period but the whole. */
+function emptyPeriod(text) {
+  return emptyNote(text, ...(address.period !== "all" ? [" ", link({ ...address, period: "all" }, "See all that is kept.")] : []));
+}
+
 /** A filter that a link has set, as a button that takes it off. */
 function filterChip(key) {
   return address[key] && element("button", { ariaLabel: `Show every ${key}`, onclick: () => change({ [key]: "" }) }, `${address[key]} ✕`);

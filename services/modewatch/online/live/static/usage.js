@@ -19,7 +19,7 @@ const usageReport = {
     const href = withQuery("api/v1/usage.csv", { ...period, asset: address.asset });
     const heading = element("div", { className: "heading" }, element("h2", {}, "Hours and entries in each mode"), element("a", { href, download: "" }, "Download as CSV"));
     const tables = usageGroups(rows).map((group) => usageTable(group, palette));
-    return element("section", { className: "card" }, heading, ...(rows.length ? tables : [emptyNote("There is no data in this period.")]));
+    return element("section", { className: "card" }, heading, ...(rows.length ? tables : [emptyPeriod("There is no data in this period.")]));
   },
 };
 
