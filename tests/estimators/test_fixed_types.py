@@ -26,9 +26,9 @@ def test_whatever_the_model_and_the_samples_bank_gives_its_kernels_the_same_type
 
     def slow_path(*arguments):
         signatures.add(tuple(map(numba.typeof, arguments)))
-        return 5, False
+        return 5, False, False
 
-    monkeypatch.setattr(bank, "_slow_path", slow_path)
+    monkeypatch.setattr(bank, "for_fixed_types", lambda _: slow_path)
     monkeypatch.setattr(bank, "fast_path_for", lambda *_: lambda *arguments: arguments[-1])
     delayed = parse_model(as_data(machine("fan")) | {"input_delay": {"voltage": 0.0025}})
     for model in *map(machine, ("fan", "kiln", "compressor", "converter")), parse_model(SMALLEST), delayed:

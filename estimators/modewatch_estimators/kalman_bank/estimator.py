@@ -29,7 +29,8 @@ from modewatch_estimators.kalman_bank.paths import fast_path_for, slow_path
 from modewatch_schemas.state_space import Initial, StateSpaceModel
 
 _STATUS_FIELDS = STATUS.names or ()
-_slow_path = for_fixed_types(slow_path)
+_FEWEST_FOR_FAST_PATH = 8
+"""The slow path takes routine samples too. For fewer, a second call would cost more than it saves."""
 
 
 class Bank(Estimator[Memory]):
@@ -78,6 +79,7 @@ class Bank(Estimator[Memory]):
         self.layout = memory_layout(self._sizes, len(self._scale), math.ceil(self._delays.max(initial=0)))
         memory = self.layout.view(self.layout.allocate())
         self._fast_path = fast_path_for(self._sizes, self._design, memory, self._scratch)
+        self._slow_path = for_fixed_types(slow_path)
 
     def reset(self, memory: Memory, *, use_initial: bool) -> None:
         reset_health(memory.health)
@@ -144,14 +146,19 @@ class Bank(Estimator[Memory]):
     def advance(self, memory: Memory, block: Block, estimates: Estimates) -> list[Finding]:
         findings: list[Finding] = []
         u = self._acting_inputs(memory, block) if len(memory.past_inputs) else block.u
-        arguments = self._design, memory, self._scratch, block.first, u, block.y, estimates
-        row, rows = 0, len(block.y)
-        while row < rows and (row := self._fast_path(*arguments, row)) < rows:
-            row, has_news = _slow_path(self._sizes, *arguments, block.u, row)
-            if has_news:
-                findings += sensor_findings(memory.health, block.first + row - 1)
-            if memory.status["switched"][0]:
-                findings.append(self._take_switch(memory, block.first + row - 1))
+        design, scratch, (first, recorded, y, _) = self._design, self._scratch, block
+        row, rows = 0, len(y)
+        while row < rows:
+            if rows - row >= _FEWEST_FOR_FAST_PATH:
+                row = self._fast_path(design, memory, scratch, first, u, y, estimates, row)
+            if row < rows:
+                row, has_news, has_switched = self._slow_path(
+                    self._sizes, design, memory, scratch, first, u, y, estimates, recorded, row
+                )
+                if has_news:
+                    findings += sensor_findings(memory.health, first + row - 1)
+                if has_switched:
+                    findings.append(self._take_switch(memory, first + row - 1))
         return findings
 
     def _calibrated_channels(self) -> list[object]:

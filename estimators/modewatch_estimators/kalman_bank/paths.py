@@ -110,10 +110,10 @@ def slow_path(
     estimate_arrays: Estimates,
     recorded: Floats,
     start: int,
-) -> tuple[int, bool]:
+) -> tuple[int, bool, bool]:
     """Go on until all is routine or there is something to report.
 
-    Return the next row, and whether a sensor's health changed.
+    Return the next row, and whether a sensor's health changed, and whether the mode did.
     """
     design, memory, scratch = (
         by_reference(design_arrays),
@@ -152,8 +152,8 @@ def slow_path(
             if max(status.inputs_missing, status.outputs_missing) >= DEAD_AFTER:
                 estimates.valid[row] = False
         if has_news or status.switched or streak >= WORTH_FAST_PATH:
-            return row + 1, has_news
-    return len(y), False
+            return row + 1, has_news, status.switched != 0
+    return len(y), False, False
 
 
 @inner_kernel

@@ -143,6 +143,20 @@ class Panel:
             self._visit(block, notes, sorted({*(note.at for note in notes), *crossings, last + 1}), out)
         self._move_to(last, block)
 
+    def is_unmoved_by(self, block: Block) -> bool:
+        """Whether no rule need be judged at a block of one sample, which has a reading and no note."""
+        return (
+            block.first < self._look_at
+            and not self._orphans
+            and not (self._rules.limits and self._crossings(block))
+        )
+
+    def pass_over(self, index: int) -> None:
+        """All that `advance` does for such a block."""
+        facts = self._facts
+        facts.index, facts.window_seconds = index, facts.period
+        facts.heard_at = facts.anchor + index * facts.period
+
     def _visit(self, block: Block, notes: Sequence[Note], moments: list[int], out: list[Alarm]) -> None:
         """Judge at these samples, and wherever a time runs out. The last is the block's end."""
         noted: dict[int, list[Note]] = {}

@@ -83,10 +83,7 @@ class Coverage(msgspec.Struct, omit_defaults=True):
         """Take the samples from index `first`. Without `fates`, all were judged."""
         if self.read_at is None or self.read_at >= anchor + (first - 0.5) * period:
             self.read_at = anchor + (first - 1) * period
-        is_calm = not (self.debt or self.in_outage or self.restarted or self.blindness)
-        if fates is None and is_calm and anchor + first * period - self.read_at < 1.5 * period:
-            self.judged += rows
-            self.read_at = anchor + (first + rows - 1) * period
+        if fates is None and self.advance_calmly(anchor, period, first, rows):
             return []
         lapses: list[Lapse] = []
         edges = [0, rows] if fates is None else np.flatnonzero(np.diff(fates, prepend=-1, append=-1)).tolist()
@@ -100,6 +97,16 @@ class Coverage(msgspec.Struct, omit_defaults=True):
                 lapses += self._pay(run) if fate == JUDGED else self._owe(run, _CAUSES[fate])
                 self.read_at = run.time(run.length - 1)
         return lapses
+
+    def advance_calmly(self, anchor: float, period: float, first: int, rows: int) -> bool:
+        """Take samples that were all judged, if nothing is owed or lies between them and the last reading."""
+        if self.debt or self.in_outage or self.restarted or self.blindness or self.read_at is None:
+            return False
+        if anchor + first * period - self.read_at >= 1.5 * period:
+            return False
+        self.judged += rows
+        self.read_at = anchor + (first + rows - 1) * period
+        return True
 
     def await_reading(self, anchor: float, period: float, index: int) -> list[Lapse]:
         """No reading comes before sample `index`."""

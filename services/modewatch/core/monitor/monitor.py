@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from operator import attrgetter
+from typing import Self
 
 import numpy as np
 
@@ -27,7 +28,7 @@ from modewatch.core.monitor.snapshot import (
 )
 from modewatch.core.monitor.timeline import Placement, Timeline
 from modewatch.core.monitor.watch import Watch
-from modewatch_estimators.base.arrays import Ints
+from modewatch_estimators.base.arrays import Floats, Ints
 from modewatch_estimators.base.findings import (
     CalibrationStatus,
     Finding,
@@ -77,7 +78,7 @@ class Monitor:
         self._panel = Panel(watch.rules, asset, watch.fingerprint)
 
     @classmethod
-    def restore(cls, watch: Watch, asset: str, snapshot: bytes) -> "Monitor":
+    def restore(cls, watch: Watch, asset: str, snapshot: bytes) -> Self:
         """Continue from a snapshot. If it is damaged or of another model, start afresh with an event."""
         monitor = cls(watch, asset)
         try:
@@ -247,16 +248,6 @@ class Monitor:
         """Stop waiting for windows that are out of order, as at the end of a recording."""
         return self.process(Window(self.asset, 0.0, self.watch.period, {}, flush=True))
 
-    def _follow(self, samples: Samples) -> Outcome:
-        """The worker's way round `process`, for messages of one sample that it has checked and joined.
-
-        They follow on the latest sample, no window waits, and no suppression changes while they are sent.
-        """
-        outcome = Outcome()
-        self._apply(samples, outcome)
-        self._panel.facts.window_seconds = self.watch.period
-        return outcome
-
     def _succeed(self, timeline: Timeline, legacy: Legacy | None) -> None:
         """Until the next sample, the new observer only holds the calibration and the place in time."""
         calibration = legacy.calibration if legacy else None
@@ -340,8 +331,7 @@ class Monitor:
             outcome.counts.restarts += 1
 
     def _observe(self, samples: Samples, has_holes: bool, outcome: Outcome, gap: int = 0) -> Track:
-        observer, watch, coverage, journal = self._observer, self.watch, self._coverage, self._journal
-        anchor = self._panel.facts.anchor
+        observer, watch, journal = self._observer, self.watch, self._journal
         assert observer is not None
         first, u, y, modes = observer.count, samples.u, samples.y, samples.modes
         findings, estimates = observer.process(u, y, modes)
@@ -352,15 +342,23 @@ class Monitor:
             ended = journal.sensors.recoveries(watch.channels, first, np.hstack([u, y]), findings)
             findings = sorted(findings + ended, key=_INDEX)
         block = Block(first, u, y, estimates, np.asarray(np.isfinite(y).any(axis=1)) if has_holes else None)
+        return self._report(block, findings, samples.others, outcome, gap)
+
+    def _report(
+        self, block: Block, findings: list[Finding], others: Floats | None, outcome: Outcome, gap: int = 0
+    ) -> Track:
+        """Turn what the observer made of a block into events and alarms."""
+        watch, coverage, journal, anchor = self.watch, self._coverage, self._journal, self._panel.facts.anchor
+        first, u, y, estimates = block.first, block.u, block.y, block.estimates
         fates, judged_before = fates_of(block, watch, journal.sensors.states, findings), coverage.judged
         lapses = coverage.advance(anchor, watch.period, first, len(y), fates)
         outcome.counts.judged += coverage.judged - judged_before
         states = [] if journal.calibration is None else [(first, journal.calibration)]
         notes: Sequence[Note] = ()
         dissents: Sequence[Dissent] = ()
-        if self._shadow is not None and samples.others is not None:
+        if self._shadow is not None and others is not None:
             times = anchor + np.arange(first, first + len(y)) * watch.period
-            dissents = self._shadow.advance(estimates.mode, samples.others, first, times)
+            dissents = self._shadow.advance(estimates.mode, others, first, times)
         if findings or lapses or dissents:
             states += [(each.index, each.state) for each in findings if isinstance(each, CalibrationStatus)]
             notes = journal.report(

@@ -64,34 +64,29 @@ class Track(msgspec.Struct, frozen=True):
         return self.anchor + np.arange(self.first, self.first + len(self.rows.mode)) * self.watch.period
 
     def estimate(self, row: int) -> Estimate:
-        watch, rows = self.watch, self.rows
-
-        def by_name(values: Floats, names: list[str] = watch.model.states) -> dict[str, float | None]:
-            pairs = zip(names, numbers := values[row].tolist(), strict=True)
-            if math.isfinite(sum(numbers)):
-                return dict(pairs)
-            return {name: value if math.isfinite(value) else None for name, value in pairs}
-
+        watch, rows, index = self.watch, self.rows, self.first + row
+        model, calibration, possible = watch.model, None, None
         judged = self.judged_before + (row + 1 if self.judged is None else int(self.judged[: row + 1].sum()))
-        states = [state for index, state in self.calibration if index <= self.first + row]
-        lo, possible = by_name(rows.lo), None
+        for since, state in self.calibration:
+            calibration = state if since <= index else calibration
         if watch.estimator.proves_modes:
-            possible = [name for name, can in zip(watch.model.modes, rows.possible[row], strict=True) if can]
+            possible = [name for name, can in zip(model.modes, rows.possible[row], strict=True) if can]
+        lo = _by_name(model.states, rows.lo[row].tolist())
         return Estimate(
             format=ESTIMATE_FORMAT,
             asset=self.asset,
-            time=self.anchor + (self.first + row) * watch.period,
-            mode=watch.mode_names[int(rows.mode[row])],
-            valid=bool(rows.valid[row]),
+            time=self.anchor + index * watch.period,
+            mode=watch.mode_names[rows.mode.item(row)],
+            valid=rows.valid.item(row),
             interval=watch.estimator.interval if {*lo.values()} - {None} else "none",
-            state=by_name(rows.state),
+            state=_by_name(model.states, rows.state[row].tolist()),
             lo=lo,
-            hi=by_name(rows.hi),
+            hi=_by_name(model.states, rows.hi[row].tolist()),
             possible_modes=possible,
             model=watch.model_id,
-            readings=by_name(self.u, watch.model.inputs) | by_name(self.y, watch.model.outputs),
-            expected=by_name(rows.expected, watch.model.outputs) if rows.expected.size else None,
-            calibration=states[-1] if states else None,
+            readings=_by_name(watch.channels, self.u[row].tolist() + self.y[row].tolist()),
+            expected=_by_name(model.outputs, rows.expected[row].tolist()) if rows.expected.size else None,
+            calibration=calibration,
             period=watch.period,
             every=watch.estimate_stride * watch.period,
             watched=judged * watch.period,
@@ -103,6 +98,13 @@ class Track(msgspec.Struct, frozen=True):
         due = range(-self.first % stride, len(self.rows.mode), stride)
         # A slow source may never hit a due sample, so the first after a gap stands in for one that it hid.
         return [0, *due] if 0 < self.first % stride <= self.gap else due
+
+
+def _by_name(names: list[str], numbers: list[float]) -> dict[str, float | None]:
+    pairs = zip(names, numbers)  # noqa: B905 (the keyword would double the cost)
+    if math.isfinite(sum(numbers)):
+        return dict(pairs)
+    return {name: value if math.isfinite(value) else None for name, value in pairs}
 
 
 class Outcome(msgspec.Struct):

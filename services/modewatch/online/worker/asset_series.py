@@ -45,11 +45,14 @@ def _add_asset(series: dict[str, list[str]], opening: str, asset: Asset, now: fl
     if monitor.mode is not None:
         series["mode"].append(f'{opening},mode="{_escape(monitor.mode)}"}} 1')
     if asset.latest:
-        for index, state in enumerate(monitor.watch.model.states[:STATES_SHOWN]):
+        states, numbers = monitor.watch.model.states, memoryview(asset.latest).cast("d")
+        for index, state in enumerate(states[:STATES_SHOWN]):
             labels = f'{opening},state="{_escape(state)}"}}'
-            for family, values in zip(("state", "state_lo", "state_hi"), asset.latest, strict=True):
-                if math.isfinite(values[index]):
-                    series[family].append(f"{labels} {values[index]}")
+            for family, value in zip(
+                ("state", "state_lo", "state_hi"), numbers[index :: len(states)], strict=True
+            ):
+                if math.isfinite(value):
+                    series[family].append(f"{labels} {value}")
     if active := monitor.active_alarms():
         counts = Counter((alarm.rule, alarm.severity) for alarm in active)
         for (rule, severity), count in islice(counts.items(), RULES_SHOWN):

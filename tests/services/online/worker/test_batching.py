@@ -9,6 +9,7 @@ import pytest
 
 from modewatch.core.monitor.monitor import Monitor
 from modewatch.online.broker.partitions import home_partition
+from modewatch.online.worker.processing.counters import WorkerCounters
 from modewatch.online.worker.processing.decoding import Decoder
 from modewatch.simulation.recording import simulate
 from tests.support.models import machine
@@ -93,6 +94,28 @@ def test_findings_do_not_depend_on_the_fetches(tmp_path, monkeypatch, timing):
     assert counts[0] == counts[1] | {"jittered": pytest.approx(counts[1]["jittered"], rel=0.01)}
     assert batched.pipeline.counters.mode_seconds == pytest.approx(
         alone.pipeline.counters.mode_seconds, abs=1e-3
+    )
+
+
+@pytest.mark.parametrize("rules", [[], RULES])
+def test_a_message_at_a_time_leaves_what_the_long_way_does(tmp_path, monkeypatch, rules):
+    fleet, records = fleet_with(tmp_path, rules=rules), mixed_records(2500, rough=True)
+    short, long, calls, count_one = Core(fleet), Core(fleet), [], WorkerCounters.count_one
+    monkeypatch.setattr(WorkerCounters, "count_one", lambda *a: calls.append(1) or count_one(*a))
+    for record in records:
+        short.process([record])
+        with monkeypatch.context() as patch:
+            patch.setattr(Decoder, "plain_sample", lambda *_: None)
+            long.process([record])
+        one, other = (core.shard.assets[record.key.decode()] for core in (short, long))
+        assert (one.monitor.snapshot(), one.latest) == (other.monitor.snapshot(), other.latest)
+        assert (one.position, one.heard_offset) == (other.position, other.heard_offset)
+    assert len(calls) > 0.8 * len(records)
+    assert found(short) == found(long)
+    assert short.pipeline.counters.counts == long.pipeline.counters.counts
+    assert one.mode_seconds == pytest.approx(other.mode_seconds)
+    assert (one.sample_seconds, one.judged_seconds) == pytest.approx(
+        (other.sample_seconds, other.judged_seconds), abs=1e-3
     )
 
 

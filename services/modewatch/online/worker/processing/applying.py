@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Callable
 
+from modewatch.core.monitor.live import LiveMonitor
 from modewatch.core.monitor.monitor import Monitor
 from modewatch.core.monitor.outcome import Outcome
 from modewatch.online.worker.processing.asset import Asset
@@ -49,16 +50,23 @@ class Applier:
         self._settings, self._decoder, self._telegraf = settings, decoder, telegraf
 
     def apply_run(self, shard: Shard, asset: Asset, run: Run) -> None:
-        records, timestamp = run.records, run.samples.sent_at or 0.0
+        records, timestamp, slot, counters = run.records, run.sent_at, run.slot, self._counters
         self._move_past(shard, asset, timestamp, records[-1], len(records))
         try:
-            outcome = asset.monitor._follow(run.samples)
+            if len(records) == 1:
+                slot.load(run.values)
+                outcome = asset.monitor.follow_one(slot, run.start, timestamp or None, counters.counts)
+            else:
+                outcome = asset.monitor.follow(run.samples())
         except Exception as error:
             raise self._rejection_after(asset, error) from None
-        outcome.counts.applied += len(records) - 1
-        outcome.counts.jittered += run.jittered
         asset.last_start = run.last_start
         asset.hear(records[-1].offset, timestamp)
+        if outcome is None:
+            counters.count_one(asset, slot)
+            return
+        outcome.counts.applied += len(records) - 1
+        outcome.counts.jittered += run.jittered
         self._publisher.outcome(shard, asset, outcome, records)
 
     def apply(self, shard: Shard, asset: Asset, record: InputRecord, content: object) -> None:
@@ -198,7 +206,7 @@ class Applier:
         monitor = asset.monitor
         _log.error("the monitor of %s failed, and starts afresh", quote(monitor.asset), exc_info=error)
         self._publisher.alarms(clear_all(monitor.snapshot(), "starts afresh after a fault in modewatch"))
-        asset.monitor = Monitor.restore(monitor.watch, monitor.asset, b"")
+        asset.monitor = LiveMonitor.restore(monitor.watch, monitor.asset, b"")
         asset.last_start, asset.checkpoint_bytes = None, 0
         return RejectionError("internal", f"a bug in modewatch: {error!r}")
 

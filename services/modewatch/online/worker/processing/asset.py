@@ -4,7 +4,7 @@ import math
 import time
 from dataclasses import dataclass, field
 
-from modewatch.core.monitor.monitor import Monitor
+from modewatch.core.monitor.live import LiveMonitor
 from modewatch.core.monitor.outcome import Outcome
 from modewatch.core.monitor.watch import Watch
 from modewatch.online.worker.processing.checkpoint import (
@@ -24,7 +24,7 @@ ESTABLISHED_SECONDS = 600.0
 class Asset:
     """`heard_at` and `marker_due_at` are on the monotonic clock."""
 
-    monitor: Monitor
+    monitor: LiveMonitor
     position: InputPosition = BEFORE_ANY_INPUT
     heard_offset: int = BEFORE_ANY_INPUT.offset
     """The latest message that brought new samples, which was read at `heard_at`."""
@@ -41,8 +41,8 @@ class Asset:
     """Where the latest window started, if it simply followed on the one before."""
     unsaved_bytes: int = 0
     checkpoint_bytes: int = 0
-    latest: tuple[list[float], list[float], list[float]] | None = None
-    """The newest state with its lo and hi, if it is valid."""
+    latest: bytes | None = None
+    """The newest state, then its lo and then its hi, as doubles. None if it is not valid."""
     switches: int = 0
     alarms_raised: int = 0
     sample_seconds: float = 0.0
@@ -55,7 +55,7 @@ class Asset:
     def restore(cls, watch: Watch, name: str, checkpoint: Checkpoint) -> "Asset":
         held = checkpoint.extras.held
         return cls(
-            Monitor.restore(watch, name, checkpoint.snapshot),
+            LiveMonitor.restore(watch, name, checkpoint.snapshot),
             checkpoint.position,
             checkpoint.heard_offset,
             heard_at=time.monotonic() - max(0.0, time.time() - checkpoint.heard_at),

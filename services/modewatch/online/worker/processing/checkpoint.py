@@ -39,7 +39,8 @@ class InputPosition(NamedTuple):
         return offset <= self.offset and timestamp <= self.timestamp
 
     def moved_to(self, timestamp: float, offset: int) -> "InputPosition":
-        return InputPosition(timestamp if timestamp > self.timestamp else self.timestamp, offset)
+        # For every message, so without the named tuple's own constructor, which is written in Python.
+        return tuple.__new__(InputPosition, (timestamp if timestamp > self[0] else self[0], offset))
 
 
 BEFORE_ANY_INPUT = InputPosition(-1.0, -1)

@@ -8,6 +8,7 @@ from collections import Counter, defaultdict
 from prometheus_client import Histogram
 
 from modewatch.core.monitor.outcome import Counts, Outcome
+from modewatch.core.monitor.slot import Slot
 from modewatch.online.worker.processing.asset import Asset
 from modewatch.online.worker.processing.rejections import Cause
 from modewatch_schemas.errors import quote
@@ -74,11 +75,8 @@ class WorkerCounters:
         if outcome.tracks:
             self._count_seconds(asset, outcome)
             rows = outcome.tracks[-1].rows
-            # Copies, since a view would keep the arrays of the whole window alive.
-            is_valid = rows.valid[-1]
-            asset.latest = (
-                (rows.state[-1].tolist(), rows.lo[-1].tolist(), rows.hi[-1].tolist()) if is_valid else None
-            )
+            ends = rows.state[-1], rows.lo[-1], rows.hi[-1]
+            asset.latest = b"".join(ends) if rows.valid[-1] else None
         elif (outcome.counts.repeated or outcome.counts.late > outcome.counts.backfill) and (
             time.monotonic() - asset.heard_at > _ONLY_OLD_SECONDS
         ):
@@ -87,6 +85,20 @@ class WorkerCounters:
                 f"{quote(asset.monitor.asset)} sends only times that it has passed already, so its windows "
                 "are dropped; check its clock",
             )
+
+    def count_one(self, asset: Asset, slot: Slot) -> None:
+        """The same for a sample that followed on, was judged, and gave nothing to publish."""
+        counts, monitor = self.counts, asset.monitor
+        counts.applied += 1
+        counts.samples += 1
+        counts.judged += 1
+        period = monitor.watch.period
+        asset.sample_seconds += period
+        asset.judged_seconds += period
+        asset.counted_to = monitor.next_time
+        asset.latest = slot.interval.tobytes() if slot.valid[0] else None
+        if (mode := monitor.mode) is not None:
+            self._add_mode_seconds(asset, mode, period)
 
     def _count_seconds(self, asset: Asset, outcome: Outcome) -> None:
         monitor = asset.monitor

@@ -5,7 +5,7 @@ import time
 from collections.abc import Iterator
 
 from modewatch.config.fleet_file import LoadedFleet
-from modewatch.core.monitor.monitor import Monitor
+from modewatch.core.monitor.live import LiveMonitor
 from modewatch.core.monitor.outcome import Outcome
 from modewatch.core.monitor.watch import Watch
 from modewatch.online.broker.connection import Topics
@@ -130,7 +130,7 @@ class Roster:
             shard = self.shards.get(home_partition(name, self.partitions))
             is_new = shard and name not in shard.assets and name not in shard.departed
             if shard and is_new and (watch := self._fleet.watch_for(name)):
-                self.enter(shard, asset := Asset(Monitor(watch, name), in_force=self.in_force))
+                self.enter(shard, asset := Asset(LiveMonitor(watch, name), in_force=self.in_force))
                 asset.monitor.expect(time.time())
         return self.asset_count > before
 
@@ -149,7 +149,7 @@ class Roster:
                 "watched; add a worker, raise --max-assets, or lower --expire-after",
             )
         return Asset(
-            Monitor(watch, name),
+            LiveMonitor(watch, name),
             new_since=timestamp,
             last_action=shard.last_action(name),
             in_force=self.in_force,

@@ -14,12 +14,15 @@ import msgspec
 import numpy as np
 
 from modewatch.core.monitor.samples import Samples
+from modewatch.core.monitor.slot import Slot
 from modewatch.core.monitor.watch import DEFAULT_JITTER_SAMPLES, Watch
 from modewatch.online.worker.processing.asset import Asset
 from modewatch.online.worker.processing.records import InputRecord
 
 _MOST_SAMPLES = 256
 """Other partitions wait while a run is processed."""
+_FEWEST_JOINED = 3
+"""Fewer cost less one by one."""
 _WATCHES_KEPT = 1024
 
 Item = tuple[InputRecord, Any]
@@ -27,19 +30,30 @@ Item = tuple[InputRecord, Any]
 
 
 class Run(msgspec.Struct, gc=False):
-    samples: Samples
     records: list[InputRecord]
+    values: bytearray
+    """Doubles, by sample and channel."""
+    start: float
     last_start: float
+    sent_at: float
     jittered: int
     """Among the samples after the first, which the monitor does not see one by one."""
+    slot: Slot
+
+    def samples(self) -> Samples:
+        inputs = self.slot.block.u.shape[1]
+        table = np.ndarray((len(self.records), inputs + self.slot.block.y.shape[1]), np.float64, self.values)
+        # JSON has no NaN or infinity, and a null ends the run.
+        return Samples(
+            self.start, table[:, :inputs], table[:, inputs:], None, self.sent_at or None, None, True
+        )
 
 
 class _Joining(NamedTuple):
     tolerance: float
     pick: Callable[[dict[str, Any]], tuple[Any, ...]]
     pack: Callable[..., bytes]
-    inputs: int
-    channels: int
+    slot: Slot
 
 
 @lru_cache(_WATCHES_KEPT)
@@ -48,9 +62,9 @@ def _joining(watch: Watch) -> _Joining | None:
         return None
     # A little inside the monitor's own tolerance, so that rounding cannot make the two disagree.
     tolerance = 0.9 * max(watch.rounding, min(watch.jitter, DEFAULT_JITTER_SAMPLES) * watch.period)
-    # With one name more than needed, itemgetter gives a tuple even for a single channel.
-    pick, count = itemgetter(*watch.channels, watch.channels[0]), len(watch.channels)
-    return _Joining(tolerance, pick, struct.Struct(f"{count + 1}d").pack, len(watch.model.inputs), count)
+    names = watch.channels
+    pick = itemgetter(*names) if len(names) > 1 else lambda values: (values[names[0]],)
+    return _Joining(tolerance, pick, struct.Struct(f"{len(names)}d").pack, Slot(watch))
 
 
 def leading_run(asset: Asset, items: Sequence[Item], first: int, max_future: float) -> Run | None:
@@ -60,12 +74,13 @@ def leading_run(asset: Asset, items: Sequence[Item], first: int, max_future: flo
         return None
     if (joining := _joining(watch := monitor.watch)) is None:
         return None
-    tolerance, pick, pack, inputs, channels = joining
+    tolerance, pick, pack, slot = joining
     period, expected, suppression_changes_at = watch.period, monitor.next_time, monitor.suppression_changes_at
     records: list[InputRecord] = []
     packed, rows = bytearray(), 0
     jittered, latest, is_jittered, start_before = 0, 0, False, last_start
-    for record, sample in items[first : first + _MOST_SAMPLES]:
+    most = _MOST_SAMPLES if len(items) - first >= _FEWEST_JOINED else 1
+    for record, sample in items[first : first + most]:
         if type(sample) is not tuple:
             break
         _, start, values, own_period = sample
@@ -90,11 +105,7 @@ def leading_run(asset: Asset, items: Sequence[Item], first: int, max_future: flo
         return None
     if is_jittered:
         # The monitor knows a repeat of the latest window by its own start, so it must see that one.
-        del records[-1]
-        jittered, last_start, rows = jittered - 1, start_before, rows - 1
+        del records[-1], packed[-len(packed) // rows :]
+        jittered, last_start = jittered - 1, start_before
         latest = max(record.timestamp or 0 for record in records)
-    table = np.ndarray((rows, channels + 1), np.float64, packed)
-    u, y = table[:, :inputs], table[:, inputs:channels]
-    # JSON has no NaN or infinity, and a null ends the run.
-    samples = Samples(first_start, u, y, None, latest / 1000 or None, None, True)
-    return Run(samples, records, last_start, jittered)
+    return Run(records, packed, first_start, last_start, latest / 1000, jittered, slot)
