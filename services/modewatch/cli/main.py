@@ -1,6 +1,8 @@
 """The `modewatch` program: its commands, and how it ends on an error."""
 
+import atexit
 import errno
+import gc
 import io
 import os
 import pkgutil
@@ -34,7 +36,8 @@ def _options(
     """Watch switched machinery: when it switched, which mode it is in, and its state."""
 
 
-def build_app() -> typer.Typer:
+def build_app(only: str | None = None) -> typer.Typer:
+    """With `only` that command, if there is one of this name, which spares loading the others."""
     app = typer.Typer(
         no_args_is_help=True,
         add_completion=False,
@@ -43,14 +46,17 @@ def build_app() -> typer.Typer:
         context_settings={"help_option_names": ["-h", "--help"]},
     )
     app.callback()(_options)
-    for module in pkgutil.iter_modules(commands.__path__):
-        app.command(module.name)(import_module(f"{commands.__name__}.{module.name}").command)
+    names = [module.name for module in pkgutil.iter_modules(commands.__path__)]
+    for name in [only] if only in names else names:
+        app.command(name)(import_module(f"{commands.__name__}.{name}").command)
     return app
 
 
 def main() -> None:
     # The matrices are small, so BLAS threads would only spin.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Python's last search for garbage would take a fifth of a second among numba's objects.
+    atexit.register(gc.freeze)
     handle_interrupts()
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
@@ -63,6 +69,8 @@ def main() -> None:
     except BrokenPipeError:
         _discard_output()
         sys.exit(_FAILED)
+    except ChildProcessError as error:
+        _fail(str(error), _FAILED)
     except OSError as error:
         if error.filename is not None:
             _fail(f"{error.filename}: {error.strerror}", _BAD_INPUT)
@@ -74,7 +82,7 @@ def main() -> None:
 
 def _run() -> None:
     try:
-        build_app()(prog_name="modewatch")
+        build_app(only=next(iter(sys.argv[1:]), None))(prog_name="modewatch")
     finally:
         # Here, and not as Python ends, so that a closed pipe or a full disk is ours to handle.
         if sys.stdout is not None:

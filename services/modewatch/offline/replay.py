@@ -10,7 +10,8 @@ from typing import Any
 
 from modewatch.config.model_file import load_model
 from modewatch.offline.backtest.files import replacing
-from modewatch.offline.backtest.request import Request, open_inputs
+from modewatch.offline.backtest.inputs import open_inputs
+from modewatch.offline.backtest.request import Request
 from modewatch.offline.recordings.options import ReadOptions
 from modewatch.offline.recordings.reader import Readable
 from modewatch.offline.replay_jobs import replay_all
@@ -49,7 +50,7 @@ def replay(
         given, reading, estimator, asset, Path(fleet) if fleet else None, mode_column, truth, early
     )
     paths, cautions = {"report": Path(report)} if report else {}, list[str]()
-    inputs = open_inputs(request, recording, paths, cautions.append)
+    inputs = open_inputs(request, recording, paths, cautions.append, jobs=jobs)
     for caution in cautions:
         warnings.warn(caution, stacklevel=2)
     with ExitStack() as stack:

@@ -11,7 +11,8 @@ from modewatch.core.usage import usage_rows
 from modewatch.offline.backtest.profile import ModeShares
 from modewatch.offline.backtest.scoring import Totals
 from modewatch.offline.recordings.quality import Quality
-from modewatch.offline.replay_jobs import Replayed, Results
+from modewatch.offline.replay_asset import Replayed
+from modewatch.offline.replay_jobs import Results
 from modewatch.offline.report.notebook import notebook_html
 from modewatch_schemas.alarm import Alarm
 from modewatch_schemas.errors import InputError, quote

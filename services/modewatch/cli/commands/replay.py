@@ -1,8 +1,9 @@
 """`modewatch replay`."""
 
 import sys
-from contextlib import ExitStack
-from functools import partial
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from functools import cache, partial
 from pathlib import Path
 from typing import Annotated
 
@@ -19,6 +20,14 @@ def _option(metavar: str, text: str) -> object:
 
 def _say(text: str) -> None:
     print(text, file=sys.stderr)
+
+
+@contextmanager
+def _late_bar(task: str, *, show: bool = True) -> Iterator[Callable[[float], None]]:
+    """A bar is drawn by a thread, which forbids a fork. So it starts only with the first progress."""
+    with ExitStack() as stack:
+        bar = cache(lambda: stack.enter_context(progress_bar(task, show=show)))
+        yield lambda share: bar()(share)
 
 
 @with_reading_flags
@@ -63,16 +72,18 @@ def command(
 ) -> None:
     """Run a recording through the code that the workers run."""
     from modewatch.offline.backtest.files import replacing, write_to_standard_output
-    from modewatch.offline.backtest.request import Request, open_inputs
-    from modewatch.offline.replay_jobs import Write, replay_all
+    from modewatch.offline.backtest.inputs import open_inputs
+    from modewatch.offline.backtest.request import Request
+    from modewatch.offline.replay_asset import Write
+    from modewatch.offline.replay_jobs import replay_all
 
     request = Request(model, reading, estimator, asset, fleet, mode_column, truth, early)
     events = None if str(events) == "-" else events
     paths = {"events": events, "alarms": alarms, "estimates": estimates}
     paths |= {"summary": summary, "unknowns": unknowns, "report": report}
-    with progress_bar("Reading") as progress:
+    with _late_bar("Reading") as progress:
         inputs = open_inputs(
-            request, recording, {f"--{name}": path for name, path in paths.items()}, _say, progress
+            request, recording, {f"--{name}": path for name, path in paths.items()}, _say, progress, jobs
         )
 
     with ExitStack() as stack:
@@ -80,7 +91,7 @@ def command(
         outputs: dict[str, Write] = {"events": partial(write_to_standard_output, go_on=bool(files))}
         outputs |= {name: file.write for name, file in files.items()}
         # A bar would be drawn across events that go to the same terminal.
-        with progress_bar("Replaying", show=bool(events) or not sys.stdout.isatty()) as progress:
+        with _late_bar("Replaying", show=bool(events) or not sys.stdout.isatty()) as progress:
             results = replay_all(inputs, outputs, jobs=jobs, progress=progress)
         # A full disk must show before the first file takes the place of an earlier one.
         for file in files.values():

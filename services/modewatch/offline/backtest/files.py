@@ -36,7 +36,7 @@ def replacing(path: Path) -> Iterator[BinaryIO]:
     try:
         with path.open("ab") if _is_stream(path) else _draft_of(path.resolve()) as file:
             yield file
-    except BrokenPipeError:
+    except (BrokenPipeError, ChildProcessError):
         raise
     except OSError as error:
         raise InputError(f"{path} cannot be written: {error.strerror or error}") from None

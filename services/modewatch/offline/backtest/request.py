@@ -1,17 +1,15 @@
-"""What a replay is asked to do, by the command or from Python, and its inputs once they are read."""
+"""What a replay is asked to do, by the command or from Python, and to which assets."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
 from pathlib import Path
 
 from modewatch.config.model_file import load_model
 from modewatch.core.monitor.watch import Watch
 from modewatch.core.wording import counted, quoted
-from modewatch.offline.backtest.files import check_outputs
 from modewatch.offline.backtest.watches import Watches
 from modewatch.offline.recordings.options import ReadOptions
-from modewatch.offline.recordings.reader import Readable, Recording, open_recordings, path_of
+from modewatch.offline.recordings.reader import Recording
 from modewatch.simulation.machines import model_path
 from modewatch_schemas import limits
 from modewatch_schemas.errors import InputError, quote
@@ -54,64 +52,17 @@ class Request:
         return Watches(model, model_file, self.estimator, self.fleet, warn)
 
 
-@dataclass(frozen=True)
-class Inputs:
-    """`recordings` has an entry for each asset to replay. One asset picked from an export is no fleet."""
-
-    request: Request
-    watches: Watches
-    recordings: dict[str, Recording]
-
-    @property
-    def is_fleet(self) -> bool:
-        return self.request.reads_a_fleet and self.request.asset is None
-
-
-def open_inputs(
-    request: Request,
-    source: Readable,
-    outputs: Mapping[str, Path | None],
-    warn: Warn,
-    progress: Callable[[float], None] | None = None,
-) -> Inputs:
-    """`outputs`, by flag, are checked first, since reading can take long."""
-    watches = request.watches(warn)
-    check_outputs(outputs, filter(None, [path_of(source), *watches.files]))
-    model, possible = watches.model, watches.possible(request.only_asset(watches))
-    statuses = [name for watch in possible for name in _status_names(watch)]
-    read = partial(
-        open_recordings,
-        source,
-        request.reading,
-        period=model.sample_period,
-        label=mode_column_for(request, watches, warn),
-        modes=list(dict.fromkeys([*model.modes, *statuses])),
-        truth=request.truth,
-        progress=progress,
-    )
-    needed = [*model.inputs, *model.outputs]
-    wanted = list(dict.fromkeys([*needed, *(name for watch in possible for name in watch.optional_channels)]))
-    try:
-        recordings = read(channels=wanted)
-    except InputError as error:
-        if wanted == needed:
-            raise
-        recordings = read(channels=needed)
-        warn(f"the fleet's candidate or status goes without {quoted(wanted[len(needed) :])}: {error}")
-    return Inputs(request, watches, by_asset(request, watches, recordings, warn))
-
-
 def mode_column_for(request: Request, watches: Watches, warn: Warn) -> str | None:
     """It is read for an estimator that needs the mode, or as a controller's status. No other sees it."""
     if (asset := request.only_asset(watches)) is not None:
         _require_mode(request, watches, asset)
-    needed = any(watch.estimator.needs_mode or _status_names(watch) for watch in watches.possible(asset))
+    needed = any(watch.estimator.needs_mode or status_names(watch) for watch in watches.possible(asset))
     if request.mode_column is not None and not needed:
         warn("the estimator infers the mode, so --mode-column is not read; --truth scores against it")
     return request.mode_column if needed else None
 
 
-def _status_names(watch: Watch) -> list[str]:
+def status_names(watch: Watch) -> list[str]:
     return watch.opinions.status.names if watch.opinions and watch.opinions.status else []
 
 

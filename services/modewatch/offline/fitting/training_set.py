@@ -11,7 +11,7 @@ import numpy as np
 from modewatch.core.sampling.names import matches, plain
 from modewatch.core.wording import printable
 from modewatch.offline.fitting.channels import worth_keeping
-from modewatch.offline.recordings.label_ranges import read_label_ranges
+from modewatch.offline.recordings.label_file import read_label_ranges
 from modewatch.offline.recordings.reader import Readable, ReadOptions, Recording, open_recordings, path_of
 from modewatch.offline.recordings.recording import label_codes
 from modewatch_estimators.base.arrays import Flags, Floats, Ints

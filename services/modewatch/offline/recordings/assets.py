@@ -7,7 +7,8 @@ import polars as pl
 
 from modewatch.core.wording import counted, quoted
 from modewatch.offline.recordings import limits
-from modewatch.offline.recordings.vocabulary import Vocabulary, spell_name
+from modewatch.offline.recordings.spelling import spell_name
+from modewatch.offline.recordings.vocabulary import Vocabulary
 from modewatch_estimators.base.arrays import Floats
 from modewatch_schemas.errors import InputError, quote
 

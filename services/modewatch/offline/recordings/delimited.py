@@ -5,6 +5,7 @@ import io
 import re
 from collections import Counter
 from collections.abc import Collection, Iterator, Sequence
+from functools import partial
 from itertools import islice, takewhile
 
 import numpy as np
@@ -35,6 +36,7 @@ from modewatch.offline.recordings.table import (
     is_value,
     text_frame,
 )
+from modewatch.offline.recordings.threads import worked_ahead
 from modewatch_schemas.errors import InputError
 
 _SEPARATORS = "\t;|, "
@@ -80,25 +82,29 @@ class _Text:
         )
 
     def _batches(self, wanted: Sequence[int], numeric: Collection[int]) -> Iterator[Batch]:
+        def batch(text: bytes, lines: int, first: int, section: Section, share: float) -> Batch:
+            return Batch(self._cells(text, lines, section, wanted, numeric), first, share)
+
+        notes: list[str] = []
+        pieces = self._pieces(max(4 * limits.BATCH_CELLS // (len(wanted) + 1), 16), notes)
+        yield from worked_ahead(partial(batch, *piece, self._source.share_read()) for piece in pieces)
+        self._notes += [note for note in notes if note not in self._notes]
+
+    def _pieces(self, most_lines: int, notes: list[str]) -> Iterator[tuple[bytes, int, int, Section]]:
+        """The text below the header. Each piece comes with its count of lines, and its first's number."""
         source, skip, line = self._source, self._header.rows, self._header.rows + 1
-        most = max(4 * limits.BATCH_CELLS // (len(wanted) + 1), 16)
         for block in source.blocks(self._charset):
             if (
                 source.ends_mid_line
                 and len(_split(block.decode().rstrip("\r\n"), self._separator)) < self._fewest_cells
             ):
-                self._notes.extend(
-                    {f"left out line {line}, in which the file is cut short"} - set(self._notes)
-                )
+                notes.append(f"left out line {line}, in which the file is cut short")
                 return
             if skip:
                 block, skip = b"".join(block.split(b"\n", skip)[skip:]), 0
-            for part, count in _bounded(block, most):
+            for part, count in _bounded(block, most_lines):
                 for piece, first, section in cut_at_headers(part, line, self._sections):
-                    lines = count if piece is part else piece.count(b"\n")
-                    yield Batch(
-                        self._cells(piece, lines, section, wanted, numeric), first, source.share_read()
-                    )
+                    yield piece, count if piece is part else piece.count(b"\n"), first, section
                 line += count
 
     def _cells(

@@ -2,25 +2,19 @@
 
 from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import AbstractContextManager, nullcontext
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 import polars as pl
 
 from modewatch.core.sampling.names import tidy
+from modewatch.offline.recordings import limits
 from modewatch.offline.recordings.roles import is_time_name
-from modewatch.offline.recordings.table import SAMPLE_ROWS, Batch, Table, batch_rows, check_width
+from modewatch.offline.recordings.table import SAMPLE_ROWS, Batch, Table, check_width
 from modewatch_schemas.errors import InputError
 
 
-class Frame(Protocol):
-    """A DataFrame of pandas or polars, or a LazyFrame."""
-
-    @property
-    def columns(self) -> Any: ...
-
-
-def read_frame(frame: Frame) -> Table:
+def read_frame(frame: Any) -> Table:
     if isinstance(frame, pl.DataFrame | pl.LazyFrame):
         return scanned_table(frame.lazy().collect().lazy(), first_row=0)
     if not hasattr(frame, "iloc") or not hasattr(frame, "columns"):
@@ -48,7 +42,7 @@ def scanned_table(
         sample = scan.head(SAMPLE_ROWS).collect()
 
     def batches(wanted: Sequence[int], numeric: Collection[int]) -> Iterator[Batch]:
-        step = batch_rows(len(wanted))
+        step = limits.batch_rows(len(wanted))
         for first in range(0, height, step):
             with guard():
                 cells = scan.select(map(str, wanted)).slice(first, step).collect()

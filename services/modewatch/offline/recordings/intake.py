@@ -16,38 +16,14 @@ from modewatch.offline.recordings.clock import Clock
 from modewatch.offline.recordings.columns import Request
 from modewatch.offline.recordings.names import require
 from modewatch.offline.recordings.numbers import NumberReader, Numbers
+from modewatch.offline.recordings.parsed import UNUSABLE, Parsed
 from modewatch.offline.recordings.quality import ChannelQuality
-from modewatch.offline.recordings.spool import Spool, Spools
+from modewatch.offline.recordings.spool import Spools
 from modewatch.offline.recordings.table import SURPLUS, Batch, Table
 from modewatch.offline.recordings.units import Switches, Units
 from modewatch.offline.recordings.vocabulary import Labels
 from modewatch_estimators.base.arrays import Flags, Floats, Ints
 from modewatch_schemas.errors import InputError, quote
-
-UNUSABLE = np.inf
-"""In the spool, in place of a cell that is no number. Unlike an empty cell, it ends a held value."""
-
-
-@dataclass
-class Parsed:
-    """An asset after the pass. A wide spool has the time and then columns; a long one time, tag and value."""
-
-    asset: str | None
-    spool: Spool
-    places: list[int]
-    """The spool's column, or the tag, of each channel and then of each label."""
-    channels: dict[str, ChannelQuality]
-    labels: list[list[str]]
-    notes: list[str]
-    repeated_hour: str | None
-    rows_by_tag: dict[int, int] = field(default_factory=dict)
-    """Empty for a wide file."""
-    aliases: dict[int, int] = field(default_factory=dict)
-    """The tag that each misspelt tag stands for."""
-
-    @property
-    def long(self) -> bool:
-        return bool(self.rows_by_tag)
 
 
 class Rows(NamedTuple):

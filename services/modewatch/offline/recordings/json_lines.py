@@ -10,7 +10,7 @@ import polars as pl
 from modewatch.core.sampling.names import tidy
 from modewatch.offline.recordings import limits
 from modewatch.offline.recordings.source import Source
-from modewatch.offline.recordings.table import SAMPLE_ROWS, Batch, Table, batch_rows, check_width
+from modewatch.offline.recordings.table import SAMPLE_ROWS, Batch, Table, check_width
 from modewatch_schemas.errors import InputError, quote
 
 _Row = dict[str, str | int | float | bool | None]
@@ -38,14 +38,14 @@ def read_json_lines(source: Source, charset: str | None, *, array: bool) -> Tabl
     keys = list(found)
 
     def batches(wanted: Sequence[int], numeric: Collection[int]) -> Iterator[Batch]:
-        step = batch_rows(len(keys))
+        step = limits.batch_rows(len(keys))
         for rows, line, share in parts():
             for first in range(0, len(rows), step):
                 part = rows[first : first + step]
                 cells = {str(i): _column(part, keys[i], numeric=i in numeric) for i in wanted}
                 yield Batch(pl.DataFrame(cells), line + first, share)
 
-    head = head[: batch_rows(len(keys))]
+    head = head[: limits.batch_rows(len(keys))]
     sample = pl.DataFrame({str(i): _column(head, key, numeric=False) for i, key in enumerate(keys)})
     return Table(list(map(tidy, keys)), sample, batches, place="object" if array else "line")
 

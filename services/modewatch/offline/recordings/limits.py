@@ -18,3 +18,7 @@ ROWS_AT_ONE_TIME = 1_000_000
 BLOCK_BYTES = 4_000_000
 BATCH_CELLS = 1_000_000
 """These two bound what is in memory at once."""
+
+
+def batch_rows(columns: int) -> int:
+    return max(BATCH_CELLS // max(columns, 8), 16)

@@ -11,8 +11,9 @@ from modewatch.core.sampling.names import matches, plain, split_unit
 from modewatch.offline.recordings import limits
 from modewatch.offline.recordings.assets import TagPaths
 from modewatch.offline.recordings.columns import LongColumns, choose_channels
-from modewatch.offline.recordings.intake import UNUSABLE, Intake, Parsed, Rows, Tally
+from modewatch.offline.recordings.intake import Intake, Rows, Tally
 from modewatch.offline.recordings.names import find, require
+from modewatch.offline.recordings.parsed import UNUSABLE, Parsed
 from modewatch.offline.recordings.status import QualityColumn, StatusColumn
 from modewatch.offline.recordings.table import Batch
 from modewatch.offline.recordings.units import are_units

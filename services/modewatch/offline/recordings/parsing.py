@@ -9,9 +9,10 @@ from modewatch.core.wording import quoted
 from modewatch.offline.recordings import roles
 from modewatch.offline.recordings.clock import Clock
 from modewatch.offline.recordings.columns import LongColumns, Request, long_columns
-from modewatch.offline.recordings.intake import Intake, Parsed
+from modewatch.offline.recordings.intake import Intake
 from modewatch.offline.recordings.long import parse_long
 from modewatch.offline.recordings.options import ReadOptions
+from modewatch.offline.recordings.parsed import Parsed
 from modewatch.offline.recordings.selection import select_rows
 from modewatch.offline.recordings.series import Series, SeriesSearch, names_channels
 from modewatch.offline.recordings.stamps import find_stamps

@@ -9,12 +9,12 @@ import numpy as np
 from modewatch.core.sampling.grid import Clashes, Run
 from modewatch.core.sampling.names import plain
 from modewatch.core.wording import quoted, show_time
-from modewatch.offline.recordings.intake import Parsed
 from modewatch.offline.recordings.label_ranges import LabelRanges, paint
+from modewatch.offline.recordings.parsed import Parsed
 from modewatch.offline.recordings.quality import Quality
 from modewatch.offline.recordings.sampling import Sampling
+from modewatch.offline.recordings.spelling import spell_name
 from modewatch.offline.recordings.survey import Survey
-from modewatch.offline.recordings.vocabulary import spell_name
 from modewatch_estimators.base.arrays import Floats, Ints
 from modewatch_schemas.errors import InputError
 from modewatch_schemas.fields import UNKNOWN_MODE

@@ -11,8 +11,8 @@ from modewatch.core.sampling.period import estimate_period, fits_period
 from modewatch.core.wording import counted, quoted, show_time
 from modewatch.offline.recordings import limits
 from modewatch.offline.recordings.cadence import RARE, Holding, TagSteps, choose_holding
-from modewatch.offline.recordings.intake import UNUSABLE, Parsed
 from modewatch.offline.recordings.options import ReadOptions
+from modewatch.offline.recordings.parsed import UNUSABLE, Parsed
 from modewatch_estimators.base.arrays import Flags, Floats
 from modewatch_schemas.errors import InputError
 

@@ -1,18 +1,19 @@
 """Parsed rows, kept in a temporary file and handed back in order of time."""
 
 from collections.abc import Iterator
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from modewatch.offline.recordings import limits
 from modewatch.offline.recordings.spool_file import SpoolFile
-from modewatch.offline.recordings.table import batch_rows
 from modewatch_estimators.base.arrays import Floats
 from modewatch_schemas.errors import InputError
 
 _STRIDE = 256
 _ENDS = 9
+_LONG_CHUNK = 4096
 
 
 class _Chunk(NamedTuple):
@@ -66,7 +67,7 @@ class Spool:
     def batches(self, first: float, last: float) -> Iterator[Floats]:
         """The rows from time `first` to `last`. Equal times keep their order, and share a batch."""
         marks = np.sort(np.concatenate([chunk.marks for chunk in self._chunks]))
-        step = max(batch_rows(self._width) // _STRIDE, 1)
+        step = max(limits.batch_rows(self._width) // _STRIDE, 1)
         cursors = [self._find(chunk, first)[0] for chunk in self._chunks]
         upcoming = np.array([chunk.marks[0] for chunk in self._chunks])
         bounds = marks[step::step]
@@ -81,7 +82,7 @@ class Spool:
 
     def _gather(self, parts: list[tuple[_Chunk, int, int]]) -> Floats:
         count = sum(end - begin for _, begin, end in parts)
-        if count > limits.ROWS_AT_ONE_TIME + batch_rows(self._width) + _STRIDE * len(self._chunks):
+        if count > limits.ROWS_AT_ONE_TIME + limits.batch_rows(self._width) + _STRIDE * len(self._chunks):
             raise InputError(f"over {limits.ROWS_AT_ONE_TIME:,} rows have the same time; check --time-column")
         rows, filled = np.empty((self._width, count)), 0
         for chunk, begin, end in parts:
@@ -119,8 +120,14 @@ class Spools:
     def add(self, columns: list[Floats], assets: Floats | None) -> None:
         if not len(columns[0]):
             return
-        if assets is None or (not self._waiting and assets.min() == assets.max()):
-            self._spool(0 if assets is None else int(assets[0])).add(columns)
+        if assets is None:
+            self._spool(0).add(columns)
+            return
+        # Machines that follow one another need no sorting.
+        turns = np.flatnonzero(assets[1:] != assets[:-1]) + 1
+        if not self._waiting and len(turns) * _LONG_CHUNK <= len(assets):
+            for begin, end in pairwise([0, *turns, len(assets)]):
+                self._spool(int(assets[begin])).add([column[begin:end] for column in columns])
             return
         self._waiting.append([assets, *columns])
         self._cells += len(assets) * (len(columns) + 1)

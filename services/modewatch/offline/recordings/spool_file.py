@@ -5,8 +5,10 @@ import os
 import tempfile
 import threading
 import weakref
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
-from typing import IO, Any
+from typing import IO
 
 import numpy as np
 
@@ -18,7 +20,7 @@ _OPEN_FILES = "/proc/{}/fd"
 
 
 class SpoolFile:
-    """Floats, in memory while they are few. A pickled copy can read them while the original lives."""
+    """Floats, in memory while they are few. A pickled copy must be loaded while the original lives."""
 
     def __init__(self) -> None:
         self._file: IO[bytes] = io.BytesIO()
@@ -28,17 +30,13 @@ class SpoolFile:
 
     def append(self, columns: list[Floats]) -> int:
         """Write them one after another, and return where the first begins."""
-        try:
+        with needing_room():
             offset = self._file.seek(0, 2)
             for column in columns:
                 self._file.write(np.ascontiguousarray(column, np.float64).data)
             if self._file.tell() > _IN_MEMORY:
                 self._move_to_disk()
             self._file.flush()
-        except OSError as error:
-            raise InputError(
-                f"{tempfile.gettempdir()}: {error.strerror}; set TMPDIR to a larger disk"
-            ) from None
         return offset
 
     def read(self, offset: int, target: Floats) -> None:
@@ -49,25 +47,28 @@ class SpoolFile:
             self._file.seek(offset)
             self._file.readinto(target.data.cast("B"))  # type: ignore[attr-defined]
 
-    def __getstate__(self) -> dict[str, Any]:
-        with self._lock:
+    def __getstate__(self) -> str | None:
+        with self._lock, needing_room():
             self._move_to_disk()
-        return {"_path": self._path, "_process": None}
+        return self._path
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state, _lock=threading.Lock())
+    def __setstate__(self, path: str) -> None:
+        self._lock = threading.Lock()
+        self._keep(Path(path).open("rb"))  # noqa: SIM115
+        self._path = self._path_in_this_process() or path
+
+    def _path_in_this_process(self) -> str | None:
+        folder = _open_files()
+        return None if folder is None else str(folder / str(self._file.fileno()))
 
     def _move_to_disk(self) -> None:
         if self._path is not None:
             return
-        memory, folder = self._file, Path(_OPEN_FILES.format(os.getpid()))
+        memory = self._file
         # A file without a name leaves nothing behind if the process is killed.
-        if folder.is_dir():
-            self._keep(tempfile.TemporaryFile())  # noqa: SIM115
-            self._path = str(folder / str(self._file.fileno()))
-        else:
-            self._keep(tempfile.NamedTemporaryFile(prefix="modewatch-"))  # noqa: SIM115
-            self._path = self._file.name
+        create = tempfile.TemporaryFile if _open_files() else tempfile.NamedTemporaryFile
+        self._keep(create(prefix="modewatch-"))
+        self._path = self._path_in_this_process() or self._file.name
         memory.seek(0)
         self._file.write(memory.read())
         self._file.flush()
@@ -75,3 +76,17 @@ class SpoolFile:
     def _keep(self, file: IO[bytes]) -> None:
         self._file, self._process = file, os.getpid()
         weakref.finalize(self, file.close)
+
+
+@contextmanager
+def needing_room() -> Iterator[None]:
+    """Explain a temporary file that cannot be written."""
+    try:
+        yield
+    except OSError as error:
+        raise InputError(f"{tempfile.gettempdir()}: {error.strerror}; set TMPDIR to a larger disk") from None
+
+
+def _open_files() -> Path | None:
+    folder = Path(_OPEN_FILES.format(os.getpid()))
+    return folder if folder.is_dir() else None

@@ -83,10 +83,6 @@ def check_width(columns: int) -> None:
         )
 
 
-def batch_rows(columns: int) -> int:
-    return max(limits.BATCH_CELLS // max(columns, 8), 16)
-
-
 def text_frame(rows: Sequence[Sequence[str | None]], positions: Sequence[int]) -> pl.DataFrame:
     cells = {str(i): [(row[i] or None) if i < len(row) else None for row in rows] for i in positions}
     return pl.DataFrame(cells, schema=dict.fromkeys(cells, pl.String))

@@ -8,8 +8,9 @@ import numpy as np
 from modewatch.core.sampling.names import split_unit
 from modewatch.offline.recordings.assets import AssetPattern
 from modewatch.offline.recordings.columns import choose_channels
-from modewatch.offline.recordings.intake import UNUSABLE, Intake, Parsed, Rows, Tally
+from modewatch.offline.recordings.intake import Intake, Rows, Tally
 from modewatch.offline.recordings.names import require
+from modewatch.offline.recordings.parsed import UNUSABLE, Parsed
 from modewatch.offline.recordings.status import StatusColumn, statuses_by_column, unheeded_qualities
 from modewatch.offline.recordings.table import Batch
 from modewatch_estimators.base.arrays import Flags, Floats

@@ -12,7 +12,7 @@ import polars as pl
 from modewatch.offline.recordings import limits
 from modewatch.offline.recordings.names import require
 from modewatch.offline.recordings.source import Source
-from modewatch.offline.recordings.table import HEAD_ROWS, SAMPLE_ROWS, Batch, Table, batch_rows, find_header
+from modewatch.offline.recordings.table import HEAD_ROWS, SAMPLE_ROWS, Batch, Table, find_header
 from modewatch_schemas.errors import InputError, quote
 
 _CELL = re.compile(rb'<(?:\w{1,9}:)?c [^<>]{0,99}?\br="([A-Z]{1,7})(\d{1,10})"')
@@ -40,7 +40,7 @@ def read_workbook(source: Source, sheet: str | None) -> Table:
     data = cells.slice(header.rows)
 
     def batches(wanted: Sequence[int], numeric: Collection[int]) -> Iterator[Batch]:
-        step = batch_rows(len(wanted))
+        step = limits.batch_rows(len(wanted))
         for first in range(0, data.height, step):
             part = data.slice(first, step).select(map(str, wanted))
             yield Batch(part, header.rows + first + 1, first / data.height)

@@ -10,7 +10,7 @@ import numpy as np
 from modewatch.config.model_file import load_model
 from modewatch.offline.diagnosis.wording import rounded
 from modewatch.offline.fitting.model_text import save_model
-from modewatch.offline.recordings.label_ranges import read_label_ranges
+from modewatch.offline.recordings.label_file import read_label_ranges
 from modewatch.offline.recordings.reader import Readable, ReadOptions, Recording, open_recordings
 from modewatch.offline.refining.reading import read_samples
 from modewatch.offline.refining.summary import summary_lines, unsettled

@@ -9,7 +9,7 @@ import pytest
 
 from modewatch import ReadOptions, replay
 from modewatch.cli.feeding import feed
-from modewatch.offline.recordings.label_ranges import read_label_ranges
+from modewatch.offline.recordings.label_file import read_label_ranges
 from modewatch.offline.recordings.reader import open_recordings
 from tests.support.fleets import FAULT, OUTAGE, SAMPLES, fan_fleet
 from tests.support.models import machine

@@ -5,7 +5,7 @@ from zoneinfo import ZoneInfo
 
 import pytest
 
-from modewatch.offline.recordings.label_ranges import read_label_ranges
+from modewatch.offline.recordings.label_file import read_label_ranges
 from modewatch.offline.recordings.reader import ReadOptions, open_recordings
 from modewatch_schemas.errors import InputError
 from tests.support.exports import MODES, MOMENTS, export, samples
