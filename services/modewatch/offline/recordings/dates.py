@@ -44,6 +44,7 @@ _DATE = (
     + rf"\s*(?P<zone>{'|'.join(ZONE_HOURS)}|{UNCLEAR_ZONES})?"
     r"(?:(?P<sign>[-+])(?P<hours>[01]?[0-9]):?(?P<minutes>[0-5][0-9])?)?)?$"
 )
+_BEFORE_TIME, _AFTER_TIME = r"^(\d+[-/.]\w+[-/.]\d+)[T_ ]", r"$| ?[A-Z+-]"
 _RESPELLINGS = (
     (r"^((?:19|20)\d\d)(\d\d)(\d\d)[T_ ]?(\d\d):?(\d\d):?(\d\d)", "${1}-${2}-${3} ${4}:${5}:${6}"),
     (r"^\p{L}{3} (\p{L}{3}) +(\d\d?) ([\d:.]+(?: [A-Z+-][A-Z+:\d-]+)?) (\d{4})\b", "${1} ${2} ${4} ${3}"),
@@ -54,18 +55,22 @@ _RESPELLINGS = (
     (r"^(\d{4})[-:_](\d\d)[-:_](\d\d)[-_ T](\d\d)[-:_](\d\d)[-:_](\d\d)", "${1}-${2}-${3} ${4}:${5}:${6}"),
     (r"^(\d\d?)(\p{L}{3})(\d{4}|\d\d)[: ]", "${1}-${2}-${3} "),
     (r"^(\d\d?:\d\d(?::[\d.,]*\d)?(?: [AP]M)?),? (\d+[-/.]\w+[-/.]\d+)$", "${2} ${1}"),
-    (r"^((?:19|20)\d\d)(\d\d)(\d\d)[T_ ](\d\d):?(\d\d)$", "${1}-${2}-${3} ${4}:${5}"),
+    (rf"^((?:19|20)\d\d)(\d\d)(\d\d)[T_ ](\d\d):?(\d\d)({_AFTER_TIME})", "${1}-${2}-${3} ${4}:${5}${6}"),
+    (r"^((?:19|20)\d\d)(\d\d)(\d\d)(\d\d)(\d\d)Z$", "${1}-${2}-${3} ${4}:${5}Z"),
+    (rf"{_BEFORE_TIME}(\d\d)(\d\d)(\d\d)({_AFTER_TIME})", "${1} ${2}:${3}:${4}${5}"),
+    (rf"{_BEFORE_TIME}(\d\d)(\d\d)({_AFTER_TIME})", "${1} ${2}:${3}${4}"),
     (r"^(\d{4}-\d\d-\d\d|\d\d/\p{L}{3}/\d{4})[-:](\d\d[.:]\d\d)", "${1} ${2}"),
     (r"(\d),? (?:@|at|-|um) (\d)", "${1} ${2}"),
     (r"(\d)(?:st|nd|rd|th)\b", "${1}"),
 )
 """20260314T114000, the C library's Sat Mar 14 11:40:00 2026, 11:40:00:250, a zone after its offset,
 a zone in brackets, a PLC's DT#, 2026-03-14_11-40-00, SAS's 14MAR2026:11:40, the time before the date,
-20260314 1140, the stamps of DB2 and of web servers, Kibana's @, and 14th.
+20260314 1140, 202603141140Z, 2026-03-14 1140Z with seconds or without, the stamps of DB2 and of
+web servers, Kibana's @, and 14th.
 """
 _DOT_NET = r"^\\?/?Date\((-?[0-9]{1,14})(?:[-+]\d{4})?\)\\?/?$"
 """/Date(1773488400000+0100)/ counts Unix milliseconds, whatever its offset."""
-TIME_OF_DAY = r"(?i)^(?:1899-12-3[01] )?" + (_CLOCK % 5).replace("[:.]", ":") + "$"
+TIME_OF_DAY = r"(?i)^(?:1899-12-3[01] )?" + (_CLOCK % 5).replace("[:.]", ":") + "Z?$"
 
 _MONTH_NAMES = "jan,feb,mar mär mrz,apr,may mai,jun,jul,aug,sep,oct okt,nov,dec dez"
 _MONTHS = {name: i + 1 for i, names in enumerate(_MONTH_NAMES.split(",")) for name in names.split()}

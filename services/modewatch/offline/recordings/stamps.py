@@ -18,8 +18,8 @@ from modewatch_schemas.errors import InputError
 
 _PACKED_DAY = r"(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])"
 _PACKED_HOUR = _PACKED_DAY + r"([01]\d|2[0-4])"
-_PACKED_TIME = r"(([01]?\d|2[0-3])?[0-5]\d)?[0-5]\d|\d([0-5]\d)?|240000"
-"""20260314, and 114000 or 1140. A spreadsheet drops the zeros in front."""
+_PACKED_TIME = r"((([01]?\d|2[0-3])?[0-5]\d)?[0-5]\d|\d([0-5]\d)?|240000)Z?"
+"""20260314, and 114000, 1140 or 1140Z. A spreadsheet drops the zeros in front."""
 _PART_FORMS = {
     "year": r"(19|20)?\d\d|\d",
     "month": r"0?[1-9]|1[0-2]|\p{L}{3,9}",
@@ -111,7 +111,8 @@ def _one_column(table: Table, column: int, options: ReadOptions, period: float |
         for minutes, padding in (("", "0000"), (r"[0-5]\d", "00"), (r"([0-5]\d){2}", "")):
             if _all_like(table.sample[str(column)], _PACKED_HOUR + minutes):
                 return _stamps([column], _text(column) + padding)
-    if options.time_unit is None and _counts_to_sixty(table.sample[str(column)]):
+    cells = table.sample[str(column)]
+    if _all_like(cells, r"\d{4}(\d\d)?Z") or (options.time_unit is None and _counts_to_sixty(cells)):
         with_seconds = _has_seconds(table, column, _Part([], pl.lit("")), options, period)
         return _stamps([column], _unpacked(column, with_seconds=with_seconds))
     return Stamps.whole(column)
@@ -245,8 +246,9 @@ def _packed_time(
 
 
 def _unpacked(column: int, *, with_seconds: bool) -> pl.Expr:
-    digits = _text(column).str.zfill(6) if with_seconds else _text(column).str.zfill(4) + "00"
-    return digits.str.replace(r"^(\d\d)(\d\d)(\d\d)$", "${1}:${2}:${3}")
+    digits, zone = _text(column).str.strip_suffix("Z"), _text(column).str.extract("(Z)$").fill_null("")
+    digits = digits.str.zfill(6) if with_seconds else digits.str.zfill(4) + "00"
+    return digits.str.replace(r"^(\d\d)(\d\d)(\d\d)$", "${1}:${2}:${3}") + zone
 
 
 def _counts_to_sixty(cells: pl.Series) -> bool:
@@ -270,7 +272,7 @@ def _has_seconds(table: Table, column: int, day: _Part, options: ReadOptions, pe
     """Whether 2230 is 00:22:30. Any longer number shows that, and several days without one the opposite."""
     if options.time_unit in ("s", "min"):
         return options.time_unit == "s"
-    digits, days, earliest = _text(column).str.extract(r"^(\d+)$"), set[str](), 2400
+    digits, days, earliest = _text(column).str.extract(r"^(\d+)Z?$"), set[str](), 2400
     for batch in table.batches(sorted([column, *day.columns]), ()):
         numbers = batch.cells.select(digits.cast(pl.Int64, strict=False)).to_series().drop_nulls()
         if (numbers > 2400).any() or batch.cells.select((digits.str.len_bytes() > 4).any()).item():
@@ -281,6 +283,8 @@ def _has_seconds(table: Table, column: int, day: _Part, options: ReadOptions, pe
         earliest = min([earliest, *numbers.bottom_k(1)])
     if len(days) > 1 or "hhmm" in (key := plain(table.columns[column])):
         return len(days) == 1 and "hhmmss" in key
+    if table.sample.select(_text(column).str.ends_with("Z").any()).item():
+        return False
     if period is not None:
         return period < 60
     if not day.columns:

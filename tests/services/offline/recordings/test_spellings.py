@@ -55,6 +55,16 @@ def stamped(header, time):
         ("LST_DATE,LST_TIME", local("%Y%m%d,%H%M")),
         ("LogDate,LogTime", local("%Y%m%d,%H%M")),
         ("Date (YYYYMMDD),Time (HHMM)", local("%Y%m%d,%H%M")),
+        ("# UTC offset: +02:00\ndate,time", local("%Y-%m-%d,%H%MZ")),
+        ("# UTC offset: +02:00\ndate,time", local("%Y%m%d,%H%M%SZ")),
+        ("# UTC offset: +02:00\ndate,time", local("%d.%m.%Y,%H:%MZ")),
+        ("time", local("%Y-%m-%d %H%MZ")),
+        ("time", local("%Y-%m-%dT%H%M%SZ")),
+        ("time", local("%Y%m%dT%H%MZ")),
+        ("time", local("%Y%m%d%H%MZ")),
+        ("time", local("%Y%m%dT%H%M+0200", 2)),
+        ("time", local("%d.%m.%Y %H%M CEST", 2)),
+        ("time", local("%d-%b-%Y %H%M")),
         ("Time UTC+5.5", local(PLAIN, 5.5)),
         ("time_Asia_Tokyo", local(PLAIN, 9)),
         ("Time (Tokyo)", local(PLAIN, 9)),
@@ -208,3 +218,10 @@ def test_unix_times_as_the_index_of_a_frame():
 @pytest.mark.parametrize("word", ["(none)", "<None>", "No_Data", "n.a", "N/D", "(empty)"])
 def test_words_for_no_label(tmp_path, word):
     assert opened(tmp_path, export().replace(",off", f",{word}"), label="mode").labels == [["low speed"]]
+
+
+@pytest.mark.parametrize("form", ["{:02}{:02}Z", "{:02}{:02}00Z", "{:02}:{:02}Z"])
+def test_times_of_day_in_utc_count_from_the_first_midnight(tmp_path, form):
+    minutes = range(22 * 60 + 30, 25 * 60)
+    rows = "".join(f"{form.format(minute // 60 % 24, minute % 60)},{minute}\n" for minute in minutes)
+    assert samples(opened(tmp_path, "time,x\n" + rows))["time"] == [60 * minute for minute in minutes]
