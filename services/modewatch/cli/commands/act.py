@@ -12,6 +12,13 @@ from modewatch.online.live import DEFAULT_PORT
 from modewatch_schemas.errors import InputError, quote
 
 _UNIT_SECONDS = {"": 1, "s": 1, "m": 60, "min": 60, "h": 3600, "d": 86_400}
+_FLAGS = {key: f"--{key}" for key in ("asset", "rule", "channel", "verdict", "until", "mode")} | {
+    "alarm_id": "--alarm",
+    "label_id": "--label",
+    "start": "--from",
+    "seconds": "--for",
+}
+"""By the keys that the server's refusals name."""
 
 Verb = Literal[
     "acknowledge",
@@ -93,7 +100,10 @@ def command(
             raise InputError("label takes --alarm, or --asset with --from and either --until or --for")
         request["stretches"] = [[first, first + seconds if end is None else end]]
     given = {key: each for key, each in request.items() if each is not None}
-    print(post_action(page_url, user, user_password(), given))
+    try:
+        print(post_action(page_url, user, user_password(), given))
+    except InputError as error:
+        raise InputError(re.sub(r"`(\w+)`", lambda key: _FLAGS.get(key[1], key[0]), str(error))) from None
 
 
 def _seconds(span: str) -> float:

@@ -6,6 +6,7 @@ from typing import Any, Literal
 import msgspec
 from sqlalchemy import BigInteger, ColumnElement, Connection, Select, cast, func, literal_column, select, text
 
+from modewatch.core.wording import is_unix_time
 from modewatch.online.history.tables import actions, alarms, assets
 from modewatch_schemas.action import Acknowledge, Action, Judge, decode_action
 from modewatch_schemas.alarm import Alarm
@@ -95,7 +96,10 @@ def _actions(database: Connection, query: Select[Any]) -> list[Action]:
 
 def alarm_health(database: Connection, start: float, end: float, now: float) -> dict[str, Any]:
     """The figures of the warnings and critical alarms raised in a period, as far as the history reaches."""
-    first = database.scalar(select(func.min(assets.c.first_time)))
+    first, last = database.execute(select(func.min(assets.c.first_time), func.max(assets.c.last_time))).one()
+    if last is not None and not is_unix_time(last):
+        # Samples that count from their own zero have no other present than the newest of them.
+        now = last
     start = max(start, start if first is None else first)
     hours = max(min(end, now) - start, 0) / 3600
     within = alarms.c.raised_at >= start, alarms.c.raised_at < end, _ABOVE_INFO

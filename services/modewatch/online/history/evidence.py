@@ -10,7 +10,7 @@ from sqlalchemy import Connection, select
 
 from modewatch.core.spreadsheet import csv_line
 from modewatch.online.history import tables
-from modewatch_estimators.base.arrays import Floats
+from modewatch_estimators.base.arrays import Floats, Ints
 from modewatch_schemas.estimate import Estimate
 from modewatch_schemas.fields import check_format
 from modewatch_schemas.window import Window
@@ -67,10 +67,16 @@ class Signals(msgspec.Struct, frozen=True):
         raw = self.channels.get(channel)
         return np.full(len(self.sample_times), np.nan) if raw is None else _floats(raw)
 
+    def gap_starts(self) -> Floats:
+        """The time of the first sample that is absent, for each gap."""
+        return self.sample_times[self._after_gaps() - 1] + self.period
+
+    def _after_gaps(self) -> Ints:
+        return np.flatnonzero(np.diff(self.sample_times) > 1.5 * self.period) + 1
+
     def drawn(self) -> dict[str, Any]:
         """The lowest and the highest reading of each few samples, with a break at each gap."""
-        times = _floats(self.times)
-        gaps = np.flatnonzero(np.diff(times) > 1.5 * self.period) + 1
+        times, gaps = self.sample_times, self._after_gaps()
         firsts = np.union1d(np.arange(0, len(times), max(1, -(-len(times) // _POINTS_DRAWN))), gaps)
         breaks = np.searchsorted(firsts, gaps)
 
@@ -79,7 +85,7 @@ class Signals(msgspec.Struct, frozen=True):
 
         return {
             "period": self.period,
-            "times": np.insert(times[firsts], breaks, times[gaps - 1] + self.period).tolist(),
+            "times": np.insert(times[firsts], breaks, self.gap_starts()).tolist(),
             "channels": [
                 {
                     "name": name,

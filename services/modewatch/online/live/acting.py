@@ -53,11 +53,11 @@ def make_action(request: ActionRequest, alarm: Alarm | None, user: str, now: flo
     if request.type not in _KEYS:
         raise InputError(f"type is {quote(request.type)}; choose from {', '.join(_KEYS)}")
     if extra := sorted(fields.keys() - _KEYS[request.type] - {"type", "asset", "comment"}):
-        raise InputError(f"{request.type} takes no {extra[0]}")
+        raise InputError(f"{request.type} takes no `{extra[0]}`")
     if alarm is not None:
         about = {"asset": alarm.asset, "rule": alarm.rule, "channel": alarm.channel}
         if wrong := [key for key, value in about.items() if fields.get(key, value) != value]:
-            raise InputError(f"that alarm has another {wrong[0]}; leave the {wrong[0]} out")
+            raise InputError(f"that alarm has another {wrong[0]}; leave `{wrong[0]}` out")
         fields |= about
     if request.start is not None:
         fields["start"] = parse_time(request.start, "start")
@@ -73,7 +73,8 @@ def make_action(request: ActionRequest, alarm: Alarm | None, user: str, now: flo
         header = {"format": ACTION_FORMAT, "id": secrets.token_hex(16), "user": user, "time": now}
         action: Action = msgspec.convert(fields | header, Action)
     except msgspec.ValidationError as error:
-        raise InputError(f"{request.type}: {error}") from None
+        problem = str(error).replace("Object missing required field", "give")
+        raise InputError(f"{request.type}: {problem}") from None
     return action
 
 
@@ -94,7 +95,7 @@ def _end(request: ActionRequest, start: float, now: float) -> float:
     longest = duration(LONGEST[request.type])
     if (request.until is None) == (request.seconds is None):
         raise InputError(
-            f"{request.type} is for a limited time, of up to {longest}; give either until or seconds"
+            f"{request.type} is for a limited time, of up to {longest}; give either `until` or `seconds`"
         )
     until = start + (request.seconds or 0) if request.until is None else parse_time(request.until, "until")
     if until <= max(start, now):

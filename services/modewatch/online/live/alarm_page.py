@@ -55,12 +55,14 @@ def drawn_signals(database: Connection, asset: str, signals: Signals) -> dict[st
 
 
 def _expected(evidence: Evidence) -> dict[str, Any]:
-    estimates = evidence.estimates
-    names = dict.fromkeys(name for estimate in estimates for name in estimate.expected or ())
+    """With a break wherever the readings have a gap, since the model expected nothing there."""
+    gaps, points = evidence.signals.gap_starts(), list[tuple[float, dict[str, Any]]]()
+    for estimate in evidence.estimates:
+        if points and len(between := gaps[(gaps > points[-1][0]) & (gaps < estimate.time)]):
+            points.append((float(between[0]), {}))
+        points.append((estimate.time, estimate.expected or {}))
+    names = dict.fromkeys(name for _, expected in points for name in expected)
     return {
-        "times": [estimate.time for estimate in estimates],
-        "channels": [
-            {"name": name, "value": [(estimate.expected or {}).get(name) for estimate in estimates]}
-            for name in names
-        ],
+        "times": [time for time, _ in points],
+        "channels": [{"name": name, "value": [each.get(name) for _, each in points]} for name in names],
     }

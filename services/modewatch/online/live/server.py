@@ -23,7 +23,7 @@ from modewatch.online.live.refusal import RefusalError
 from modewatch.online.live.teaching_api import TeachingApi
 from modewatch.web import shared_script, shared_style
 from modewatch_schemas.action import Action
-from modewatch_schemas.errors import InputError
+from modewatch_schemas.errors import InputError, quote
 
 _STATIC = Path(__file__).with_name("static")
 _SCRIPTS = (
@@ -107,6 +107,10 @@ def _site(lookup: Lookup, access: Access, send: Callable[[Action], None] | None)
             response = await handler(request)
         except InputError as error:
             response = _refuse(request, error, access)
+        except web.HTTPClientError as error:
+            why = f"{request.method} {quote(request.path)}: {error.reason.lower()}"
+            allowed = {name: value for name, value in error.headers.items() if name == "Allow"}
+            response = _refuse(request, RefusalError(error.status, why, allowed), access)
         response.headers.update(headers)
         return response
 

@@ -115,6 +115,19 @@ def test_a_silent_asset_has_its_last_readings_kept_and_is_then_left_alone(site):
     assert kept(site, "never heard hot") == (None, False)
 
 
+def test_nothing_is_shown_as_expected_in_a_gap(site):
+    windows = list(run().windows("c"))
+    site.watch(windows[:10] + windows[13:20])
+    site.hear(alarm("c", T + 14))
+    site.collect()
+    with site.serving() as address:
+        expected = call(f"{address}/page/alarm?alarm=c%20hot")[1]["expected"]
+    points = zip(expected["times"], expected["channels"][0]["value"], strict=True)
+    assert [(time - T, value) for time, value in points if 9.9 < time - T < 12.9] == [
+        (pytest.approx(10, abs=1e-3), None)
+    ]
+
+
 def test_signals_that_came_from_telegraf_are_kept_too(site):
     def as_telegraf(window):
         rows = enumerate(zip(*window.channels.values(), strict=True))

@@ -166,6 +166,13 @@ def test_the_health_of_the_alarms(site):
     assert [row["alarm_id"] for row in health["standing"]] == ["k1"]
 
 
+def test_the_alarms_of_samples_with_no_dates_have_not_stood_since_1970(site):
+    site.hear(estimate("a", 0), alarm("a", 30), estimate("a", 1800))
+    with site.store.reading() as database:
+        health = alarms.alarm_health(database, timeline.EARLIEST, site.now, site.now)
+    assert (health["per_hour"], health["standing"]) == (2, [])
+
+
 def test_the_machine_that_wears_stands_out_from_the_weather_and_from_one_that_only_differs(site):
     for name, offset, wear in [("a", 0, 0), ("b", 0.2, 0), ("hot", 9, 0), ("worn", 0, 0.2), ("e", 0.1, 0)]:
         readings = [{"p": offset + wear * day + day} for day in range(10)]

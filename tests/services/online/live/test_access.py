@@ -192,11 +192,17 @@ def test_a_request_that_makes_no_sense_is_refused_with_the_reason(site, api):
         ({"type": "shelve", "alarm_id": "a hot", "until": T - 1}, 400, "in the future"),
         ({"type": "out_of_service", "asset": "a", "until": "Friday"}, 400, "such as"),
         ({"type": "retire", "asset": "aa"}, 404, "did you mean 'a'"),
-        ({"type": "retire", "asset": "a", "seconds": 5}, 400, "takes no seconds"),
+        ({"type": "retire", "asset": "a", "seconds": 5}, 400, "takes no `seconds`"),
     ]:
         got, answer, _ = call(f"{api}/actions", request, basic("ann"))
         assert (got, reason in answer["error"]) == (status, True), (request, answer)
     assert site.sent == []
+
+
+def test_every_refusal_has_its_cause_as_json(api):
+    for route, body, status in [("nothing", None, 404), ("assets", {}, 405), ("actions", "x" * 90_000, 413)]:
+        got, answer, _ = call(f"{api}/{route}", body, basic("ann"))
+        assert (got, route in answer["error"]) == (status, True)
 
 
 def test_the_commands_make_a_user_who_then_acts(site, tmp_path):
@@ -222,6 +228,8 @@ def test_the_commands_make_a_user_who_then_acts(site, tmp_path):
         ]
         run_modewatch(*label, "--timezone", "Europe/Berlin", *act[-4:], input=PASSWORD + "\n")
         assert site.sent.pop().stretches == [(T - 3600, T - 3300)]
+        lacking = run_modewatch("act", "judge", *act[2:4], *act[-4:], input=PASSWORD + "\n", expect=2)
+        assert "judge: give --verdict" in lacking.stderr
         assert "password is wrong" in run_modewatch(*act, input="not this\n", expect=2).stderr
     assert (json.loads(done.stdout)["until"], [each.user for each in site.sent]) == (T + 7200, ["007"])
 

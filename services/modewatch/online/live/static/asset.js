@@ -30,7 +30,7 @@ function problemItems([alarms, doubts]) {
       alarm.suppressed ? "shelved" : alarm.severity,
       element(
         "span", {},
-        link({ alarm: alarm.alarm_id }, shortSummary(alarm)),
+        ...linkedSummary(alarm),
         alarm.advice ? `. ${alarm.advice}` : "",
         alarm.acknowledged_by ? muted(` ✓ acknowledged by ${alarm.acknowledged_by}`) : "",
       ),
@@ -40,8 +40,11 @@ function problemItems([alarms, doubts]) {
   ];
 }
 
-function shortSummary({ summary, asset }) {
-  return (summary.startsWith(`${asset} `) ? summary.slice(asset.length + 1) : summary).replace(/\.$/, "");
+/** Without the asset's name. What happened leads to the alarm, and why follows as plain text. */
+function linkedSummary(alarm) {
+  const [what, why] = [headline(alarm), detail(alarm)].map((text) => text.replace(/\.$/, ""));
+  const short = what.startsWith(`${alarm.asset} `) ? what.slice(alarm.asset.length + 1) : what;
+  return [link({ alarm: alarm.alarm_id }, short), why && `: ${why}`];
 }
 
 /** Each channel as it was read, then each state that is no channel. A learned model's states are its outputs. */
