@@ -56,7 +56,7 @@ async def _live(
 
     for number in (signal.SIGTERM, signal.SIGINT):
         loop.add_signal_handler(number, stop)
-    await serve(listener, status.page, status.problem)
+    await serve(listener, lambda: [status.page()], status.problem)
     _log.info("serving /metrics and /health on %s, port %d", *listener.getsockname()[:2])
     await asyncio.to_thread(create_topics)
     tasks: list[asyncio.Task[None]] = []

@@ -3,7 +3,6 @@
 They are nearly all of a scrape, and prometheus_client takes ten times as long over them, while windows wait.
 """
 
-import heapq
 import math
 from collections import Counter
 from collections.abc import Mapping
@@ -32,12 +31,17 @@ _FAMILIES = {
 }
 
 
-def asset_series(assets: Mapping[str, Asset], cap: int, now: float) -> str:
-    """For the first `cap` assets by name."""
-    series: dict[str, list[str]] = {family: [] for family in _FAMILIES}
-    for name in heapq.nsmallest(cap, assets):
-        _add_asset(series, f'{{asset="{_escape(name)}"', assets[name], now)
-    return "".join(_family(f"modewatch_asset_{key}", _FAMILIES[key], lines) for key, lines in series.items())
+class AssetSeries:
+    def __init__(self) -> None:
+        self._lines: dict[str, list[str]] = {family: [] for family in _FAMILIES}
+
+    def add(self, assets: Mapping[str, Asset], now: float) -> None:
+        for name, asset in assets.items():
+            _add_asset(self._lines, f'{{asset="{_escape(name)}"', asset, now)
+
+    def text(self) -> str:
+        families = self._lines.items()
+        return "".join(_family(f"modewatch_asset_{key}", _FAMILIES[key], lines) for key, lines in families)
 
 
 def _add_asset(series: dict[str, list[str]], opening: str, asset: Asset, now: float) -> None:

@@ -31,7 +31,7 @@ _SLICE_RECORDS = 5000
 _WAIT_MS = 250
 _WAIT_MS_WHILE_BUSY = 25
 """A partition that is being processed cannot be fetched again until the request for the others has ended."""
-_LEAST_INTERVAL_SECONDS = 0.02
+_LEAST_INTERVAL_SECONDS = 0.01
 """A request costs as much as dozens of messages, so under load a few are left to gather."""
 _RETRY_SECONDS = 0.2
 

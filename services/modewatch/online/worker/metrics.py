@@ -1,5 +1,6 @@
 """A worker's metrics, gathered when Prometheus asks so that a window pays nothing for them."""
 
+import heapq
 import time
 from collections.abc import Callable, Iterator, Mapping
 from typing import get_args
@@ -9,8 +10,8 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metri
 from prometheus_client.registry import Collector
 
 from modewatch.online.alertmanager.sender import AlertSender
-from modewatch.online.worker.asset_metrics import fleet_metrics, model_modes
-from modewatch.online.worker.asset_series import asset_series
+from modewatch.online.worker.asset_metrics import FleetTotals, model_modes
+from modewatch.online.worker.asset_series import AssetSeries
 from modewatch.online.worker.health import Health
 from modewatch.online.worker.processing.pipeline import Pipeline
 from modewatch.online.worker.processing.rejections import Cause
@@ -18,22 +19,35 @@ from modewatch_schemas.alarm import Severity
 from modewatch_schemas.event import EVENT_TYPES
 
 _IRREGULAR = ("repeated", "overlapping", "late", "backfill", "jittered", "reordered")
+_COUNTED_AT_ONCE, _WRITTEN_AT_ONCE = 1000, 200
 
 
-def metrics_page(pipeline: Pipeline, health: Health, sender: AlertSender) -> Callable[[], bytes]:
-    """A function that gives the text of /metrics."""
+def metrics_page(pipeline: Pipeline, health: Health, sender: AlertSender) -> Callable[[], Iterator[bytes]]:
+    """A function that gives the text of /metrics, in pieces that each take a few milliseconds."""
     registry = CollectorRegistry()
     registry.register(pipeline.counters.detection_delay)
     registry.register(pipeline.counters.pipeline_latency)
     registry.register(_WorkerCollector(pipeline, health, sender))
     ProcessCollector(registry=registry)
 
-    def page() -> bytes:
+    def page() -> Iterator[bytes]:
+        yield generate_latest(registry)
         assets = {name: asset for shard in pipeline.shards.values() for name, asset in shard.assets.items()}
-        series = asset_series(assets, pipeline.settings.metric_assets, time.monotonic())
-        return generate_latest(registry) + series.encode()
+        totals, series = FleetTotals(pipeline.fleet), AssetSeries()
+        for names in _slices(list(assets), _COUNTED_AT_ONCE):
+            totals.add(assets[name] for name in names)
+            yield b""
+        for names in _slices(heapq.nsmallest(pipeline.settings.metric_assets, assets), _WRITTEN_AT_ONCE):
+            series.add({name: assets[name] for name in names}, time.monotonic())
+            yield b""
+        yield generate_latest(totals)
+        yield series.text().encode()
 
     return page
+
+
+def _slices(names: list[str], size: int) -> Iterator[list[str]]:
+    return (names[start : start + size] for start in range(0, len(names), size))
 
 
 class _WorkerCollector(Collector):
@@ -46,8 +60,6 @@ class _WorkerCollector(Collector):
         now = time.monotonic()
         yield from self._counters()
         yield from self._service(now)
-        assets = (asset for shard in self._pipeline.shards.values() for asset in shard.assets.values())
-        yield from fleet_metrics(assets, self._pipeline.fleet)
 
     def _counters(self) -> Iterator[Metric]:
         counters, counts = self._pipeline.counters, self._pipeline.counters.counts

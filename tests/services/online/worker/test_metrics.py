@@ -7,6 +7,7 @@ import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
 from modewatch.online.alertmanager.sender import AlertSender
+from modewatch.online.worker import metrics
 from modewatch.online.worker.health import Health
 from modewatch.online.worker.metrics import metrics_page
 from modewatch.simulation.recording import simulate
@@ -33,7 +34,7 @@ class Scraper:
         self._page = metrics_page(core.pipeline, Health(core.pipeline), AlertSender([]))
 
     def families(self):
-        return list(text_string_to_metric_families(self._page().decode()))
+        return list(text_string_to_metric_families(b"".join(self._page()).decode()))
 
     def value(self, name, labels=None):
         samples = (sample for family in self.families() for sample in family.samples)
@@ -56,6 +57,15 @@ def test_series_per_asset_are_capped_and_totals_are_not(core):
     assert value("modewatch_active_alarms", {"severity": "warning"}) == 3
     assert value("modewatch_asset_alarm", {"asset": "b", "rule": "too_long", "severity": "warning"}) == 1
     assert (value("modewatch_windows_total"), value("modewatch_samples_total")) == (15, 1500)
+
+
+def test_a_page_in_small_pieces_has_every_asset_once(core, monkeypatch):
+    monkeypatch.setattr(metrics, "_COUNTED_AT_ONCE", 2)
+    monkeypatch.setattr(metrics, "_WRITTEN_AT_ONCE", 1)
+    scraper = Scraper(core)
+    assert scraper.value("modewatch_assets_in_mode", {"model": "fan", "mode": "normal"}) == 3
+    for asset in 'a"\n', "b":
+        assert scraper.value("modewatch_asset_mode", {"asset": asset, "mode": "normal"}) == 1
 
 
 def test_the_band_holds_the_newest_state(core):
