@@ -4,9 +4,9 @@ import warnings
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import solve_discrete_are
 
 from modewatch_estimators.analysis.constants import FILTERED_SAMPLES
+from modewatch_estimators.analysis.riccati import settled_covariance
 from modewatch_estimators.analysis.scaled import square_root
 from modewatch_estimators.base.arrays import Floats
 from modewatch_estimators.base.system import SampledSystem
@@ -51,7 +51,7 @@ def _settled_error(F: Floats, C: Floats, Q: Floats, R: Floats) -> Floats:
         return Q
     try:
         with warnings.catch_warnings(action="error"):
-            error = square_root(solve_discrete_are(F.T, C.T, Q, R))
+            error = square_root(settled_covariance(F, C, Q, R))
             if spectral_radius(F - F @ _innovation(C, R, error)[1] @ C) < 1:
                 return error
     except (ValueError, Warning):

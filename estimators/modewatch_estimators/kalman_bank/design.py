@@ -6,8 +6,8 @@ from typing import Annotated
 
 import msgspec
 import numpy as np
-from scipy.linalg import solve_discrete_are
 
+from modewatch_estimators.analysis.riccati import settled_covariance
 from modewatch_estimators.base.arrays import Floats
 from modewatch_estimators.base.augmented import augment
 from modewatch_estimators.base.system import (
@@ -156,19 +156,18 @@ def _steady_filters(
         noise, square = np.sqrt(R.diagonal()), np.outer(resolution, resolution)
         F, C = F * resolution / resolution[:, None], C * resolution / noise[:, None]
         Q, R = Q / square, R / np.outer(noise, noise)
-        P = _settled_covariance(F, C, Q, R)
+        P = _covariance_or_nan(F, C, Q, R)
         covariances.append(P * square)
         P = np.eye(len(F)) if np.isnan(P).any() else P
         signatures.append(_signatures(F, C, R, P, push * resolution[:own] / resolution[:, None]))
     return np.array(covariances), np.array(signatures)
 
 
-def _settled_covariance(F: Floats, C: Floats, Q: Floats, R: Floats) -> Floats:
+def _covariance_or_nan(F: Floats, C: Floats, Q: Floats, R: Floats) -> Floats:
     try:
-        with np.errstate(invalid="ignore"):
-            P = np.asarray(solve_discrete_are(F.T, C.T, (Q + Q.T) / 2, (R + R.T) / 2))
+        P = settled_covariance(F, C, Q, R)
         np.linalg.cholesky(P)
-    except ValueError:
+    except np.linalg.LinAlgError:
         return np.full_like(F, np.nan)
     return P
 

@@ -1,8 +1,9 @@
 """An observer's gain for a wanted rate of decay."""
 
 import numpy as np
-from scipy.linalg import solve_discrete_are, solve_triangular
+from scipy.linalg import solve_triangular
 
+from modewatch_estimators.analysis.riccati import settled_covariance
 from modewatch_estimators.base.arrays import Floats
 from modewatch_estimators.papers.lookback.affine import powers
 
@@ -20,5 +21,5 @@ def decaying_gain(F: Floats, C: Floats, W: Floats, rate: float) -> Floats:
     to_alike = np.linalg.qr(np.r_[triangle, 1e-9 * np.eye(n)], mode="r") * np.linalg.norm(seen, axis=0)
     back = solve_triangular(to_alike, np.eye(n))
     F, C, W = to_alike @ F @ back, C @ back, to_alike @ W
-    P = solve_discrete_are(F.T * np.exp(rate / 2), C.T, W @ W.T + 1e-6 * rate * np.eye(n), np.eye(len(C)))
+    P = settled_covariance(F * np.exp(rate / 2), C, W @ W.T + 1e-6 * rate * np.eye(n), np.eye(len(C)))
     return np.asarray(back @ F @ np.linalg.solve(C @ P @ C.T + np.eye(len(C)), C @ P).T)
