@@ -8,8 +8,9 @@ from modewatch_schemas.errors import FieldError, Place
 
 _MATRICES = {"A": "xx", "B": "xu", "C": "yx", "D": "yu", "jump": "xx", "jump_input": "xu"}
 _MAPS = {"process_map": "x", "sensor_map": "y"}
+_OFFSETS = ("state_offset", "output_offset")
 _VECTORS = (
-    *("state_offset", "output_offset", "state_bound", "input_bound", "state", "radius"),
+    *(*_OFFSETS, "state_bound", "input_bound", "state", "radius"),
     *("process_std", "sensor_std", "process_bound", "sensor_bound"),
 )
 _SECTIONS = ("noise", "initial", "equations")
@@ -41,7 +42,7 @@ def _section(section: dict[str, Any], sizes: dict[str, int], place: Place) -> di
             rows = sizes[_MAPS[key]]
             result[key] = _matrix(value, rows, len(value) if rows == 1 else 1, place=(*place, key))
         elif key in _VECTORS:
-            result[key] = _vector(value)
+            result[key] = [value] if key in _OFFSETS and _is_formula(value) else _vector(value)
         elif key in _SECTIONS and isinstance(value, dict):
             result[key] = _section(value, sizes, (*place, key))
     return result
@@ -56,6 +57,8 @@ def _matrix(value: Any, rows: int, columns: int, *, place: Place) -> Any:
         )
     if _is_number(value) and (resolve(value) == 0 or rows == columns == 1):
         return [[value] * columns for _ in range(rows)]
+    if _is_formula(value) and rows == columns == 1:
+        return [[value]]
     if _is_flat(value) and (rows, columns) == (len(value), 1):
         return [[entry] for entry in value]
     return [value] if _is_flat(value) and (rows, columns) == (1, len(value)) else value
@@ -86,3 +89,7 @@ def _is_flat(value: Any) -> bool:
 
 def _is_number(value: Any) -> bool:
     return type(resolve(value)) in (int, float)
+
+
+def _is_formula(value: Any) -> bool:
+    return isinstance(resolve(value), str)

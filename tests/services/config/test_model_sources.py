@@ -55,6 +55,19 @@ def test_shorthand_that_has_one_meaning_is_taken(from_text, old, new):
     assert from_text(old, new) == from_text()
 
 
+def test_a_formula_alone_is_a_matrix_of_one_entry():
+    header = REST | {"time": "continuous", "inputs": ["feed"], "outputs": ["level"], "states": ["level"]}
+    model = load_model(
+        header,
+        parameters={"tau": 50},
+        equations={"A": "-1/tau", "B": "1/tau", "C": 1, "state_offset": "2/tau"},
+        modes={"slow": {}, "fast": {"A": "-2/tau"}},
+        noise={"process_std": 0.1, "sensor_std": 0.1},
+    )
+    slow, fast = model.modes.values()
+    assert (slow.A, slow.B, slow.state_offset, fast.A) == ([[-0.02]], [[0.02]], [0.04], [[-0.04]])
+
+
 def test_zero_is_a_matrix_of_any_size(from_text):
     assert from_text("[[1], [0]]", "0").modes["free"].B == [[0], [0]]
 
