@@ -122,7 +122,9 @@ def _written(problem: Problem, refined: refinement.Refined) -> StateSpaceModel:
         if owner is None and isinstance(data["parameters"][name], dict):
             data["parameters"][name]["tolerance"] = rounded(min(posterior.std(unknown), 1.0), 2)
     for sensor in data.get("sensors", {}).values():
-        sensor.pop("bias_std", None)
+        # The bias has now been measured. A spread of 0 says that the sensor is true, which still holds.
+        if sensor.get("bias_std"):
+            del sensor["bias_std"]
     data["state_error"] = rounded(posterior.state_error.tolist(), 2)
     for key in "modes", "parameters", "noise", "sensors", "disturbances", "input_delay", "switch_time":
         if key in data:

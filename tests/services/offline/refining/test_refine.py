@@ -9,6 +9,7 @@ from modewatch.offline.recordings.reader import open_recordings
 from modewatch.offline.refining.reading import MOST_SAMPLES, read_samples
 from modewatch_estimators.base.registry import create_estimator
 from modewatch_schemas.parameters import Formulas
+from tests.support.models import changed
 from tests.support.real_plants import TRUE_PARAMETERS, fan, real_fan, write_recording
 
 DEFECTS = ("gain", "delay", "filter", "bias")
@@ -69,6 +70,15 @@ def test_it_says_which_parameters_the_data_cannot_settle(tmp_path):
     assert "No sample was in 'hot_winding'" in result.summary
     assert result.model.parameters["L"].tolerance < 0.02
     assert result.model.sensors is None
+
+
+def test_a_sensor_that_is_known_to_be_true_stays_so(tmp_path):
+    sensors = {"current": {"bias_std": 0.5}, "speed": {"bias_std": 0}}
+    recording = write_recording(tmp_path / "a.csv", real_fan(samples=700))
+    model = refine(changed(fan(), sensors=sensors), recording, label="mode").model
+    assert (model.sensor("speed").bias, model.sensor("speed").bias_std) == (None, 0)
+    assert model.sensor("current").bias is not None
+    assert model.sensor("current").bias_std is None
 
 
 def test_of_a_long_recording_it_reads_pieces_that_show_a_rare_mode(tmp_path):
