@@ -27,10 +27,11 @@ def assume_inputs(
     holding, assumed = _holding_inputs(model, units), []
     for i, name in enumerate(model.inputs):
         bound = model.input_bound[i] if model.input_bound else None
+        limit = np.inf if bound is None else bound
         if name in stated:
             low, high = stated[name]
             assumed.append(AssumedInput(name=name, level=(low + high) / 2, low=low, high=high, source="flag"))
-        elif holding is not None and abs(level := float(f"{holding[i]:.3g}")) <= (bound or np.inf):
+        elif holding is not None and abs(level := float(f"{holding[i]:.3g}")) <= limit:
             reach = min(bound / 3, bound - abs(level)) if bound else abs(level) / 2
             assumed.append(
                 AssumedInput(name=name, level=level, low=level - reach, high=level + reach, source="initial")

@@ -164,8 +164,10 @@ def _proofs(switches: list[SwitchReport]) -> Iterator[str]:
         pairs = [f"{each.previous} to {each.mode}" for each in switches if _hope(each.proof) == hope]
         if pairs:
             yield f"{hope}: {listed(pairs) if len(pairs) < len(switches) else 'every switch'}."
-    if any(_hope(switch.proof) in _LESS_HOPE for switch in switches):
-        yield "With the setting fallback: bank, those are named too, as not guaranteed."
+    named = [switch.usual.delay is not None for switch in switches if _hope(switch.proof) in _LESS_HOPE]
+    if any(named):
+        which = "those" if all(named) else "those that bank can tell apart"
+        yield f"With the setting fallback: bank, {which} are named too, as not guaranteed."
 
 
 def _hope(trial: ProofTrial | None) -> str:

@@ -77,6 +77,20 @@ class TestTheWholeReport:
         assert (by_name["est-det"].applies, by_name["est-det"].reason) == (False, str(refusal.value))
 
 
+def test_the_fallback_is_not_promised_for_twin_modes(monkeypatch):
+    monkeypatch.setattr(estimators, "ESTIMATOR_NAMES", ("set-membership",))
+    twin = {"A": [[-1]], "C": [[1]]}
+    noise = {"process_bound": [0.1], "sensor_bound": [0.01]}
+    text = flowing(render(check_model(model_of([twin, twin], noise=noise, min_dwell=0.5))))
+    assert "Unlikely to be proven: every switch." in text
+    assert "fallback" not in text
+
+
+def test_an_input_is_never_assumed_beyond_a_bound_of_zero(only_bank):
+    [assumed] = check_model(changed(machine("fan"), input_bound=[0])).inputs
+    assert (assumed.low, assumed.level, assumed.high) == (0, 0, 0)
+
+
 class TestGuarantee:
     @pytest.fixture(autouse=True)
     def only_est_det(self, monkeypatch):
