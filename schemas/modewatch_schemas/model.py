@@ -1,7 +1,7 @@
 """The model file: either kind of model, from plain data."""
 
 from modewatch_schemas.convert import convert, resolve, suggest
-from modewatch_schemas.errors import FieldError, quote
+from modewatch_schemas.errors import FieldError, InputError, quote
 from modewatch_schemas.fields import check_format
 from modewatch_schemas.learned import LearnedModel
 from modewatch_schemas.parameters import with_numbers
@@ -28,3 +28,9 @@ def parse_model(data: object) -> Model:
     model: Model = convert(data, _KINDS[kind])
     model.check()
     return model
+
+
+def require_model(given: object) -> None:
+    """For a caller in Python, who may well give the name of a file."""
+    if not isinstance(given, Model):
+        raise InputError(f"the model is a {type(given).__name__}; give what modewatch.load_model returns")

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from numbers import Integral
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from modewatch.simulation.simulator import Simulator, Stretch
 from modewatch_estimators.base.arrays import Floats
 from modewatch_schemas.errors import InputError
 from modewatch_schemas.fields import UNKNOWN_MODE
-from modewatch_schemas.model import Model
+from modewatch_schemas.model import Model, require_model
 from modewatch_schemas.window import Window
 
 
@@ -52,6 +53,7 @@ def simulate(
     model: Model, samples: int, *, seed: int = 0, start: float = 0.0, conditions: Conditions | None = None
 ) -> Simulation:
     """Run a machine that switches at random among the model's modes."""
-    if samples < 1:
-        raise InputError(f"a simulation needs at least one sample, not {samples}")
+    require_model(model)
+    if not isinstance(samples, Integral) or samples < 1:
+        raise InputError(f"a simulation needs a whole number of at least one sample, not {samples!r}")
     return Simulation(model, start, Simulator(model, seed, conditions).take(samples))

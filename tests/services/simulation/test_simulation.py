@@ -63,6 +63,15 @@ def test_dirt_and_faults_come_as_asked():
     assert (stretches[4::4] == UNKNOWN).all()
 
 
+@pytest.mark.parametrize(
+    ("model", "samples", "words"),
+    [("fan.yaml", 10, "load_model"), (machine("fan"), 1e3, "whole number"), (machine("fan"), 0, "at least one")],
+)
+def test_what_is_no_model_or_no_count_is_refused(model, samples, words):
+    with pytest.raises(InputError, match=words):
+        simulate(model, samples)
+
+
 def test_an_unstable_model_is_refused():
     with pytest.raises(InputError, match="unstable"):
         simulate(small_model({"A": [[50]], "C": [[1]]}), 10_000)

@@ -18,7 +18,7 @@ from modewatch_estimators.refining import refinement
 from modewatch_estimators.refining.posterior import Problem
 from modewatch_estimators.refining.unknowns import at_centre
 from modewatch_schemas.errors import InputError
-from modewatch_schemas.model import Model, parse_model
+from modewatch_schemas.model import Model, parse_model, require_model
 from modewatch_schemas.parameters import Formulas, as_written, flat
 from modewatch_schemas.state_space import StateSpaceModel
 
@@ -58,6 +58,7 @@ def refine(
     mode that fits them best.
     """
     model = load_model(model) if isinstance(model, str | Path) else model
+    require_model(model)
     if not isinstance(model, StateSpaceModel):
         raise InputError(f"{model.name} is a learned model, and has no physics to refine; use fit")
     if not recordings:

@@ -91,6 +91,11 @@ def test_of_a_long_recording_it_reads_pieces_that_show_a_rare_mode(tmp_path):
     assert np.count_nonzero(labels == 2) == 500
 
 
+def test_what_is_no_model_is_refused(recording):
+    with pytest.raises(InputError, match="the model is a dict"):
+        refine({"format": 1}, recording)
+
+
 def test_too_few_samples_and_strange_labels_are_refused(tmp_path, recording):
     with pytest.raises(InputError, match="refining needs 300"):
         refine(
