@@ -6,7 +6,6 @@ z is each channel's place in its training range, from -1 to 1. Without units the
 regression. With them it is a small network, which can name a mode at its very first sample.
 """
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -24,13 +23,6 @@ _CONSTANT = 0
 """The first column of the weights and of the units."""
 
 
-class LevelRule(NamedTuple):
-    channels: tuple[int, ...]
-    """The inputs count first, then the outputs."""
-    units: Floats
-    weights: Floats
-
-
 class Classifier(NamedTuple):
     """The rules stacked along the first axis, and padded to one size."""
 
@@ -41,28 +33,17 @@ class Classifier(NamedTuple):
     weights: Floats
 
 
-def stack_rules(rules: Sequence[LevelRule], modes: int) -> Classifier:
+def classifier_of(model: LearnedModel) -> Classifier:
+    names, rules = [*model.inputs, *model.outputs], model.level_rules
     sizes = np.array([(len(rule.channels), len(rule.units)) for rule in rules], np.int64).reshape(-1, 2)
     n, h = sizes.max(0, initial=0)
     channels, units = np.zeros((len(rules), n), np.int64), np.zeros((len(rules), h, 1 + 2 * n))
-    weights = np.zeros((len(rules), modes, 1 + n + h))
+    weights = np.zeros((len(rules), len(model.modes), 1 + n + h))
     for i, (rule, (n, h)) in enumerate(zip(rules, sizes, strict=True)):
-        channels[i, :n], weights[i, :, : 1 + n + h] = rule.channels, rule.weights
-        units[i, :h, : 1 + 2 * n] = rule.units.reshape(h, 1 + 2 * n)
+        channels[i, :n] = [names.index(name) for name in rule.channels]
+        units[i, :h, : 1 + 2 * n] = np.reshape(rule.units, (h, 1 + 2 * n))
+        weights[i, :, : 1 + n + h] = [mode.level_scores[i] for mode in model.modes.values()]
     return Classifier(sizes, channels, units, weights)
-
-
-def classifier_of(model: LearnedModel) -> Classifier:
-    names = [*model.inputs, *model.outputs]
-    rules = [
-        LevelRule(
-            tuple(names.index(name) for name in rule.channels),
-            np.array(rule.units),
-            np.array([mode.level_scores[i] for mode in model.modes.values()]),
-        )
-        for i, rule in enumerate(model.level_rules)
-    ]
-    return stack_rules(rules, len(model.modes))
 
 
 def classify(

@@ -32,7 +32,6 @@ def decide(
         np.zeros(rows, np.bool_),
         np.empty(rows, SWITCH),
         np.empty((rows, p)),
-        np.empty((rows, 2, p)),
     )
     _run(rules, cusum, first, y, seen, class_scores, out, np.empty(len(cusum.score)))
     return out
@@ -60,9 +59,6 @@ def _run(
         if mode != status.mode:
             _name(rules, cusum, first + k, mode, out, k)
         out.mode[k] = status.mode
-        for kind in range(2):
-            for c in range(y.shape[1]):
-                out.averages[k, kind, c] = cusum.averages[mode, kind, c] if mode >= 0 else 0.0
 
 
 @inline_kernel

@@ -5,8 +5,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from modewatch_estimators.base.arrays import Flags, Floats, Ints, Records
-from modewatch_estimators.base.findings import UNDECIDED
-from modewatch_estimators.base.memory import Layout
 
 DECISION_STATUS = np.dtype([(name, np.int64) for name in ("mode", "since", "waited", "strained", "calm_at")])
 """The mode and its first sample; the samples for which a challenger has been past the threshold, and
@@ -48,8 +46,6 @@ class Decisions(NamedTuple):
     named: Flags
     switches: Records
     blame: Floats
-    averages: Floats
-    """Those of the present mode, from which `fit` takes their limits."""
 
 
 def cusum_fields(modes: int, p: int) -> dict[str, Any]:
@@ -62,10 +58,3 @@ def cusum_fields(modes: int, p: int) -> dict[str, Any]:
         "averages": (modes, 2, p),
         "misfit": (modes,),
     }
-
-
-def new_cusum(modes: int, p: int) -> Cusum:
-    layout = Layout(lambda **arrays: Cusum(*arrays.values()), **cusum_fields(modes, p))
-    cusum = layout.view(layout.allocate())
-    cusum.status["mode"] = UNDECIDED
-    return cusum

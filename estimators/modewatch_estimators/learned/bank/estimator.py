@@ -1,4 +1,4 @@
-"""`bank` for a learned model."""
+"""`bank` for a learned model of format 1."""
 
 from typing import Any, NamedTuple
 

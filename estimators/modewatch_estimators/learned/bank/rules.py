@@ -56,7 +56,7 @@ def evidence_worth(model: LearnedModel, arx: Arx) -> float:
     return min(1.0, log_run_length(model, empirical.false_events_per_day) / empirical.threshold)
 
 
-def white_noise_spread(window: int) -> Floats:
+def _white_noise_spread(window: int) -> Floats:
     """The standard deviations of the running bias and scatter, if the errors are as the model says."""
     return np.divide([[1.0], [0.6]], math.sqrt(2 * window - 1))
 
@@ -69,7 +69,7 @@ def log_run_length(model: LearnedModel, events_per_day: float) -> float:
 def _assumed(model: LearnedModel, arx: Arx) -> Empirical:
     """For a model that was written by hand, whose errors are taken to be white and Gaussian."""
     p, threshold = len(model.outputs), math.log(ASSUMED_QUIET_SAMPLES)
-    bias, scatter = np.tile(6 * white_noise_spread(ASSUMED_WINDOW), p).tolist()
+    bias, scatter = np.tile(6 * _white_noise_spread(ASSUMED_WINDOW), p).tolist()
     return Empirical(
         threshold=threshold,
         evidence_cap=threshold / 3,
