@@ -12,9 +12,9 @@ import numpy as np
 from benchmarks.measure import Row
 from benchmarks.reference import has_reference, script
 from benchmarks.scoring import median, score_switches
+from modewatch.offline.diagnosis.diagnose import find_causes
 from modewatch.offline.diagnosis.excerpt import SAMPLES
 from modewatch.offline.diagnosis.excerpt import Stretch as Excerpt
-from modewatch.offline.diagnosis.wording import find_causes
 from modewatch.offline.refining.refine import refine
 from modewatch.simulation.simulator import Stretch
 from modewatch_estimators.base.findings import Switch

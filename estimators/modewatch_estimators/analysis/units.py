@@ -68,10 +68,9 @@ def _hints(model: StateSpaceModel, modes: list[ModeArrays]) -> Iterator[tuple[in
     yield from enumerate(model.state_bound or [])
     if initial.state is not None:
         yield from enumerate(np.abs(initial.state) + (initial.radius or 0.0))
-    process = np.max([np.linalg.norm(mode.process_map * mode.process_std, axis=1) for mode in modes], axis=0)
+    process = np.max([mode.push_std for mode in modes], axis=0)
     yield from enumerate(SIGNAL_TO_NOISE * np.r_[process * step, _sensor_std(modes)])
 
 
 def _sensor_std(modes: list[ModeArrays]) -> Floats:
-    per_mode = [np.linalg.norm(mode.sensor_map * mode.sensor_std, axis=1) for mode in modes]
-    return np.asarray(np.max(per_mode, axis=0))
+    return np.asarray(np.max([mode.reading_std for mode in modes], axis=0))

@@ -1,4 +1,4 @@
-"""A model with the states that its sensors and disturbances add, and the delays of its inputs."""
+"""A model with the states that its sensors and disturbances add."""
 
 import math
 from collections.abc import Sequence
@@ -43,11 +43,8 @@ def augment(model: StateSpaceModel, modes: Sequence[ModeArrays] | None = None) -
     builder = _Builder(sample_modes(model, modes), model.sample_period)
     pushes = np.array([sampled_push(model, mode) for mode in modes] if model.disturbances else [])
     for name, push in (model.disturbances or {}).items():
-        added, state = (
-            builder.add_noise(np.array([[builder.pole(push.time)]]), push.std),
-            model.states.index(name),
-        )
-        builder.system.F[:, : len(model.states), added] = pushes[:, :, state]
+        added = builder.add_noise(np.array([[builder.pole(push.time)]]), push.std)
+        builder.system.F[:, : len(model.states), added] = pushes[:, :, model.states.index(name)]
     for o, sensor in enumerate(map(model.sensor, model.outputs)):
         if sensor.filter:
             builder.add_filter(o, builder.pole(sensor.filter))
@@ -68,29 +65,6 @@ def hum_states(model: StateSpaceModel, output: int) -> range:
 def usual_bandwidth(model: StateSpaceModel) -> float:
     """Of a hum that states none, in hertz."""
     return 1 / (math.pi * _HUM_SAMPLES * model.sample_period)
-
-
-def input_delays(model: StateSpaceModel) -> Floats:
-    """In samples."""
-    seconds = [(model.input_delay or {}).get(name, 0.0) for name in model.inputs]
-    return np.array([round(delay / model.sample_period, 9) for delay in seconds], np.float64)
-
-
-def delayed(u: Floats, delays: Floats, before: Floats | None = None) -> Floats:
-    """The inputs as they act. `before` has the rows that came earlier; without it the first row held.
-
-    A delay that is no whole number of samples lets two neighbouring values act, each for its share.
-    """
-    depth = math.ceil(delays.max(initial=0))
-    padded = np.concatenate([np.repeat(u[:1], depth, 0) if before is None else before, u])
-    acting = np.empty_like(u)
-    for i, delay in enumerate(delays.tolist()):
-        start, share = depth - int(delay), delay % 1
-        acting[:, i] = padded[start : start + len(u), i]
-        if share:
-            with np.errstate(all="ignore"):
-                acting[:, i] += share * (padded[start - 1 : start - 1 + len(u), i] - acting[:, i])
-    return acting
 
 
 class _Builder:

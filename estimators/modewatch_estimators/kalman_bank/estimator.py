@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from modewatch_estimators.base.arrays import Floats
-from modewatch_estimators.base.augmented import augment, delayed, input_delays
+from modewatch_estimators.base.augmented import augment
+from modewatch_estimators.base.delays import delayed, input_delays
 from modewatch_estimators.base.findings import UNDECIDED, UNKNOWN, Finding, Switch
 from modewatch_estimators.base.interface import Block, Calibrated, Calibration, Estimates, Estimator, Observer
 from modewatch_estimators.base.sensor_health import LARGEST_READING, reset_health, sensor_findings

@@ -8,7 +8,8 @@ import numpy as np
 from scipy.ndimage import median_filter
 
 from modewatch_estimators.base.arrays import Flags, Floats, Ints
-from modewatch_estimators.base.augmented import augment, delayed, input_delays
+from modewatch_estimators.base.augmented import augment
+from modewatch_estimators.base.delays import delayed, input_delays
 from modewatch_estimators.base.findings import UNDECIDED, UNKNOWN
 from modewatch_estimators.base.sensor_health import LARGEST_READING
 from modewatch_estimators.base.system import (

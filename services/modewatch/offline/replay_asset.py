@@ -60,7 +60,7 @@ class _Diagnosis:
         pass
 
     def causes(self) -> list[Cause]:
-        from modewatch.offline.diagnosis.wording import find_causes
+        from modewatch.offline.diagnosis.diagnose import find_causes
 
         model = self._model
         return find_causes(model, self._excerpt.stretch) if isinstance(model, StateSpaceModel) else []

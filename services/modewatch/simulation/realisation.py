@@ -5,7 +5,7 @@ import math
 import msgspec
 import numpy as np
 
-from modewatch_estimators.base.arrays import Floats
+from modewatch_estimators.analysis.scaled import square_root
 from modewatch_estimators.base.augmented import augment
 from modewatch_schemas.learned import LearnedMode, LearnedModel
 from modewatch_schemas.model import Model
@@ -72,7 +72,7 @@ def with_added_states(model: StateSpaceModel) -> StateSpaceModel:
         "jump",
         "jump_input",
     )
-    stacks = *system[:6], _roots(system.Q), _roots(system.R), system.jump, system.jump_input
+    stacks = *system[:6], square_root(system.Q), square_root(system.R), system.jump, system.jump_input
     modes = {
         name: Mode(**{key: stack[j].tolist() for key, stack in zip(names, stacks, strict=True)})
         for j, name in enumerate(model.modes)
@@ -93,11 +93,6 @@ def with_added_states(model: StateSpaceModel) -> StateSpaceModel:
         disturbances=None,
         initial=initial,
     )
-
-
-def _roots(covariances: Floats) -> Floats:
-    variances, axes = np.linalg.eigh(covariances)
-    return np.asarray(axes * np.sqrt(np.maximum(variances, 0))[:, None])
 
 
 def _stable(mode: LearnedMode, model: LearnedModel) -> LearnedMode:

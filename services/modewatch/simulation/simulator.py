@@ -11,7 +11,7 @@ from modewatch.simulation.conditions import Conditions
 from modewatch.simulation.realisation import one_asset, realise, with_added_states
 from modewatch.simulation.stepping import Course, step_matrices, step_through
 from modewatch_estimators.base.arrays import Floats, Ints
-from modewatch_estimators.base.augmented import delayed, input_delays
+from modewatch_estimators.base.delays import delayed, input_delays
 from modewatch_estimators.base.findings import UNKNOWN
 from modewatch_estimators.base.system import allowed_switches, dwell_samples
 from modewatch_schemas.errors import InputError
@@ -64,10 +64,8 @@ class Simulator:
         self._allowed = allowed_switches(model)
         shortest = dwell_samples(model) if model.min_dwell else 300
         switch_samples = min((machine.switch_time or 0.0) / model.sample_period, 1e15)
-        self._switch_steps, shortest = (
-            switch_samples * self._substeps,
-            max(shortest, math.ceil(switch_samples)),
-        )
+        self._switch_steps = switch_samples * self._substeps
+        shortest = max(shortest, math.ceil(switch_samples))
         self._dwell = conditions.dwell or (max(2 * shortest, 20), max(5 * shortest, 50))
 
         initial = machine.initial or Initial()

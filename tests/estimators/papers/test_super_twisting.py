@@ -17,6 +17,7 @@ from tests.support.models import changed, machine
 from tests.support.random_systems import SHAPES, random_model, watch_simulation
 
 NAME = "super-twisting"
+NOISE = 1e-4
 MODEL = load_example(example.MODEL_PATH)
 PLAIN = changed(MODEL, estimators=None)
 STARTS = np.array([*example.SCHEDULE][1:])
@@ -52,7 +53,7 @@ def test_the_injection_solves_the_implicit_step(error, mu):
 
 def test_the_stack_is_the_papers_in_its_own_coordinates(clean):
     """Observer 1, with z = [x3, x1, x2], through the switch to mode 3."""
-    estimator, y = create_estimator(MODEL, NAME), with_noise(clean, example.NOISE, 0).y[3800:4300]
+    estimator, y = create_estimator(MODEL, NAME), with_noise(clean, NOISE, 0).y[3800:4300]
     T = np.array([[0, 0, 1], [1, 0, 0], [0, 1, 0]])
     F, L = T @ estimator.system.F[0] @ T.T, estimator.stack.K[0, 2]
     assert np.log(F[0, 0] + L @ F[1:, 0]) / 0.001 == pytest.approx(-5, rel=1e-3)
@@ -89,7 +90,7 @@ def test_the_zeroed_residual_is_the_faster_one(clean):
 
 @with_and_without_settings
 def test_the_clamp_stops_the_time_to_converge_from_growing_with_the_initial_error(model, clean):
-    measured = with_noise(clean, example.NOISE, 0)
+    measured = with_noise(clean, NOISE, 0)
     small, large, huge = (example.convergence_time(model, measured, error) for error in (1, 1e6, 1e12))
     assert small < large < 2.5
     assert huge == pytest.approx(large, abs=0.1)
@@ -97,7 +98,7 @@ def test_the_clamp_stops_the_time_to_converge_from_growing_with_the_initial_erro
 
 def test_it_converges_from_1e6_without_a_state_bound_too(clean):
     model = changed(MODEL, state_bound=None, estimators={NAME: {"decay_rate": 10}})
-    assert example.convergence_time(model, with_noise(clean, example.NOISE, 0), 1e6) < 3.5
+    assert example.convergence_time(model, with_noise(clean, NOISE, 0), 1e6) < 3.5
 
 
 def test_it_cannot_tell_once_the_state_has_decayed():

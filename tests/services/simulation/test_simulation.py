@@ -65,7 +65,11 @@ def test_dirt_and_faults_come_as_asked():
 
 @pytest.mark.parametrize(
     ("model", "samples", "words"),
-    [("fan.yaml", 10, "load_model"), (machine("fan"), 1e3, "whole number"), (machine("fan"), 0, "at least one")],
+    [
+        ("fan.yaml", 10, "load_model"),
+        (machine("fan"), 1e3, "whole number"),
+        (machine("fan"), 0, "at least one"),
+    ],
 )
 def test_what_is_no_model_or_no_count_is_refused(model, samples, words):
     with pytest.raises(InputError, match=words):

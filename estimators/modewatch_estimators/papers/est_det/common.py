@@ -6,10 +6,7 @@ from modewatch_estimators.base.arrays import Floats, Records
 from modewatch_estimators.base.findings import UNDECIDED
 from modewatch_estimators.base.interface import Block, Estimates
 from modewatch_estimators.base.memory import Layout
-from modewatch_estimators.papers.est_det.constants import (
-    DETECTIONS_PER_DWELL,
-    ESTIMATIONS_PER_DWELL,
-)
+from modewatch_estimators.papers.est_det.constants import DETECTIONS_PER_DWELL, ESTIMATIONS_PER_DWELL
 from modewatch_estimators.papers.est_det.detection import (
     STATUS,
     Detector,

@@ -11,12 +11,8 @@ from modewatch_estimators.base.findings import UNDECIDED, Switch
 from modewatch_estimators.base.interface import Estimates, Estimator
 from modewatch_estimators.base.state import State, renamed
 from modewatch_estimators.papers.est_det.common import EstDetCore
-from modewatch_estimators.papers.est_det.constants import (
-    RETRIES_PER_WINDOW,
-)
-from modewatch_estimators.papers.est_det.detection import (
-    Memory,
-)
+from modewatch_estimators.papers.est_det.constants import RETRIES_PER_WINDOW
+from modewatch_estimators.papers.est_det.detection import Memory
 from modewatch_estimators.papers.est_det.estimation import Distances
 from modewatch_estimators.papers.est_det.norms import EstDetSettings
 from modewatch_estimators.papers.est_det.published import PublishedEstDet

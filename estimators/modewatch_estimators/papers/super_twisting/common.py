@@ -8,10 +8,7 @@ import numpy as np
 from modewatch_estimators.base.arrays import Floats
 from modewatch_estimators.base.interface import AssumptionError
 from modewatch_estimators.base.memory import Arrays
-from modewatch_estimators.papers.lookback.assumptions import (
-    listed,
-    require_pairs,
-)
+from modewatch_estimators.papers.lookback.assumptions import listed, require_pairs
 from modewatch_estimators.papers.lookback.estimator import InferringEstimator
 from modewatch_estimators.papers.super_twisting.constants import (
     DECAYS_PER_DWELL,

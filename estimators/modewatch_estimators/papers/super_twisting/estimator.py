@@ -8,10 +8,7 @@ from modewatch_estimators.base.arrays import Floats
 from modewatch_estimators.base.findings import Switch
 from modewatch_estimators.base.interface import Block, Estimates, Estimator
 from modewatch_estimators.base.memory import Layout
-from modewatch_estimators.papers.lookback.assumptions import (
-    mode_pairs,
-    require_distinct_modes,
-)
+from modewatch_estimators.papers.lookback.assumptions import mode_pairs, require_distinct_modes
 from modewatch_estimators.papers.lookback.confirmation import Confirmation
 from modewatch_estimators.papers.lookback.fit import ModeFit
 from modewatch_estimators.papers.published import refuse_settings_of_the_paper

@@ -1,40 +1,21 @@
-"""Diagnose a stretch, and put each defect in words, with the key or the command that mends it."""
+"""Each defect in words, with the key or the command that mends it."""
 
 import math
 from collections.abc import Iterator
 from typing import Any
 
 import msgspec
-import numpy as np
 import yaml
 
 from modewatch.core.wording import listed, number
 from modewatch.offline.diagnosis.cause import REFINE, Cause
-from modewatch.offline.diagnosis.excerpt import Stretch
-from modewatch_estimators.base.findings import UNKNOWN
 from modewatch_estimators.refining.defects import Defect
-from modewatch_estimators.refining.diagnosis import Finding, diagnose
-from modewatch_estimators.refining.posterior import Posterior, Problem
+from modewatch_estimators.refining.diagnosis import Finding
+from modewatch_estimators.refining.posterior import Posterior
 from modewatch_estimators.refining.unknowns import Unknown, Unknowns
 from modewatch_schemas.state_space import StateSpaceModel
 
-_FEWEST_SAMPLES = 500
-_MOST_STATES_AND_OUTPUTS = 16
-"""The time that a diagnosis takes grows with the third power of this."""
 _MAINS = (50, 60, 100, 120)
-
-
-def find_causes(model: StateSpaceModel, stretch: Stretch) -> list[Cause]:
-    """The plainest first. There is none if the model fits, or if there is too little to judge by."""
-    if len(stretch.times) < _FEWEST_SAMPLES or len(model.states + model.outputs) > _MOST_STATES_AND_OUTPUTS:
-        return []
-    u, y = np.split(stretch.channels, [len(model.inputs)], axis=1)
-    with np.errstate(all="ignore"):
-        problem = Problem(model, u, y, stretch.labels(model.sample_period))
-        if np.count_nonzero(problem.modes != UNKNOWN) < _FEWEST_SAMPLES:
-            return []
-        findings, posterior = diagnose(problem)
-    return [_cause(problem.unknowns, posterior, finding) for finding in findings] if posterior else []
 
 
 def entry_name(model: StateSpaceModel, unknown: Unknown) -> str:
@@ -52,7 +33,7 @@ def entry_change(unknown: Unknown, value: float) -> str:
     return f"{math.expm1(value):+.1%}" if unknown.kind in ("parameter", "entry") else f"{value:+.3g}"
 
 
-def _cause(unknowns: Unknowns, posterior: Posterior, finding: Finding) -> Cause:
+def describe(unknowns: Unknowns, posterior: Posterior, finding: Finding) -> Cause:
     def clarity(unknown: Unknown) -> float:
         return (
             abs(posterior.values[unknown] - unknown.centre) / posterior.std(unknown) if unknown.spread else 0

@@ -7,7 +7,7 @@ import msgspec
 import numpy as np
 
 from modewatch.offline.papers.examples import (
-    listed,
+    decimals,
     load_example,
     mode_panel,
     observe,
@@ -56,16 +56,18 @@ def rerun() -> list[Figure]:
     errors = (noisy[1].estimates.state - true.x)[noisy[1].estimates.valid]
     return [
         Figure("Modes, with the state measured", modes, ", ".join(exact.modes)),
-        Figure("Switches (s), from N / D", listed(starts, 1), listed(exact.switched, 5)),
-        Figure("The same at a noise of 1e-4, by (3.12)", "not given", listed(noisy[0].switched, 5)),
-        Figure("The same with Remark 2's integration", "not given", listed(noisy[1].switched, 5)),
+        Figure("Switches (s), from N / D", decimals(starts, 1), decimals(exact.switched, 5)),
+        Figure("The same at a noise of 1e-4, by (3.12)", "not given", decimals(noisy[0].switched, 5)),
+        Figure("The same with Remark 2's integration", "not given", decimals(noisy[1].switched, 5)),
         Figure(
-            "RMS error of x1, x2 at that noise", "plotted only", listed(np.mean(errors**2, axis=0) ** 0.5, 5)
+            "RMS error of x1, x2 at that noise",
+            "plotted only",
+            decimals(np.mean(errors**2, axis=0) ** 0.5, 5),
         ),
         Figure(
             "Switches (s) from the output: our look-back fit, not the paper",
-            listed(starts, 1),
-            listed(fitted.switched, 5),
+            decimals(starts, 1),
+            decimals(fitted.switched, 5),
         ),
     ]
 

@@ -6,7 +6,7 @@ import msgspec
 import numpy as np
 
 from modewatch.offline.papers.examples import (
-    listed,
+    decimals,
     load_example,
     mode_panel,
     observe,
@@ -75,8 +75,10 @@ def rerun() -> list[Figure]:
             f"{strict.guarantee.state_size:.3f}, and the state falls to {shortest:.3f}",
         ),
         Figure("Modes", "2, 1, 2, 1", ", ".join(large.modes)),
-        Figure("Switches detected at (s)", "2.058, 10.013, 12.026", listed(large.detected)),
-        Figure(f"Modes named at (s), with T_comp = {_COMPUTING_TIME}", "not given", listed(slow.identified)),
+        Figure("Switches detected at (s)", "2.058, 10.013, 12.026", decimals(large.detected)),
+        Figure(
+            f"Modes named at (s), with T_comp = {_COMPUTING_TIME}", "not given", decimals(slow.identified)
+        ),
         Figure(
             "Largest error, from naming to the next switch",
             f"at most {coarse.error_bound:.4f}, for our gains",
@@ -85,7 +87,7 @@ def rerun() -> list[Figure]:
         Figure("Largest error, from a switch to its detection", "no bound", f"{errors[unnoticed].max():.4f}"),
         Figure("Modes, with a small state", "2, 1, 2, 1", ", ".join(small.modes)),
         Figure(
-            "Switches detected at (s), with a small state", "2.209, 10.117, 12.230", listed(small.detected)
+            "Switches detected at (s), with a small state", "2.209, 10.117, 12.230", decimals(small.detected)
         ),
     ]
 

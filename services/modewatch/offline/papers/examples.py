@@ -68,5 +68,5 @@ def state_panels(trajectory: Stretch, estimates: Estimates) -> list[Panel]:
     return [Panel(f"x{i}", {"true": true, "estimated": estimated}) for i, (true, estimated) in pairs]
 
 
-def listed(values: Floats | Sequence[float], digits: int = 3) -> str:
+def decimals(values: Floats | Sequence[float], digits: int = 3) -> str:
     return ", ".join(f"{value:.{digits}f}" for value in values)

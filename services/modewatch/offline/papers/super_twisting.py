@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import msgspec
 import numpy as np
 
-from modewatch.offline.papers.examples import listed, load_example, mode_panel, numbered, observe, times_of
+from modewatch.offline.papers.examples import decimals, load_example, mode_panel, numbered, observe, times_of
 from modewatch.offline.papers.figure import Figure
 from modewatch.offline.papers.plots import Panel, Plot
 from modewatch.simulation.scripted import first_samples, follow_schedule
@@ -19,7 +19,6 @@ from modewatch_schemas.state_space import Initial, StateSpaceModel
 MODEL_PATH = Path(__file__).with_name("super_twisting.yaml")
 
 SCHEDULE = {0.0: "1", 4.0: "3", 8.0: "2", 12.0: "1", 16.0: "2", 20.0: "3", 25.0: "1"}
-NOISE = 1e-4
 _FIRST_STATE = (-3.0, -1.0, 6.0)
 _SECONDS = 30
 _CONVERGED = 0.01
@@ -90,7 +89,7 @@ def rerun() -> list[Figure]:
         figures.append(Figure(f"Modes, {residual} residual", modes, ", ".join(found.modes)))
         right = np.split(found.estimates.mode == true.modes, np.flatnonzero(np.diff(true.modes)) + 1)[1:]
         settled = [_settling(times_of(model, true), stay) for stay in right]
-        figures.append(Figure(f"Time (s) until (46) stays right, {residual}", pace, listed(settled, 2)))
+        figures.append(Figure(f"Time (s) until (46) stays right, {residual}", pace, decimals(settled, 2)))
     errors = 1e2, 1e4, 1e6
     uniform, plain = ([sliding_time(model, true, error, mu=mu) for error in errors] for mu in (1.0, 1e-20))
     converged = [convergence_time(model, true, error, **AS_PUBLISHED) for error in errors]

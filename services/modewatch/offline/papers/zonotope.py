@@ -6,7 +6,7 @@ from typing import Any
 import msgspec
 import numpy as np
 
-from modewatch.offline.papers.examples import listed, load_example, numbered, observe
+from modewatch.offline.papers.examples import decimals, load_example, numbered, observe
 from modewatch.offline.papers.figure import Figure
 from modewatch.offline.papers.plots import Panel, Plot
 from modewatch.simulation.scripted import follow_schedule
@@ -72,13 +72,13 @@ def rerun() -> list[Figure]:
         Figure("mu at the best lambda", "not given", f"{best.mu:.3f} at {best.decay:.2f}"),
         Figure(
             "Mean widths (paper: from its gains)",
-            listed(printed_widths()),
-            listed(np.mean(fixed.hi - fixed.lo, axis=0)),
+            decimals(printed_widths()),
+            decimals(np.mean(fixed.hi - fixed.lo, axis=0)),
         ),
         Figure(
             "Mean widths with our default gain, not the paper's",
             "not given",
-            listed(np.mean(default.hi - default.lo, axis=0)),
+            decimals(np.mean(default.hi - default.lo, axis=0)),
         ),
         Figure("Times that a state left its interval", "0", str(escapes)),
     ]

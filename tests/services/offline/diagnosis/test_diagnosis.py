@@ -6,8 +6,8 @@ import yaml
 
 from modewatch import replay
 from modewatch.offline.diagnosis.cause import REFINE
+from modewatch.offline.diagnosis.diagnose import find_causes
 from modewatch.offline.diagnosis.excerpt import SAMPLES, Excerpt, Stretch
-from modewatch.offline.diagnosis.wording import find_causes
 from modewatch_estimators.base.findings import UNKNOWN
 from tests.support.models import changed
 from tests.support.real_plants import PERIOD, fan, real_fan, write_recording
