@@ -100,10 +100,14 @@ def _switches(report: Report) -> Iterator[str]:
         rows.append([switch.previous, switch.mode, _contrast(usual.evidence), *delays, usual.limited_by])
     yield from table(rows)
     yield ""
+    caveat = (
+        "bank mostly takes up to half as long again, and more for some pairs."
+        if report.kind == "state-space"
+        else "A real one differs, so replay a recording of it."
+    )
     yield from _prose(
         "Contrast is the evidence that each sample gives for the new mode over the old, as a log-likelihood "
-        "ratio. The times are those that the mean evidence needs on a machine that is as modelled. "
-        "bank mostly takes up to half as long again, and more for some pairs."
+        f"ratio. The times are those that the mean evidence needs on a machine that is as modelled. {caveat}"
     )
     for assumed in report.inputs:
         yield from _prose(_assumption(assumed, has_steady=bool(steady)))

@@ -86,6 +86,11 @@ def test_the_fallback_is_not_promised_for_twin_modes(monkeypatch):
     assert "fallback" not in text
 
 
+def test_the_measured_margin_on_the_times_is_not_claimed_for_a_learned_model(only_bank):
+    assert "half as long again" in flowing(render(check_model(machine("fan"))))
+    assert "half as long again" not in flowing(render(check_model(learned([0, 5]))))
+
+
 def test_an_input_is_never_assumed_beyond_a_bound_of_zero(only_bank):
     [assumed] = check_model(changed(machine("fan"), input_bound=[0])).inputs
     assert (assumed.low, assumed.level, assumed.high) == (0, 0, 0)
