@@ -157,7 +157,7 @@ def _mode_rows(figures: Figures, history: History) -> list[_ModeRow]:
     summary, rows = figures.summary, []
     for name, (seconds, entries) in summary.shown_usage().items():
         mode, is_mode = None if name == UNDECIDED_MODE else name, name not in (UNDECIDED_MODE, NOT_WATCHED)
-        stays = (history.modes.lengths(mode) if is_mode else []) or [0.0]
+        stays = (history.stay_lengths[name] if is_mode else []) or [0.0]
         lengths = statistics.median(stays), max(stays)
         rows.append(_ModeRow(mode, summary.share(name), seconds, entries if is_mode else None, *lengths))
     return rows

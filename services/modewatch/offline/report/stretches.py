@@ -35,7 +35,3 @@ class Stretches:
                 self.starts.append(start)
                 self.ends.append(end)
                 self.modes.append(names[code])
-
-    def lengths(self, mode: str | None) -> list[float]:
-        stretches = zip(self.starts, self.ends, self.modes, strict=True)
-        return [end - start for start, end, name in stretches if name == mode]

@@ -58,6 +58,20 @@ def test_the_figures_are_those_of_the_replay(browser, scored):
         assert page.locator("#entries tbody tr").count() == len(result.events)
 
 
+def test_a_modes_only_stay_is_as_long_as_its_time(browser, tmp_path):
+    """However late it was named. An outage is no part of a stay, and ends it."""
+    table = table_of(machine("fan"), 12_000)
+    first, second = table["mode"].rle().struct["len"].cum_sum()[:2]
+    table = pl.concat(
+        [table[: second + 300], table[second + 300 : second + 500].with_columns(pl.col("time") + 60)]
+    )
+    with visit(browser, reported(tmp_path, machine("fan"), table)[1]) as page:
+        rows = [row.split("\t") for row in page.locator("#modes tbody tr").all_inner_texts()]
+    [(*_, time, entries, median, longest)] = [row for row in rows if row[0].strip() == table["mode"][first]]
+    assert (entries, median, longest) == ("1", time, time)
+    assert not any("min" in row[-1] for row in rows)
+
+
 def test_zooming_and_reading_values(browser, scored):
     table, result, url = scored
     with visit(browser, url) as page:
