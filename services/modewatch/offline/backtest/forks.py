@@ -1,5 +1,6 @@
 """Tasks in forked processes, which start at once with all that this one has imported and compiled."""
 
+import gc
 import multiprocessing
 import signal
 import sys
@@ -140,6 +141,8 @@ class Forks(Generic[Result]):
 def _serve(
     tasks: Sequence[Callable[[Progress], object]], connection: Connection, inherited: list[Connection]
 ) -> None:
+    # A search for garbage would write to the pages shared with the parent, and so copy them.
+    gc.freeze()
     # With the parent's ends closed here, its death shows as a broken pipe.
     for each in inherited:
         each.close()

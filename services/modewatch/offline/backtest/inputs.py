@@ -59,10 +59,10 @@ def open_inputs(
     read = partial(_read, request, source, watches.model, *(prepared or ([], None)))
     if _reads_apart(path_of(source), jobs):
         with Forks([read], 1) as reader:
-            likely, *_ = (prepared or prepare())[0]
+            possible, _ = prepared or prepare()
             # A first run compiles for long, which a file that is refused already must not wait for.
             if reader.is_busy():
-                load_kernels(likely)
+                load_kernels(possible[0])
             if request.reads_a_fleet and reader.is_busy():
                 allowed_processes()  # While this process has nothing else to do.
             ((recordings, warnings),) = reader.results(progress)

@@ -29,6 +29,8 @@ class Frame(Protocol):
 Readable: TypeAlias = str | PathLike[str] | Frame
 
 _DEFAULTS = ReadOptions()
+_ROWS_FOR_A_THREAD = 50_000
+"""With fewer, threads would only wait for each other to let go of the interpreter."""
 
 
 def path_of(source: Readable) -> Path | None:
@@ -81,7 +83,9 @@ def open_recordings(
     # The longest comes first, since it shows the period best.
     longest, *others = sorted(assets, key=lambda parsed: -parsed.spool.rows)
     first = recording_of(longest, period)
-    rest = worked_ahead(partial(recording_of, parsed, first.period) for parsed in others)
+    tasks = [partial(recording_of, parsed, first.period) for parsed in others]
+    long = sum(parsed.spool.rows >= _ROWS_FOR_A_THREAD for parsed in others)
+    rest = [*worked_ahead(tasks[:long]), *(task() for task in tasks[long:])]
     return sorted([first, *rest], key=lambda recording: recording.asset or "")
 
 

@@ -9,7 +9,9 @@ from typing import TypeVar
 Result = TypeVar("Result")
 
 _THREADS = 2
-"""Each holds a block in memory, and more would only wait for the one that takes the results."""
+"""More would only wait for the thread that takes their results."""
+_AHEAD = 4
+"""Each of these tasks holds a block in memory."""
 
 
 def usable_cores() -> int:
@@ -25,7 +27,7 @@ def worked_ahead(tasks: Iterable[Callable[[], Result]]) -> Iterator[Result]:
     with ThreadPoolExecutor(_THREADS) as pool:
         for future in _submitted(pool, tasks):
             started.append(future)
-            if len(started) > _THREADS:
+            if len(started) > _AHEAD:
                 yield started.popleft().result()
         while started:
             yield started.popleft().result()

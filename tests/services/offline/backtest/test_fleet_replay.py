@@ -1,6 +1,7 @@
 """Many machines from one export."""
 
 import csv
+import os
 from pathlib import Path
 
 import msgspec
@@ -9,6 +10,7 @@ import pytest
 
 from modewatch import ReadOptions, replay
 from modewatch.cli.feeding import feed
+from modewatch.offline import replay_processes
 from modewatch.offline.recordings.label_file import read_label_ranges
 from modewatch.offline.recordings.reader import open_recordings
 from tests.support.fleets import FAULT, OUTAGE, SAMPLES, fan_fleet
@@ -158,3 +160,10 @@ def test_a_groups_status_is_read_where_the_export_has_it(modewatch, lines_of):
     printed = modewatch("replay", *flags, "--report", "report.html")
     assert {event["asset"] for event in lines_of(printed.out) if event["type"] == "disagreement"} == {"fan-2"}
     assert "disagreement" in printed.err
+
+
+def test_a_new_process_that_dies_gives_one_message(modewatch, monkeypatch):
+    monkeypatch.setattr(replay_processes, "_replay_afresh", lambda *_: os._exit(1))
+    printed = modewatch("replay", "fan", *BY_COLUMN, "--jobs", 2, "--events", "events", expect=1)
+    assert printed.err.startswith("modewatch: a process of the replay ended before its time")
+    assert not Path("events").exists()

@@ -37,5 +37,5 @@ def test_few_tasks_start_ahead_and_no_thread_stays(cores):
     results = worked_ahead(partial(str, number) for number in numbers)
     assert next(results) == "0"
     results.close()
-    assert next(numbers) <= 3
+    assert next(numbers) <= 5
     assert set(threading.enumerate()) <= before
