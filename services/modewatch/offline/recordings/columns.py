@@ -16,7 +16,7 @@ from modewatch_schemas import limits
 from modewatch_schemas.errors import InputError, quote
 
 
-class Request(NamedTuple):
+class ReadRequest(NamedTuple):
     """What the caller wants. `channels` is None for all that hold numbers. `modes` are the model's."""
 
     options: ReadOptions
@@ -31,7 +31,7 @@ class Request(NamedTuple):
         channels: Sequence[str] | None,
         labels: Sequence[str | None],
         modes: Sequence[str] | None,
-    ) -> "Request":
+    ) -> "ReadRequest":
         """With the labels under the names that `--map` gives them."""
         named = list(filter(None, labels))
         columns = [options.map.get(label, label) for label in named]
@@ -66,7 +66,7 @@ class LongColumns(NamedTuple):
     unit: int | None
 
 
-def long_columns(table: Table, request: Request) -> LongColumns | None:
+def long_columns(table: Table, request: ReadRequest) -> LongColumns | None:
     """The columns of a file with a row per tag and time, if this is one."""
     options, keys = request.options, [plain(name) for name in table.columns]
 
@@ -109,7 +109,7 @@ def _names_any(table: Table, column: int, channels: Sequence[str]) -> bool:
 
 
 def choose_channels(
-    names: Sequence[str], request: Request, taken: Collection[int], kind: str
+    names: Sequence[str], request: ReadRequest, taken: Collection[int], kind: str
 ) -> dict[str, int]:
     """The position among the columns or tags, by channel."""
     mapped = {name: require(column, names, "--map", kind) for name, column in request.options.map.items()}

@@ -13,7 +13,7 @@ from modewatch.core.wording import counted, quoted
 from modewatch.offline.recordings import limits, roles
 from modewatch.offline.recordings.assets import AssetPattern, asset_vocabulary
 from modewatch.offline.recordings.clock import Clock
-from modewatch.offline.recordings.columns import Request
+from modewatch.offline.recordings.columns import ReadRequest
 from modewatch.offline.recordings.names import require
 from modewatch.offline.recordings.numbers import NumberReader, Numbers
 from modewatch.offline.recordings.parsed import UNUSABLE, Parsed
@@ -65,7 +65,7 @@ class Intake:
     """What wide and long files share: the times, the assets, the numbers, and the rows that are left out."""
 
     table: Table
-    request: Request
+    request: ReadRequest
     clock: Clock
     progress: Callable[[float], None]
     known_units: Mapping[int, str]

@@ -8,7 +8,7 @@ from modewatch.core.sampling.names import plain
 from modewatch.core.wording import quoted
 from modewatch.offline.recordings import roles
 from modewatch.offline.recordings.clock import Clock
-from modewatch.offline.recordings.columns import LongColumns, Request, long_columns
+from modewatch.offline.recordings.columns import LongColumns, ReadRequest, long_columns
 from modewatch.offline.recordings.intake import Intake
 from modewatch.offline.recordings.long import parse_long
 from modewatch.offline.recordings.options import ReadOptions
@@ -22,7 +22,7 @@ from modewatch_schemas.errors import InputError, quote
 
 
 def parse(
-    table: Table, request: Request, period: float | None, progress: Callable[[float], None]
+    table: Table, request: ReadRequest, period: float | None, progress: Callable[[float], None]
 ) -> list[Parsed]:
     if not any(column.count() for column in table.sample):
         raise InputError("there are no rows of data below the column names; export the file again")
@@ -45,7 +45,7 @@ def parse(
 @dataclass
 class _Parser:
     table: Table
-    request: Request
+    request: ReadRequest
     period: float | None
     progress: Callable[[float], None]
     notes: list[str] = field(init=False)

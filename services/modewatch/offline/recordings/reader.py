@@ -109,13 +109,13 @@ def _parse(
     progress: Callable[[float], None] | None,
 ) -> list[Parsed]:
     # These load polars, whose threads forbid a fork. A process that only replays recordings goes without.
-    from modewatch.offline.recordings.columns import Request
+    from modewatch.offline.recordings.columns import ReadRequest
     from modewatch.offline.recordings.formats import read_table
     from modewatch.offline.recordings.frames import read_frame
     from modewatch.offline.recordings.parsing import parse
     from modewatch.offline.recordings.source import Source
 
-    path, request = path_of(source), Request.of(options, channels, labels, modes)
+    path, request = path_of(source), ReadRequest.of(options, channels, labels, modes)
     with ExitStack() as cleanup:
         table = read_frame(source) if path is None else read_table(Source(path, cleanup), options)
         return parse(table, request, period or options.period, progress or (lambda share: None))

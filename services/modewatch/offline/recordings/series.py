@@ -9,7 +9,7 @@ import polars as pl
 from modewatch.core.sampling.names import matches, plain
 from modewatch.offline.recordings import roles
 from modewatch.offline.recordings.clock import Clock
-from modewatch.offline.recordings.columns import LongColumns, Request
+from modewatch.offline.recordings.columns import LongColumns, ReadRequest
 from modewatch.offline.recordings.names import find
 from modewatch.offline.recordings.table import Table
 from modewatch.offline.recordings.units import are_units
@@ -31,7 +31,7 @@ class Series(NamedTuple):
 class SeriesSearch:
     """Reads the file once more, so it is only asked when something looks wrong."""
 
-    def __init__(self, table: Table, request: Request, clock: Clock, long: LongColumns | None) -> None:
+    def __init__(self, table: Table, request: ReadRequest, clock: Clock, long: LongColumns | None) -> None:
         self._table, self._request, self._clock = table, request, clock
         options, names = request.options, table.columns
         told = [options.asset_column, *options.where, *request.labels]
@@ -132,7 +132,7 @@ def _interleaved(rows: pl.DataFrame, *, numbers: bool) -> bool:
     )
 
 
-def names_channels(names: Sequence[str], request: Request) -> bool:
+def names_channels(names: Sequence[str], request: ReadRequest) -> bool:
     return any(matches(channel, names) for channel in request.wanted)
 
 
