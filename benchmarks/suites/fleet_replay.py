@@ -37,11 +37,14 @@ def run(quick: bool) -> Iterator[Row]:
         small, large = Path(folder, "small.csv"), Path(folder, "large.csv")
         _write_fleet(small, assets, samples // 10)
         _write_fleet(large, assets, samples)
-        for kind, model in (("its state-space model", _MACHINE), ("a learned model", _learn(Path(folder)))):
+        for kind, model, count in (
+            ("its state-space model", _MACHINE, rounds),
+            ("a learned model", _learn(Path(folder)), min(rounds, 3)),
+        ):
             # Once beforehand, so that no round compiles.
             _replay(1, model, small)
             small_peak = _replay(1, model, small).megabytes
-            turns = [(_replay(1, model, large), _replay(2, model, large)) for _ in range(rounds)]
+            turns = [(_replay(1, model, large), _replay(2, model, large)) for _ in range(count)]
             one, two = ([used.wall_seconds for used in each] for each in zip(*turns, strict=True))
             yield Row(
                 f"{assets} machines of {samples:,} samples under {kind}, on two cores against one",
