@@ -41,7 +41,8 @@ from modewatch_schemas.errors import quote
 from modewatch_schemas.telegraf import Changes, TelegrafSettings
 from modewatch_schemas.window import encode_window
 
-_WARM_UP_SAMPLES = 4
+_WARM_UP_SAMPLES = 32
+"""An estimator may keep a kernel for blocks of more than a few samples."""
 
 
 class Pipeline:
