@@ -152,6 +152,7 @@ class Coverage(msgspec.Struct, omit_defaults=True):
         self.readings += before_full
         yield from self._judge_debt(run, before_full - 1)
         if before_full < run.length:
+            self.readings += run.length - before_full
             self.turned_at = run.time(run.length - 1)
 
     def _pay(self, run: "_Run") -> Iterator[Lapse]:

@@ -21,10 +21,16 @@ class LiveMonitor(Monitor):
 
     __slots__ = ()
 
-    def follow(self, samples: Samples) -> Outcome:
-        """Take messages that were joined."""
-        outcome = Outcome()
+    @property
+    def is_to_restart(self) -> bool:
+        """Whether the observer starts afresh at the next sample."""
+        return self._restart is not None
+
+    def follow(self, samples: Samples, last_start: float) -> Outcome:
+        """Take messages that were joined. The last of them counts as the latest window."""
+        outcome, timeline = Outcome(), self._timeline
         self._apply(samples, outcome)
+        timeline.latest_start, timeline.latest_index = last_start, timeline.next - 1
         self._panel.facts.window_seconds = self.watch.period
         return outcome
 
@@ -32,7 +38,7 @@ class LiveMonitor(Monitor):
         """Return None if it was judged and there is nothing to publish. `counts` is told of its jitter."""
         watch, observer, coverage, block = self.watch, self._observer, self._coverage, slot.block
         if observer is None or self._restart or self._journal.sensors.states:
-            return self.follow(Samples(start, block.u, block.y, None, sent_at, None, True))
+            return self.follow(Samples(start, block.u, block.y, None, sent_at, None, True), start)
         self._timeline.place(start, 1, watch, counts, sent_at)
         index = block.first = observer.count
         findings = watch.estimator.advance(

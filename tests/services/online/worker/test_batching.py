@@ -5,13 +5,17 @@ import random
 from collections import defaultdict
 
 import msgspec
+import numpy as np
 import pytest
 
+from modewatch.core.monitor.coverage import UNDECIDED_MODE, Coverage
 from modewatch.core.monitor.monitor import Monitor
 from modewatch.online.broker.partitions import home_partition
 from modewatch.online.worker.processing.counters import WorkerCounters
 from modewatch.online.worker.processing.decoding import Decoder
 from modewatch.simulation.recording import simulate
+from modewatch_estimators.kalman_bank import estimator as bank
+from modewatch_schemas.action import ResetCalibration
 from tests.support.models import machine
 from tests.support.pipelines import Core, Record
 from tests.support.workers import write_fleet
@@ -159,3 +163,54 @@ def test_all_is_saved_once_a_partition_is_idle(tmp_path):
     core.process(records[-2:])
     assert [len(core.save(everything=False)) for _ in range(2)] == [0, 2]
     assert core.shard.committed.offset == len(records)
+
+
+def cut_both_ways(fleet, records, between):
+    """Two cores: one takes the records one by one, and one in fetches. `between` comes before each fetch."""
+    alone, joined, chance, done = Core(fleet), Core(fleet), random.Random(3), 0
+    while fetch := records[done : (done := done + chance.randrange(10, 80))]:
+        for core, fetches in (alone, [[record] for record in fetch]), (joined, [fetch]):
+            between(core)
+            for each in fetches:
+                core.process(each)
+        yield alone, joined
+
+
+def test_ids_after_a_reset_of_the_calibration_do_not_depend_on_the_fetches(tmp_path):
+    def reset(core):
+        for name, asset in core.shard.assets.items():
+            asset.monitor.act(ResetCalibration(format=1, id="1", asset=name, user="ann", time=START))
+
+    *_, (alone, joined) = cut_both_ways(fleet_with(tmp_path), mixed_records(500, rough=False), reset)
+    assert sum(event["type"] == "restart" for event in alone.published["events"]) > 20
+    assert found(joined) == found(alone)
+
+
+def test_snapshots_do_not_depend_on_the_fetches(tmp_path):
+    records = mixed_records(1000, rough=True)
+    records[::7] = [record._replace(timestamp=record.timestamp - 400_000) for record in records[::7]]
+    for cores in cut_both_ways(fleet_with(tmp_path), records, lambda _: None):
+        alone, joined = ([asset.monitor.snapshot() for asset in c.shard.assets.values()] for c in cores)
+        assert joined == alone
+
+
+def test_going_blind_within_a_window_leaves_what_single_samples_do():
+    whole, single, fates = Coverage(), Coverage(), np.full(300, UNDECIDED_MODE)
+    whole.advance(START, 1.0, 0, len(fates), fates)
+    for index in range(len(fates)):
+        single.advance(START, 1.0, index, 1, fates[:1])
+    assert whole.blindness is not None
+    assert whole == single
+
+
+def test_a_prepared_bank_has_no_kernel_left_to_compile_while_windows_wait(tmp_path, monkeypatch):
+    called = set()
+
+    def kernel(name, result):
+        return lambda *_: lambda *arguments: called.add(name) or result(arguments[-1])
+
+    monkeypatch.setattr(bank, "fast_path_for", kernel("fast", lambda row: row))
+    monkeypatch.setattr(bank, "for_fixed_types", kernel("slow", lambda row: (row + 1, False, False)))
+    pipeline = Core(fleet_with(tmp_path)).pipeline
+    pipeline.prepare(pipeline.fleet)
+    assert called == {"fast", "slow"}

@@ -57,7 +57,7 @@ class Applier:
                 slot.load(run.values)
                 outcome = asset.monitor.follow_one(slot, run.start, timestamp or None, counters.counts)
             else:
-                outcome = asset.monitor.follow(run.samples())
+                outcome = asset.monitor.follow(run.samples(), run.last_start)
         except Exception as error:
             raise self._rejection_after(asset, error) from None
         asset.last_start = run.last_start

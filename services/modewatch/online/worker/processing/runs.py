@@ -17,7 +17,7 @@ from modewatch.core.monitor.samples import Samples
 from modewatch.core.monitor.slot import Slot
 from modewatch.core.monitor.watch import DEFAULT_JITTER_SAMPLES, Watch
 from modewatch.online.worker.processing.asset import Asset
-from modewatch.online.worker.processing.records import InputRecord
+from modewatch.online.worker.processing.records import InputRecord, sent_at
 
 _MOST_SAMPLES = 256
 """Other partitions wait while a run is processed."""
@@ -43,10 +43,9 @@ class Run(msgspec.Struct, gc=False):
     def samples(self) -> Samples:
         inputs = self.slot.block.u.shape[1]
         table = np.ndarray((len(self.records), inputs + self.slot.block.y.shape[1]), np.float64, self.values)
+        last_sent_at = sent_at(self.records[-1]) or None
         # JSON has no NaN or infinity, and a null ends the run.
-        return Samples(
-            self.start, table[:, :inputs], table[:, inputs:], None, self.sent_at or None, None, True
-        )
+        return Samples(self.start, table[:, :inputs], table[:, inputs:], None, last_sent_at, None, True)
 
 
 class _Joining(NamedTuple):
@@ -77,9 +76,9 @@ def leading_run(asset: Asset, items: Sequence[Item], first: int, max_future: flo
     tolerance, pick, pack, slot = joining
     period, expected, suppression_changes_at = watch.period, monitor.next_time, monitor.suppression_changes_at
     records: list[InputRecord] = []
-    packed, rows = bytearray(), 0
-    jittered, latest, is_jittered, start_before = 0, 0, False, last_start
-    most = _MOST_SAMPLES if len(items) - first >= _FEWEST_JOINED else 1
+    packed, rows, jittered, latest = bytearray(), 0, 0, 0
+    # A fresh start's anchor is rounded by the length of its window, and ids come from it.
+    most = _MOST_SAMPLES if len(items) - first >= _FEWEST_JOINED and not monitor.is_to_restart else 1
     for record, sample in items[first : first + most]:
         if type(sample) is not tuple:
             break
@@ -95,17 +94,12 @@ def leading_run(asset: Asset, items: Sequence[Item], first: int, max_future: flo
             break
         if not rows:
             first_start = start
-        elif is_jittered := error > watch.rounding:
+        elif error > watch.rounding:
             jittered += 1
         records.append(record)
-        start_before, last_start, rows = last_start, start, rows + 1
+        last_start, rows = start, rows + 1
         if timestamp > latest:
             latest = timestamp
     if not rows:
         return None
-    if is_jittered:
-        # The monitor knows a repeat of the latest window by its own start, so it must see that one.
-        del records[-1], packed[-len(packed) // rows :]
-        jittered, last_start = jittered - 1, start_before
-        latest = max(record.timestamp or 0 for record in records)
     return Run(records, packed, first_start, last_start, latest / 1000, jittered, slot)
