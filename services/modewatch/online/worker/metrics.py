@@ -1,6 +1,7 @@
 """A worker's metrics, gathered when Prometheus asks so that a window pays nothing for them."""
 
 import heapq
+import math
 import time
 from collections.abc import Callable, Iterator, Mapping
 from typing import get_args
@@ -20,10 +21,12 @@ from modewatch_schemas.event import EVENT_TYPES
 
 _IRREGULAR = ("repeated", "overlapping", "late", "backfill", "jittered", "reordered")
 _COUNTED_AT_ONCE, _WRITTEN_AT_ONCE = 1000, 200
+_MOST_SLICES = 20
+"""A worker that is behind takes a whole turn after each, and Prometheus waits only a few seconds."""
 
 
 def metrics_page(pipeline: Pipeline, health: Health, sender: AlertSender) -> Callable[[], Iterator[bytes]]:
-    """A function that gives the text of /metrics, in pieces that each take a few milliseconds."""
+    """A function that gives the text of /metrics, in pieces that each take little time."""
     registry = CollectorRegistry()
     registry.register(pipeline.counters.detection_delay)
     registry.register(pipeline.counters.pipeline_latency)
@@ -46,7 +49,8 @@ def metrics_page(pipeline: Pipeline, health: Health, sender: AlertSender) -> Cal
     return page
 
 
-def _slices(names: list[str], size: int) -> Iterator[list[str]]:
+def _slices(names: list[str], least: int) -> Iterator[list[str]]:
+    size = max(least, math.ceil(len(names) / _MOST_SLICES))
     return (names[start : start + size] for start in range(0, len(names), size))
 
 

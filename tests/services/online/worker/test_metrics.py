@@ -2,14 +2,17 @@ import re
 import time
 from collections import Counter
 from dataclasses import replace
+from itertools import islice
 
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
+from modewatch import Watch
 from modewatch.online.alertmanager.sender import AlertSender
 from modewatch.online.worker import metrics
 from modewatch.online.worker.health import Health
 from modewatch.online.worker.metrics import metrics_page
+from modewatch.online.worker.processing.checkpoint import InForce, InputPosition
 from modewatch.simulation.recording import simulate
 from tests.support.models import machine
 from tests.support.outside import ROOT
@@ -66,6 +69,30 @@ def test_a_page_in_small_pieces_has_every_asset_once(core, monkeypatch):
     assert scraper.value("modewatch_assets_in_mode", {"model": "fan", "mode": "normal"}) == 3
     for asset in 'a"\n', "b":
         assert scraper.value("modewatch_asset_mode", {"asset": asset, "mode": "normal"}) == 1
+
+
+def test_a_large_page_has_few_pieces_as_a_busy_worker_takes_a_turn_after_each(core, monkeypatch):
+    monkeypatch.setattr(metrics, "_COUNTED_AT_ONCE", 1)
+    core.shard.assets |= {f"twin-{number}": core.shard.assets["b"] for number in range(500)}
+    assert len(list(metrics_page(core.pipeline, Health(core.pipeline), AlertSender([]))())) < 50
+    assert Scraper(core).value("modewatch_assets_in_mode", {"model": "fan", "mode": "normal"}) == 503
+
+
+@pytest.mark.parametrize("pieces_before", range(1, 7))
+def test_a_page_stays_whole_while_assets_come_go_and_change_their_model(core, monkeypatch, pieces_before):
+    monkeypatch.setattr(metrics, "_COUNTED_AT_ONCE", 1)
+    monkeypatch.setattr(metrics, "_WRITTEN_AT_ONCE", 1)
+    page = metrics_page(core.pipeline, Health(core.pipeline), AlertSender([]))()
+    text = b"".join(islice(page, pieces_before))
+    core.send(RUN.windows("a"))
+    core.pipeline.roster.remove(core.shard, core.shard.assets["c"], "was retired")
+    core.shard.assets["b"].swap(Watch(machine("kiln")), InForce("next", InputPosition(1.0, 1)))
+    text += next(page)
+    core.pipeline.shards.clear()
+    families = text_string_to_metric_families((text + b"".join(page)).decode())
+    samples = [sample for family in families for sample in family.samples]
+    assert len({(sample.name, *sample.labels.items()) for sample in samples}) == len(samples)
+    assert sum(sample.value for sample in samples if sample.name == "modewatch_assets_by_model") == 3
 
 
 def test_the_band_holds_the_newest_state(core):
