@@ -113,6 +113,8 @@ class Check(Section, frozen=True, kw_only=True):
     """The limits on residuals that last `patience` samples."""
     slow: list[_Scale]
     """The limits on their moving averages."""
+    loudness: _Scale
+    """The limit on the size's long average, above an asset's baseline."""
     wander: list[_Size]
     """How far they wandered on one machine."""
     spread: list[_Size]

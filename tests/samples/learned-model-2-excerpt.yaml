@@ -81,6 +81,7 @@ modes:  # to rename a mode, change its key
         size: 0.1437
         fast: [1.521, 1.521, 1.702, 1.986]
         slow: [0.4048, 0.4048, 0.4287, 0.7995]
+        loudness: 0.7995
         wander: [0.0, 0.0, 0.0, 0.0]
         spread: [0.1012, 0.1012, 0.06587, 0.02128]
         drift: [0.8029, 0.8029]
@@ -89,6 +90,7 @@ modes:  # to rename a mode, change its key
         size: 0.1497
         fast: [1.505, 1.505, 1.774, 2.017]
         slow: [0.5385, 0.5385, 0.5385, 0.8074]
+        loudness: 0.8074
         wander: [0.0, 0.0, 0.0, 0.0]
         spread: [0.08845, 0.08845, 0.08482, 0.008195]
         drift: [0.7942, 0.7942]
@@ -98,6 +100,7 @@ modes:  # to rename a mode, change its key
         size: 0.1512
         fast: [1.548, 1.548, 1.623, 1.984]
         slow: [0.4796, 0.4796, 0.4834, 0.7992]
+        loudness: 0.7992
         wander: [0.0, 0.0, 0.0, 0.0]
         spread: [0.1765, 0.1765, 0.2614, 0.002685]
         drift: [0.8167, 0.8167]
@@ -237,6 +240,7 @@ modes:  # to rename a mode, change its key
         size: 0.1365
         fast: [1.544, 1.544, 1.787, 2.012]
         slow: [0.5948, 0.5948, 0.4504, 0.8062]
+        loudness: 0.8062
         wander: [0.0, 0.0, 0.0, 0.0]
         spread: [1.003, 1.003, 0.9753, 0.02836]
         drift: [0.8144, 0.8144]
@@ -245,6 +249,7 @@ modes:  # to rename a mode, change its key
         size: 0.1404
         fast: [1.557, 1.557, 1.857, 2.009]
         slow: [0.7065, 0.7065, 0.5385, 0.8054]
+        loudness: 0.8054
         wander: [0.0, 0.0, 0.0, 0.0]
         spread: [2.156, 2.156, 0.9054, 0.02397]
         drift: [0.8216, 0.8216]
@@ -254,6 +259,7 @@ modes:  # to rename a mode, change its key
         size: 0.1465
         fast: [1.565, 1.565, 1.647, 2.013]
         slow: [0.5625, 0.5625, 0.5968, 0.8065]
+        loudness: 0.8065
         wander: [0.0, 0.0, 0.0, 0.0]
         spread: [0.4469, 0.4469, 0.8238, 0.023]
         drift: [0.8255, 0.8255]

@@ -61,6 +61,7 @@ modes:  # to rename a mode, change its key
         size: -0.6531
         fast: [18.2, 18.2, 18.2, 1.931]
         slow: [18.2, 18.2, 18.2, 0.7857]
+        loudness: 0.7857
         wander: [0.0, 0.0, 0.0, 0.0]
         spread: [0.0, 0.0, 0.0, 0.0]
         drift: [18.2, 18.2]
@@ -69,6 +70,7 @@ modes:  # to rename a mode, change its key
         size: 0.1617
         fast: [1.151, 1.151, 1.171, 2.162]
         slow: [0.2899, 0.2899, 0.2951, 0.8439]
+        loudness: 0.8439
         wander: [0.0, 0.0, 0.0, 0.0]
         spread: [0.0, 0.0, 0.0, 0.0]
         drift: [0.6014, 0.6014]
@@ -77,6 +79,7 @@ modes:  # to rename a mode, change its key
         size: 0.2463
         fast: [28.01, 28.01, 1.442, 2.118]
         slow: [32.81, 32.81, 0.8806, 0.833]
+        loudness: 0.833
         wander: [17.31, 17.31, 0.3649, 0.0]
         spread: [0.0, 0.0, 0.0, 0.0]
         drift: [12.98, 12.98]
@@ -195,6 +198,7 @@ modes:  # to rename a mode, change its key
         size: 0.1374
         fast: [157.6, 70.6, 71.74, 2.147]
         slow: [163.7, 20.81, 21.97, 0.8402]
+        loudness: 0.8402
         wander: [75.31, 0.0, 0.0, 0.0]
         spread: [0.0, 0.0, 0.0, 0.0]
         drift: [62.59, 36.83]
@@ -203,6 +207,7 @@ modes:  # to rename a mode, change its key
         size: 0.1583
         fast: [1.162, 1.162, 1.136, 2.201]
         slow: [0.2928, 0.2928, 0.2861, 0.8538]
+        loudness: 0.8538
         wander: [0.0, 0.0, 0.0, 0.0]
         spread: [0.0, 0.0, 0.0, 0.0]
         drift: [0.6062, 0.6062]
@@ -212,6 +217,7 @@ modes:  # to rename a mode, change its key
         size: 0.3416
         fast: [28.81, 22.99, 1.79, 2.216]
         slow: [33.28, 25.86, 1.274, 0.8575]
+        loudness: 0.8575
         wander: [17.77, 13.28, 0.5666, 0.0]
         spread: [0.0, 0.0, 0.0, 0.0]
         drift: [13.33, 9.96]
@@ -327,6 +333,7 @@ modes:  # to rename a mode, change its key
         size: 0.167
         fast: [264.0, 114.2, 115.3, 2.131]
         slow: [314.0, 28.78, 29.07, 0.8361]
+        loudness: 0.8361
         wander: [117.9, 0.0, 0.0, 0.0]
         spread: [0.0, 0.0, 0.0, 0.0]
         drift: [106.6, 59.39]
@@ -335,6 +342,7 @@ modes:  # to rename a mode, change its key
         size: 0.177
         fast: [1.166, 1.166, 1.174, 2.012]
         slow: [0.2937, 0.2937, 0.3291, 0.8062]
+        loudness: 0.8062
         wander: [0.0, 0.0, 0.0, 0.0]
         spread: [0.0, 0.0, 0.0, 0.0]
         drift: [0.6061, 0.6061]
@@ -344,6 +352,7 @@ modes:  # to rename a mode, change its key
         size: 0.3726
         fast: [28.39, 21.89, 1.698, 2.224]
         slow: [37.84, 28.98, 1.565, 0.8824]
+        loudness: 0.8824
         wander: [15.89, 11.18, 0.568, 0.0]
         spread: [0.0, 0.0, 0.0, 0.0]
         drift: [11.92, 8.474]

@@ -24,6 +24,7 @@ from modewatch_estimators.learned.ensemble.constants import (
     FOLLOWING,
     FOLLOWING_STEADY,
     LATER_NOISE,
+    LOUDNESS_WINDOW,
     MISFIT_RATIO,
     MOST_BEND,
     OUTLYING,
@@ -58,6 +59,10 @@ class Limits(NamedTuple):
 
     fast: Floats
     slow: Floats
+    loudness: Floats
+    """By mode and output."""
+    outlying: Floats
+    """How far a baseline may lie from the model's."""
     wander: Floats
     spread: Floats
     drift: Floats
@@ -191,15 +196,23 @@ def _strangeness(limits: Limits, own: Baseline, gain_spread: float, j: int, kind
 
 @inline_kernel
 def learn(
-    limits: Limits, own: Baseline, u: Floats, k: int, j: int, residuals: Floats, shares: Floats
+    limits: Limits,
+    own: Baseline,
+    u: Floats,
+    k: int,
+    j: int,
+    residuals: Floats,
+    shares: Floats,
+    loudness: Floats,
 ) -> None:
-    """Take in a sample of mode j that fits it. `shares` are of the fast limits."""
+    """Take in a sample of mode j that fits it. `shares` and `loudness` are of their limits."""
     whole, mode = limits.baseline_samples[j], own.modes[j]
     own.totals[0].accepted += 1
     mode.samples += 1
     for kind in range(RESIDUALS):
         for c in range(residuals.shape[1]):
-            if abs(shares[kind, c]) < 1:
+            # A baseline that is still being taken would rise as fast as the loudness does, and hide it.
+            if abs(shares[kind, c]) < 1 and (kind != SIZE or loudness[j, c] < 1 / 2):
                 own.taken[j, kind, c] += 1
                 taken, residual = own.taken[j, kind, c], residuals[kind, c]
                 if taken <= whole:
@@ -245,26 +258,35 @@ def _doubt(limits: Limits, doubt: float, is_followed: bool) -> float:
 @inner_kernel
 def judge_oddness(limits: Limits, own: Baseline, j: int) -> None:
     mode = own.modes[j]
-    mode.oddness = 0.0
+    was_outlier, mode.oddness = mode.oddness >= 1, 0.0
     for kind in range(RESIDUALS):
         for c in range(own.baseline.shape[2]):
             value = own.baseline[j, kind, c]
             share = (value if kind == SIZE else abs(value)) / _fleet_limit(limits, own, j, kind, c)
             if share > mode.oddness and own.taken[j, kind, c] >= WARM_UP:
                 mode.oddness, mode.odd_kind, mode.odd_output = share, kind, c
+    # An outlier stays one, so that a baseline on its way to the limit does not flicker.
+    mode.oddness = max(mode.oddness, 1.0 * was_outlier)
 
 
 @inner_kernel
 def _fleet_limit(limits: Limits, own: Baseline, j: int, kind: int, c: int) -> float:
-    room = limits.wander[j, kind, c] / 2 + _extrapolation(limits, own, own.conditions, j, j, kind, c, False)
-    return float(limits.slow[j, kind, c] + OUTLYING * limits.spread[j, kind, c] + room)
+    limit = limits.outlying[j, kind, c]
+    is_long = min(own.taken[j, kind, c], limits.baseline_samples[j]) >= LOUDNESS_WINDOW
+    # Among several modes the size's baseline also holds the errors after each switch, and the loudness not.
+    if kind == SIZE and is_long and len(own.modes) == 1:
+        limit = min(limit, limits.loudness[j, c] + OUTLYING * limits.spread[j, SIZE, c])
+    return float(limit + _extrapolation(limits, own, own.conditions, j, j, kind, c, False))
 
 
 @inner_kernel
-def forget_if_mended(limits: Limits, own: Baseline, j: int, residuals: Floats) -> None:
+def forget_if_mended(limits: Limits, own: Baseline, j: int, residuals: Floats, loudness: Floats) -> None:
     """An odd asset that comes to behave as the fleet does had a fault from the start. Its baseline goes."""
     mode = own.modes[j]
     odd, baseline = residuals[mode.odd_kind, mode.odd_output], own.baseline[j, mode.odd_kind, mode.odd_output]
+    if mode.odd_kind == SIZE:
+        # One sample says little of the noise.
+        odd = baseline + loudness[j, mode.odd_output] * limits.loudness[j, mode.odd_output]
     sibling = OUTLYING * SIBLINGS * limits.exposure[j, mode.odd_kind, mode.odd_output]
     is_alike = odd / baseline < 1 / 2 and abs(baseline) > sibling
     for kind in range(RESIDUALS):
@@ -279,7 +301,7 @@ def forget_if_mended(limits: Limits, own: Baseline, j: int, residuals: Floats) -
         for kind in range(RESIDUALS):
             for c in range(residuals.shape[1]):
                 own.taken[j, kind, c], own.baseline[j, kind, c], own.followed[j, kind, c] = 0, 0.0, 0.0
-                own.trend[j, min(kind, RELATION), c] = 0.0
+                own.trend[j, min(kind, RELATION), c] = loudness[j, c] = 0.0
 
 
 @inner_kernel

@@ -1,9 +1,9 @@
 """Say `unknown` in place of the named mode while the residuals do not fit it.
 
 A gross misfit is a residual past its fast limit, with one sign, for `patience` samples. A slight one is a
-moving average past its slow limit. Neither counts while a switch may be under way: when the rival mode
-fits and may still be named, or for a little while when any other does. A misfit of the dynamics that comes
-and goes is one `unknown`.
+moving average past its slow limit, or the loudness, a long average of the size, past its own. Neither counts
+while a switch may be under way: when the rival mode fits and may still be named, or for a little while when
+any other does. A misfit of the dynamics that comes and goes is one `unknown`.
 """
 
 from typing import Any, NamedTuple
@@ -12,7 +12,9 @@ import numpy as np
 
 from modewatch_estimators.base.arrays import Floats, Ints, Records
 from modewatch_estimators.base.findings import UNDECIDED, UNKNOWN
+from modewatch_estimators.base.sensor_health import DEAD_AFTER
 from modewatch_estimators.jit.compiled import inline_kernel, inner_kernel
+from modewatch_estimators.learned.bank.constants import LONG_GAP
 from modewatch_estimators.learned.bank.prediction import Predictions
 from modewatch_estimators.learned.ensemble.baseline import (
     Baseline,
@@ -29,9 +31,13 @@ from modewatch_estimators.learned.ensemble.baseline import (
 )
 from modewatch_estimators.learned.ensemble.constants import (
     AFTER_GROSS,
+    LOUDNESS_IN_DYNAMICS,
+    LOUDNESS_IN_LEVEL,
+    LOUDNESS_WINDOW,
     MOST_AVERAGE,
     MOST_STEP,
     RECOVERED,
+    STAND_INS_SETTLE,
     WARM_UP,
 )
 from modewatch_estimators.learned.ensemble.residuals import (
@@ -55,6 +61,7 @@ _STATUS = np.dtype(
         ("jarred_at", np.int64),  # the last sample of `unknown` at which the dynamics misfitted
         ("jarred_mode", np.int64),  # the mode that they were set against
         ("lull", np.int64),  # the longest pause between such samples, since they began
+        ("unsure", np.int64),  # the samples for which the ARX models still look back on a long hole
         ("state", np.int64),  # of the calibration, as it is reported
     ]
 )
@@ -70,6 +77,10 @@ class Strain(NamedTuple):
     """By kind and output, the samples in a row past the fast limit, with the residual's sign."""
     averages: Floats
     """By mode, kind and output, in slow limits."""
+    loudness: Floats
+    """By mode and output, how far the size's long average lies above the baseline, in its limits."""
+    absent: Ints
+    """By kind and output, the samples in a row that had no residual. One that is held back counts more."""
 
 
 class Sample(NamedTuple):
@@ -89,6 +100,8 @@ def strain_fields(modes: int, p: int) -> dict[str, Any]:
         "reported": (_STATUS, (1,)),
         "runs": (np.int64, (RESIDUALS, p)),
         "averages": (modes, RESIDUALS, p),
+        "loudness": (modes, p),
+        "without_residual": (np.int64, (RESIDUALS, p)),
     }
 
 
@@ -108,6 +121,7 @@ def judge(
     limits: Limits,
     own: Baseline,
     strain: Strain,
+    health: Records,
     gain_spread: float,
     now: int,
     u: Floats,
@@ -120,7 +134,9 @@ def judge(
 ) -> int:
     """Set the one row of `u` and `y` against the mode that is named, and return the news."""
     status, j, rival = strain.status[0], named[0].mode, named[0].rival
-    share = _compare(regressions, limits, own, gain_spread, u, y, seen, 0, j, sample)
+    age = now - named[0].since
+    trusts_stand_ins = age >= STAND_INS_SETTLE and not status.unsure
+    share = _compare(regressions, limits, own, gain_spread, trusts_stand_ins, u, y, seen, 0, j, sample)
     is_strained = share >= 1 or status.strained > 0
     status.awaited = status.awaited + 1 if is_strained else max(status.awaited - 1, 0)
     is_passing = False
@@ -128,8 +144,12 @@ def judge(
         is_awaited = is_strained and status.mode != UNKNOWN and status.awaited <= limits.grace[other]
         is_rival = other == rival and status.awaited <= limits.longest_wait
         if other != j and not is_passing and (is_rival or is_awaited):
-            own_share = _compare(regressions, limits, own, gain_spread, u, y, seen, 0, other, spare)
+            own_share = _compare(regressions, limits, own, gain_spread, False, u, y, seen, 0, other, spare)
             is_passing = own_share < (max(1, share / 2) if is_rival else 1)
+    _count_absences(limits, strain, health, sample)
+    # Just after a switch, the ARX models look back on the old mode.
+    if not is_passing and age >= limits.memory:
+        _average_loudness(limits, own, strain, j, sample)
     mode = _decide(limits, strain, now, j, sample, is_passing)
     news = SWITCHED if mode != status.mode else 0
     status.mode, status.awaited = mode, 0 if news else min(status.awaited, limits.longest_wait + 2)
@@ -146,6 +166,7 @@ def _compare(
     limits: Limits,
     own: Baseline,
     gain_spread: float,
+    trusts_stand_ins: bool,
     u: Floats,
     y: Floats,
     seen: Predictions,
@@ -154,7 +175,7 @@ def _compare(
     sample: Sample,
 ) -> float:
     """Set sample k against mode j, and return the largest share of a fast limit."""
-    measure(regressions, u, y, seen, k, j, own.baseline, own.followed, sample.residuals)
+    measure(regressions, u, y, seen, k, j, own.baseline, own.followed, trusts_stand_ins, sample.residuals)
     worst = 0.0
     for c in range(y.shape[1]):
         noise = extra_noise(own, regressions.std, j, c)
@@ -170,6 +191,39 @@ def _compare(
             if abs(sample.shares[kind, c]) > worst:
                 worst = abs(sample.shares[kind, c])
     return worst
+
+
+@inline_kernel
+def _count_absences(limits: Limits, strain: Strain, health: Records, sample: Sample) -> None:
+    status, step = strain.status[0], 1
+    status.unsure = max(status.unsure - 1, 0)
+    for c in range(len(health)):
+        # A sensor that sticks is not waited for: its readings in between are no better.
+        step = DEAD_AFTER if health[c].distrusted else step
+    for c in range(strain.absent.shape[1]):
+        for kind in range(RESIDUALS):
+            strain.absent[kind, c] = (
+                strain.absent[kind, c] + step if np.isnan(sample.residuals[kind, c]) else 0
+            )
+        if strain.absent[LEVEL, c] >= LONG_GAP:
+            status.unsure = limits.memory + 1
+
+
+@inline_kernel
+def _is_in_hole(strain: Strain, kind: int, c: int) -> bool:
+    """A check waits through a hole, or rare readings would never add up. In a longer one a misfit fades."""
+    return bool(0 < strain.absent[kind, c] < DEAD_AFTER)
+
+
+@inline_kernel
+def _average_loudness(limits: Limits, own: Baseline, strain: Strain, j: int, sample: Sample) -> None:
+    """Against the baseline and not the followed size, so that noise which grows slowly shows too."""
+    for c in range(strain.loudness.shape[1]):
+        if strain.absent[SIZE, c] >= DEAD_AFTER:
+            strain.loudness[j, c] -= strain.loudness[j, c] / limits.window
+        elif not strain.absent[SIZE, c] and own.taken[j, SIZE, c] >= WARM_UP:
+            step = (sample.residuals[SIZE, c] - max(own.baseline[j, SIZE, c], 0.0)) / limits.loudness[j, c]
+            strain.loudness[j, c] += (min(step, MOST_STEP) - strain.loudness[j, c]) / LOUDNESS_WINDOW
 
 
 @inline_kernel
@@ -195,7 +249,7 @@ def _decide(limits: Limits, strain: Strain, now: int, j: int, sample: Sample, is
         )
         patience = limits.patience[INNOVATION if status.jarred_mode >= 0 else LEVEL]
         return j if status.calm >= patience and not is_lull else UNKNOWN
-    if is_misfit:
+    if is_misfit and _is_shown(limits, strain, j):
         return UNKNOWN
     if j != status.jarred_mode:
         status.jarred_mode = UNDECIDED
@@ -218,6 +272,20 @@ def _is_level_gross(limits: Limits, strain: Strain) -> bool:
     for c in range(strain.runs.shape[1]):
         if max(abs(strain.runs[LEVEL, c]), abs(strain.runs[RELATION, c])) >= limits.patience[LEVEL]:
             return True
+    return False
+
+
+@inline_kernel
+def _is_shown(limits: Limits, strain: Strain, j: int) -> bool:
+    """Whether this sample has a residual that misfits. The event names it, so it does not come in a hole."""
+    for kind in range(RESIDUALS):
+        for c in range(strain.runs.shape[1]):
+            average = strain.averages[j, kind, c]
+            average = max(average, strain.loudness[j, c]) if kind == SIZE else abs(average)
+            if not strain.absent[kind, c] and (
+                average >= 1 or abs(strain.runs[kind, c]) >= limits.patience[kind]
+            ):
+                return True
     return False
 
 
@@ -245,11 +313,11 @@ def _count_runs(limits: Limits, strain: Strain, sample: Sample, is_passing: bool
     for kind in range(RESIDUALS):
         for c in range(strain.runs.shape[1]):
             run, share = strain.runs[kind, c], sample.shares[kind, c]
-            if is_passing or np.isnan(share):
+            if is_passing or strain.absent[kind, c] >= DEAD_AFTER:
                 run -= np.sign(run)
             elif abs(share) >= 1:
                 run = max(run, 0) + 1 if share > 0 else min(run, 0) - 1
-            else:
+            elif not strain.absent[kind, c]:
                 run = 0
             patience = limits.patience[kind]
             strain.runs[kind, c] = min(max(run, -patience), patience)
@@ -266,7 +334,7 @@ def _average(
     for kind in range(RESIDUALS):
         for c in range(strain.runs.shape[1]):
             average, step = strain.averages[j, kind, c], sample.deviations[kind, c] / sample.slow[kind, c]
-            if not is_passing:
+            if not (is_passing or _is_in_hole(strain, kind, c)):
                 step = 0.0 if np.isnan(step) else min(max(step, -MOST_STEP), MOST_STEP)
                 average += (step - average) / limits.window
             strain.averages[j, kind, c] = average = min(max(average, -most), most)
@@ -274,6 +342,12 @@ def _average(
                 level = max(level, abs(average))
             else:
                 dynamics = max(dynamics, average if kind == SIZE else abs(average))
+    most = LOUDNESS_IN_DYNAMICS if is_gross or dynamics >= 1 else MOST_AVERAGE
+    if level >= 1 or (is_gross and _is_level_gross(limits, strain)):
+        most = LOUDNESS_IN_LEVEL
+    for c in range(strain.runs.shape[1]):
+        strain.loudness[j, c] = min(strain.loudness[j, c], most)
+        dynamics = max(dynamics, strain.loudness[j, c])
     return level, dynamics
 
 
@@ -286,15 +360,13 @@ def _calibrate(
     learns = status.mode == j and not is_passing and (mode.samples >= WARM_UP or not _is_off(sample))
     own.totals[0].rejected += status.mode == UNKNOWN
     if mode.oddness >= (1 / 2 if status.mode == UNKNOWN else 1) and not is_passing:
-        forget_if_mended(limits, own, j, sample.residuals)
+        forget_if_mended(limits, own, j, sample.residuals, strain.loudness)
     if learns:
-        learn(limits, own, u, k, j, sample.residuals, sample.shares)
+        learn(limits, own, u, k, j, sample.residuals, sample.shares, strain.loudness)
     if not is_passing:
         follow(limits, own, j, sample.residuals, sample.shares, strain.averages, learns)
     if learns and mode.samples % WARM_UP == 0 and mode.samples > WARM_UP:
-        # An outlier stays one, so that a baseline on its way to the limit does not flicker.
-        if mode.samples < limits.baseline_samples[j] + WARM_UP and mode.oddness < 1:
-            judge_oddness(limits, own, j)
+        judge_oddness(limits, own, j)
         for c in range(len(sample.was_drifting)):
             sample.was_drifting[c] = own.drifting[j, c]
             own.drifting[j, c] = is_drifting(limits, own, j, c)

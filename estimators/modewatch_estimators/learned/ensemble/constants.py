@@ -61,8 +61,13 @@ FIRST_NOISE, LATER_NOISE = 10.0, 0.7
 """The same for the logarithm of its noise: any at first, and then twice that of its other modes."""
 SIZE_FLOOR = 0.5
 """In standard deviations. It keeps the logarithm of a small innovation from counting."""
-MOST_WIDENING = 1.0001
-"""A prediction that leans on stand-ins wanders more than the limits were measured for, and is not checked."""
+LOUDNESS_WINDOW = 256
+"""Vibration comes in bursts, so a short average of its size needs a wide limit. This one spans many."""
+MOST_WIDENING, MOST_SIZE_WIDENING = 1.0001, 2.0
+"""A prediction that leans on stand-ins wanders more than the limits were measured for. Only the size of its
+error is checked, and only if they stood in briefly and widen it by less than the second factor."""
+STAND_INS_SETTLE = 128
+"""Stand-ins hand the old mode's values on to one another, and are not trusted so early in a stay."""
 EXTRAPOLATION = 0.5
 """The share of an input's effect that is doubted outside the range where it was measured."""
 MOST_BEND = 2.0
@@ -77,6 +82,9 @@ through twice that lull, and at most so many times the lags, or so many samples.
 MOST_STEP, MOST_AVERAGE, AFTER_GROSS, RECOVERED = 4.0, 1.2, 0.75, 0.8
 """In slow limits: the most that a sample counts, that an average reaches, that it keeps during a gross
 misfit, and where `unknown` ends. So it ends `patience` samples after a gross misfit, and 20 after another."""
+LOUDNESS_IN_LEVEL, LOUDNESS_IN_DYNAMICS = 0.5, 0.9
+"""The loudness is slow to fall, and would prolong a misfit that a quicker check shows. So it then keeps only
+this share of its limit: enough, if that misfit is of the dynamics, to bridge the pause between two bursts."""
 
 # Calibration
 

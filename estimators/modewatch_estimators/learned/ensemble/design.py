@@ -17,6 +17,7 @@ from modewatch_estimators.learned.ensemble.constants import (
     LONGEST_LULL,
     LULL_MEMORIES,
     MOST_GRACE,
+    OUTLYING,
     SIBLINGS,
 )
 from modewatch_estimators.learned.ensemble.experts import Experts, experts_of
@@ -103,9 +104,13 @@ def design_of(model: LearnedModel, settings: Settings) -> Design:
     implied[(implied > arx.std) & bool(m)] = 0.0
     wander[:, INNOVATION] = np.maximum(wander[:, INNOVATION], implied)
     spread = np.maximum(stacked("spread"), SIBLINGS * exposure * (calibrating.recordings > 1))
+    caution = math.sqrt(wanted / measured)
+    slow = caution * stacked("slow")
     limits = Limits(
-        fast=stacked("fast") * math.sqrt(wanted / measured),
-        slow=stacked("slow") * math.sqrt(wanted / measured),
+        fast=caution * stacked("fast"),
+        slow=slow,
+        loudness=caution * np.array([[check.loudness for check in own] for own in checks]),
+        outlying=slow + wander / 2 + OUTLYING * spread,
         wander=wander,
         spread=spread,
         reach=_reach(levels, slopes, np.maximum(spread, SIBLINGS * exposure)),

@@ -41,7 +41,7 @@ def misfits(
 ) -> tuple[tuple[Misfit, ...], str]:
     """The outputs that do not fit mode j, and a diagnosis."""
     averages = strain.averages[j].copy()
-    averages[SIZE] = np.maximum(averages[SIZE], 0)
+    averages[SIZE] = np.maximum(averages[SIZE], strain.loudness[j].clip(0))
     is_gross = np.abs(strain.runs) >= np.minimum(design.limits.patience[LEVEL], 2)
     sizes = np.where(
         is_gross,
@@ -100,6 +100,14 @@ def describe(model: LearnedModel, design: Design, own: Baseline, gains: Gains) -
             Calibrated("drift", float(own.trend[j, LEVEL, c] - own.baseline[j, LEVEL, c]), *place),
         ]
     return Calibration(entries, float(own.modes["oddness"].max()) if own.modes["oddness"].any() else None)
+
+
+def smallest_outliers(design: Design) -> Floats:
+    """By mode and output, how far that output alone must lie from the model's level to make an outlier."""
+    slopes = np.abs(design.slopes[..., len(design.limits.low) :])
+    with np.errstate(divide="ignore", over="ignore"):
+        smallest: Floats = (design.limits.outlying[..., None] / slopes).min((1, 2))
+    return smallest
 
 
 def _levels(design: Design, own: Baseline) -> Floats:

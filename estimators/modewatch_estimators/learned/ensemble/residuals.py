@@ -16,7 +16,7 @@ from modewatch_estimators.jit.compiled import inline_kernel
 from modewatch_estimators.learned.bank.arx import Arx, settled_slopes
 from modewatch_estimators.learned.bank.constants import HUGE
 from modewatch_estimators.learned.bank.prediction import Predictions
-from modewatch_estimators.learned.ensemble.constants import MOST_WIDENING, SIZE_FLOOR
+from modewatch_estimators.learned.ensemble.constants import MOST_SIZE_WIDENING, MOST_WIDENING, SIZE_FLOOR
 from modewatch_schemas.learned_parts import MAX_PARTNERS, RESIDUALS, Check
 
 LEVEL, RELATION, INNOVATION, SIZE = range(RESIDUALS)
@@ -67,6 +67,7 @@ def measure(
     j: int,
     baseline: Floats,
     followed: Floats,
+    trusts_stand_ins: bool,
     out: Floats,
 ) -> None:
     """Fill in the residuals of sample k in mode j, by kind and output. NaN where there is none."""
@@ -82,15 +83,26 @@ def measure(
                 relation -= model.relation[j, c, 1 + i] * y[k, partner - m]
             elif partner != NO_PARTNER:
                 relation -= model.relation[j, c, 1 + i] * u[k, partner]
-        is_predicted = seen.widening[k, c] < MOST_WIDENING and not seen.lone[k, c]
-        innovation = (y[k, c] - seen.predicted[k, j, c]) / seen.widening[k, c] if is_predicted else np.nan
+        widening = seen.widening[k, c]
+        if widening >= MOST_WIDENING:
+            widening = _with_bias(model, followed, j, widening) if trusts_stand_ins else np.inf
+        is_predicted = widening < MOST_SIZE_WIDENING and not seen.lone[k, c]
+        error = y[k, c] - seen.predicted[k, j, c] if is_predicted else np.nan
         # About the nearer of the two, or the end of a bias that was followed would pass for noise.
-        scatter = min(
-            abs(innovation - followed[j, INNOVATION, c]), abs(innovation - baseline[j, INNOVATION, c])
-        )
-        size = np.log(scatter / model.std[j, c] + SIZE_FLOOR)
+        scatter = min(abs(error - followed[j, INNOVATION, c]), abs(error - baseline[j, INNOVATION, c]))
+        size = np.log(scatter / (model.std[j, c] * widening) + SIZE_FLOOR)
+        innovation = error if widening < MOST_WIDENING else np.nan
         out[LEVEL, c], out[RELATION, c] = _finite(level), _finite(relation)
         out[INNOVATION, c], out[SIZE, c] = _finite(innovation), _finite(size - model.size[j, c])
+
+
+@inline_kernel
+def _with_bias(model: Regressions, followed: Floats, j: int, widening: float) -> float:
+    """A stand-in is the model's prediction, so it is also off by this asset's usual innovation."""
+    bias = 0.0
+    for c in range(model.std.shape[1]):
+        bias = max(bias, abs(followed[j, INNOVATION, c]) / model.std[j, c])
+    return float(np.sqrt(1 + (widening**2 - 1) * (1 + bias) ** 2))
 
 
 @inline_kernel

@@ -178,6 +178,7 @@ def _decide(
             parts.limits,
             memory.baseline,
             memory.strain,
+            memory.health,
             gains.status[0].spread,
             now,
             u,

@@ -12,7 +12,6 @@ from modewatch_estimators.learned.bank.constants import GAUSSIAN_INTERVAL
 from modewatch_estimators.learned.bank.history import new_history
 from modewatch_estimators.learned.bank.prediction import Predictions, predict
 from modewatch_estimators.learned.training.arx_fit import ArxFit, Moments
-from modewatch_estimators.learned.training.limits import intervals
 from modewatch_estimators.learned.training.samples import HALVES, Samples
 
 _CLOSE_LOSS = 0.01
@@ -50,7 +49,7 @@ class Dynamics:
 
     def settle(self, candidate: Candidate) -> HeldOut:
         """Measure how far off a value must be to count as a spike, which bears on every later trial."""
-        self.interval = intervals(self._samples, *self.held_out(candidate))
+        self.interval = _intervals(self._samples, *self.held_out(candidate))
         return self.held_out(candidate)
 
     def most_telling(self, cost: Callable[[Candidate], float], chance: float) -> Candidate:
@@ -88,3 +87,13 @@ class Dynamics:
             parts.append(seen._replace(predicted=own))
         joined = Predictions._make(np.concatenate(arrays) for arrays in zip(*parts, strict=True))
         return HeldOut(joined, np.mean([model.std for model in models], 0))
+
+
+def _intervals(samples: Samples, seen: Predictions, std: Floats) -> Floats:
+    """Per output, the standard deviations that hold 99% of the errors, and never less than a Gaussian's."""
+    rows = samples.settled
+    modes = samples.labels[rows]
+    with np.errstate(invalid="ignore"):
+        errors = np.abs(samples.y[rows] - seen.predicted[rows]) / std[modes] / seen.widening[rows]
+    columns = [errors[np.isfinite(errors[:, c] + seen.widening[rows, c]), c] for c in range(errors.shape[1])]
+    return np.array([max(np.quantile(e, 0.99) if e.size else 0, GAUSSIAN_INTERVAL) for e in columns])

@@ -30,16 +30,17 @@ from modewatch_estimators.learned.training.cleaning import (
 from modewatch_estimators.learned.training.dynamics import Candidate, Dynamics
 from modewatch_estimators.learned.training.ensemble import CAP, Panel, blend, capped
 from modewatch_estimators.learned.training.experts import Expert
+from modewatch_estimators.learned.training.running import run, run_each
 from modewatch_estimators.learned.training.samples import HALVES, Samples
+from modewatch_estimators.learned.training.strays import PATIENCE, WINDOW
 from modewatch_estimators.learned.training.trial import Outcome, Trials, Tuning, outcome_of
 from modewatch_schemas.learned import Empirical, LearnedModel
-from modewatch_schemas.learned_parts import Calibrating, Classifier, Scores
+from modewatch_schemas.learned_parts import Calibrating, Classifier
 
 Progress = Callable[[float], None]
 
 _CONTENDER = 2.5
 """The ARX models are tuned to name the modes only if they start within this factor of the best expert."""
-_ROWS_AT_ONCE = 20_000
 
 
 @dataclass(frozen=True)
@@ -156,7 +157,8 @@ class _Learner:
             checks = limits.allowing_for_seasons(checks, np.ptp(ranges, axis=1)[m:] * self._drifting[m:])
         span = fleet.calibration_span(self._samples, self._classifier.spans)
         levels = fleet.levels_of(self._clean, self._gains, span, self._drifting)
-        stays, (classifier, scores) = self._trials.stays(evidence, tuning), self._experts(None)
+        stays = self._trials.stays(evidence, tuning)
+        classifier, scores = self._panel.assemble(self._weights, None)
         return LearnedModel(
             format=2,
             kind="autoregressive",
@@ -173,8 +175,8 @@ class _Learner:
                 noise_tracking=self._candidate.noise_tracking,
                 ridge=self._candidate.blur,
                 false_events_per_day=1.0,
-                window=limits.WINDOW,
-                patience=limits.PATIENCE,
+                window=WINDOW,
+                patience=PATIENCE,
                 interval=rounded(self._dynamics.interval.tolist(), LIMIT_DIGITS),
                 repeat_limit=self._repeat_limit.tolist(),
             ),
@@ -196,28 +198,21 @@ class _Learner:
             },
         )
 
-    def _experts(self, without: int | None) -> tuple[Classifier, list[Scores]]:
-        return self._panel.assemble(self._weights, without)
-
     def _validate(self, model: LearnedModel, named: Ints) -> Ints:
         """Run the estimator itself, so that calibration and `unknown` count too.
 
         A machine that was left out meets the experts and the ARX models that have not seen it. Where none
         can be left out, the held-out modes stand but for where the model says `unknown`.
         """
-        folds, samples, reported = self._samples.machine_folds, self._raw, np.empty_like(named)
-        estimator = cache(
-            lambda fold: Ensemble(model if fold is None else self._without(model, fold), Settings())
-        )
-        for i, own in enumerate(samples.recordings):
-            observer = estimator(int(folds[i]) if len(folds) else None).start()
-            for first in range(own.start, own.stop, _ROWS_AT_ONCE):
-                rows = slice(first, min(first + _ROWS_AT_ONCE, own.stop))
-                reported[rows] = observer.process(samples.u[rows], samples.y[rows])[1].mode
-        return reported if len(folds) else np.where(reported == UNKNOWN, UNKNOWN, named)
+        folds = self._samples.machine_folds.tolist()
+        if not folds:
+            return np.where(run(model, self._raw).reported == UNKNOWN, UNKNOWN, named)
+        by_fold = {fold: Ensemble(self._without(model, fold), Settings()) for fold in set(folds)}
+        return run_each([by_fold[fold] for fold in folds], self._raw).reported
 
     def _without(self, model: LearnedModel, fold: int) -> LearnedModel:
-        (classifier, scores), fit = self._experts(fold), self._dynamics.fit(self._candidate, fold % HALVES)
+        classifier, scores = self._panel.assemble(self._weights, fold)
+        fit = self._dynamics.fit(self._candidate, fold % HALVES)
         modes = {
             name: msgspec.structs.replace(
                 arx_mode(fit, j, self._clean.ranges),

@@ -4,19 +4,14 @@ from typing import NamedTuple
 
 import msgspec
 import numpy as np
-from scipy.ndimage import maximum_filter1d, minimum_filter1d
-from scipy.signal import lfilter
 
-from modewatch_estimators.base.arrays import Flags, Floats, Ints
-from modewatch_estimators.learned.bank.constants import GAUSSIAN_INTERVAL
-from modewatch_estimators.learned.bank.prediction import Predictions
-from modewatch_estimators.learned.ensemble.constants import FOLLOWING, SIZE_FLOOR
+from modewatch_estimators.base.arrays import Flags, Floats
+from modewatch_estimators.learned.ensemble.constants import FOLLOWING, LOUDNESS_WINDOW, SIZE_FLOOR
 from modewatch_estimators.learned.ensemble.design import baseline_samples
 from modewatch_estimators.learned.ensemble.residuals import INNOVATION, LEVEL, RELATION, SIZE
 from modewatch_estimators.learned.training.samples import HALVES, Samples
+from modewatch_estimators.learned.training.strays import WINDOW, mean_of, strays_of
 from modewatch_schemas.learned_parts import MAX_PARTNERS, RESIDUALS, Check
-
-PATIENCE, WINDOW = 6, 32
 
 _WORTH_A_PARTNER, _ROWS_PER_PARTNER = 0.8, 30
 """A partner must cut the variance to this share."""
@@ -29,6 +24,8 @@ _WHITE_FAST, _WHITE_SLOW = 1.5, 3.0 / np.sqrt(2 * WINDOW - 1)
 _WHITE_WANDER = 2 * 8 / np.sqrt(2 * FOLLOWING - 1)
 """What white noise alone gives as wander."""
 _DRIFT_DEVIATIONS, _DRIFT_WANDER = 2.0, 0.75
+_WANDERING_NOISE = 0.5
+"""An output's noise may grow with this power of how many times its spread its level has wandered."""
 _FEW_MACHINES = 1.0
 """The spread of n machines is taken to be 1 + this / (n - 1) times what they showed."""
 
@@ -43,24 +40,16 @@ class _Margins(NamedTuple):
     wander: float
     """The share of its wander by which a residual may also jump."""
     size: float
+    loudness: float
+    """About what the size gains when the noise grows by the factor `white`."""
     floor: float
     """No limit is tighter than this share of the channel's range, or than a step of its sensor."""
 
 
-_AMONG_MODES = _Margins(2.5, 2.5, 6.0, 0.5, 0.4, 0.01)
+_AMONG_MODES = _Margins(2.5, 2.5, 6.0, 0.5, 0.4, 0.6, 0.01)
 """A machine that strays a little should keep its modes, since `unknown` hides them."""
-_ALONE = _Margins(1.5, 0.0, 3.0, 0.5, 0.2, 0.003)
+_ALONE = _Margins(1.5, 0.0, 3.0, 0.5, 0.2, 0.2, 0.003)
 """`unknown` is all that a model of one mode can say."""
-
-
-def intervals(samples: Samples, seen: Predictions, std: Floats) -> Floats:
-    """Per output, the standard deviations that hold 99% of the errors, and never less than a Gaussian's."""
-    rows = samples.settled
-    modes = samples.labels[rows]
-    with np.errstate(invalid="ignore"):
-        errors = np.abs(samples.y[rows] - seen.predicted[rows]) / std[modes] / seen.widening[rows]
-    columns = [errors[np.isfinite(errors[:, c] + seen.widening[rows, c]), c] for c in range(errors.shape[1])]
-    return np.array([max(np.quantile(e, 0.99) if e.size else 0, GAUSSIAN_INTERVAL) for e in columns])
 
 
 def fit_checks(
@@ -115,7 +104,7 @@ class _Mode:
             fitted.append((level.tolist(), [names[d] for d in partners], weights[RELATION].tolist()))
         residuals[:, INNOVATION] = own = innovations[self._rows]
         sizes = np.log(np.abs(own - self._by_recording(own)) / std + SIZE_FLOOR)
-        residuals[:, SIZE] = sizes - (usual := _mean(sizes))
+        residuals[:, SIZE] = sizes - (usual := mean_of(sizes))
         limits = self._limits(residuals, std)
         return [
             Check(
@@ -123,19 +112,19 @@ class _Mode:
                 partners=partners,
                 relation=relation,
                 size=float(usual[c]),
-                **{key: values[:, c].tolist() for key, values in limits.items()},
+                **{key: values[..., c].tolist() for key, values in limits.items()},
             )
             for c, (level, partners, relation) in enumerate(fitted)
         ]
 
     def _by_recording(self, values: Floats) -> Floats:
-        return np.repeat([_mean(values[part]) for part in self._parts], list(map(len, self._parts)), axis=0)
+        return np.repeat([mean_of(values[part]) for part in self._parts], list(map(len, self._parts)), axis=0)
 
     def _covariance(self, rows: Flags) -> Floats:
         """Of too few rows, that of all."""
         whole = ~np.isnan(self._centred).any(1)
         own = self._centred[rows & whole if np.count_nonzero(rows & whole) > _ROWS_PER_PARTNER else whole]
-        own = own - _mean(own)
+        own = own - mean_of(own)
         covariance = own.T @ own / max(len(own), 1)
         noise = np.r_[np.zeros(self._m), self._floor**2 / 100] + 1e-6 * np.diag(covariance) + 1e-200
         return np.asarray(covariance + np.diag(noise))
@@ -162,23 +151,15 @@ class _Mode:
             np.linalg.solve(own[np.ix_(chosen, chosen)], own[chosen, target]) for own in (covariance, *halves)
         )
         x, y = self._x[:, chosen], self._x[:, target]
-        constant = _mean(y - x @ weights)
+        constant = mean_of(y - x @ weights)
         error = np.sum(self._centred[:, chosen] * (np.array(others)[self._half] - weights), axis=1)
         return np.r_[constant, weights], y - x @ weights - constant - error
 
     def _limits(self, residuals: Floats, std: Floats) -> dict[str, Floats]:
-        deviations, wander, baselines = [], np.zeros(residuals.shape[1:]), []
-        for part in self._parts:
-            own = residuals[part]
-            own = np.where(np.isnan(own), _mean(own), own)
-            deviation, followed = _follow(own, self._whole)
-            deviations.append(deviation)
-            wander = np.maximum(wander, 2 * np.ptp(followed[min(FOLLOWING, len(part)) - 1 :], axis=0))
-            baselines.append(own.mean(0))
-        deviation = np.concatenate(deviations)
-        noise = (
-            np.quantile(np.abs(np.nan_to_num(residuals - self._by_recording(residuals))), 0.9, axis=0) / 1.645
-        )
+        each = [strays_of(residuals[part], self._whole) for part in self._parts]
+        wander = np.max([own.wander for own in each], axis=0)
+        gaps = np.abs(residuals - self._by_recording(residuals))
+        noise = np.nanquantile(np.where(np.isnan(gaps).all(0), 0.0, gaps), 0.9, axis=0) / 1.645
         noise[INNOVATION], noise[SIZE] = np.maximum(noise[INNOVATION], std), np.maximum(noise[SIZE], 0.4)
         if len(residuals) < FOLLOWING:
             # So few samples show little of what the mode does.
@@ -191,8 +172,8 @@ class _Mode:
         stays = len(np.unique(self._samples.stretch[self._rows]))
         limits, most = {}, min(margins.white + _FEW_STAYS / np.sqrt(stays), margins.most)
         for key, strays, white in (
-            ("fast", _runs(deviation), _WHITE_FAST * noise),
-            ("slow", _averages(deviation), _WHITE_SLOW * noise),
+            ("fast", np.concatenate([own.fast for own in each]), _WHITE_FAST * noise),
+            ("slow", np.concatenate([own.slow for own in each]), _WHITE_SLOW * noise),
         ):
             strays[:, :SIZE] = np.abs(strays[:, :SIZE])
             peak = np.maximum(self._peak(strays), white + 1e-200)
@@ -202,9 +183,14 @@ class _Mode:
             )
             limits[key] = np.maximum(margin * peak + extra, floor)
         drift = np.maximum(np.maximum(_DRIFT_DEVIATIONS * noise, _DRIFT_WANDER * wander), floor)
+        # The size is a logarithm, so a factor on the noise is a term here.
+        loudest = np.maximum(self._peak(np.concatenate([own.loudness for own in each])), 0)
+        # Where the level wanders the conditions do, and the noise will change with them on other days.
+        loudest += _WANDERING_NOISE * np.log1p(wander[LEVEL] / np.maximum(noise[LEVEL], std))
         return limits | {
+            "loudness": loudest + margins.loudness * (1 + np.sqrt(LOUDNESS_WINDOW / len(residuals))),
             "wander": wander,
-            "spread": self._spread(np.array(baselines)),
+            "spread": self._spread(np.array([mean_of(residuals[part]) for part in self._parts])),
             "drift": drift[: RELATION + 1],
         }
 
@@ -231,43 +217,3 @@ class _Mode:
 
 def _margins(samples: Samples) -> _Margins:
     return _AMONG_MODES if samples.modes > 1 else _ALONE
-
-
-def _mean(values: Floats) -> Floats:
-    """Along the rows, and 0 where all are missing."""
-    mean: Floats = np.nansum(values, 0) / np.maximum(np.count_nonzero(~np.isnan(values), axis=0), 1)
-    return mean
-
-
-def _smooth(values: Floats, window: int, start: Floats) -> Floats:
-    return np.asarray(
-        lfilter([1 / window], [1, 1 / window - 1], values, axis=0, zi=start[None] * (1 - 1 / window))[0]
-    )
-
-
-def _follow(residuals: Floats, whole: int) -> tuple[Floats, Floats]:
-    """What the estimator's baseline makes of healthy residuals: their deviations, and the followed level."""
-    taken: Ints = np.arange(len(residuals))
-    means = np.cumsum(residuals, 0) / (taken + 1)[:, None, None]
-    followed = means.copy()
-    if len(residuals) > FOLLOWING:
-        followed[FOLLOWING:] = _smooth(residuals[FOLLOWING:], FOLLOWING, means[FOLLOWING - 1])
-    # The first samples are set against a settled mean, or a cold start would be its own baseline.
-    before = np.maximum(taken - 1, min(FOLLOWING, len(residuals)) - 1)
-    ends = followed[before], means[np.minimum(before, whole - 1)]
-    low, high = np.minimum(*ends), np.maximum(*ends)
-    low[:whole], high[:whole] = np.minimum(low[:whole], 0), np.maximum(high[:whole], 0)
-    low[:, SIZE] = high[:, SIZE]
-    return residuals - np.clip(residuals, low, high), followed
-
-
-def _runs(deviations: Floats) -> Floats:
-    """The size that each kept, with one sign, for PATIENCE samples."""
-    above, below = (
-        np.asarray(least(deviations, PATIENCE, axis=0)) for least in (minimum_filter1d, maximum_filter1d)
-    )
-    return np.asarray(np.maximum(above, 0) + np.minimum(below, 0))
-
-
-def _averages(deviations: Floats) -> Floats:
-    return _runs(_smooth(deviations, WINDOW, np.zeros(deviations.shape[1:])))

@@ -106,8 +106,13 @@ class Samples:
             is_most = size[stretch] > _MOST_OF_A_MODE * len(own)
             place = np.where(is_most, np.arange(len(own)), (first + size // 2)[stretch])
             fold[own] = np.take(_BY_QUARTER, place * FOLDS // max(len(own), 1))
-        last_known: Ints = np.maximum.accumulate(np.where(self.labels >= 0, np.arange(len(fold)), 0))
-        return fold[last_known]
+        return fold[self.last_labelled]
+
+    @cached_property
+    def last_labelled(self) -> Ints:
+        """At each row, the last one that had a label, or else the first."""
+        rows: Ints = np.maximum.accumulate(np.where(self.labels >= 0, np.arange(len(self.labels)), 0))
+        return rows
 
     @cached_property
     def half(self) -> Ints:

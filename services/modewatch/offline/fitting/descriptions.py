@@ -1,9 +1,11 @@
 """Describe each mode so that an engineer can put a name to it."""
 
+from collections.abc import Iterator
+
 import msgspec
 import numpy as np
 
-from modewatch.core.wording import duration, show_time
+from modewatch.core.wording import duration, printable, show_time
 from modewatch.offline.fitting.training_set import TrainingSet
 from modewatch_estimators.base.arrays import Floats
 from modewatch_estimators.learned.training.learner import Learned
@@ -32,6 +34,12 @@ def describe_modes(data: TrainingSet, learned: Learned) -> list[list[str]]:
             phrases.append(f"at {held} it settles to {reached}")
         descriptions.append(phrases)
     return descriptions
+
+
+def description_lines(names: list[str], descriptions: list[list[str]]) -> Iterator[str]:
+    for name, phrases in zip(names, descriptions, strict=True):
+        for i, phrase in enumerate(phrases):
+            yield f"  {'' if i else name:<{max(map(len, names))}}  {printable(phrase)}"
 
 
 def with_descriptions(model: LearnedModel, descriptions: list[list[str]]) -> LearnedModel:

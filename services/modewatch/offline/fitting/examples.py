@@ -6,7 +6,8 @@ from pathlib import Path
 import numpy as np
 
 from modewatch.core.sampling.names import plain
-from modewatch.offline.fitting.training_set import Stack, TrainingSet, machines_of, open_all, sources_of
+from modewatch.offline.fitting.stack import Stack, machines_of, open_all, sources_of
+from modewatch.offline.fitting.training_set import TrainingSet
 from modewatch.offline.recordings.reader import Readable, ReadOptions, Recording
 from modewatch_estimators.base.arrays import Flags, Ints
 from modewatch_estimators.base.findings import UNDECIDED, UNKNOWN

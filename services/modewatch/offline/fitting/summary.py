@@ -7,8 +7,12 @@ import numpy as np
 
 from modewatch.core.wording import counted, duration, printable
 from modewatch.offline.checking.sensitivity import TITLE, sensitivity_table, smallest_changes
+from modewatch.offline.fitting.descriptions import description_lines
 from modewatch.offline.fitting.training_set import TrainingSet
 from modewatch_estimators.base.arrays import Flags, Ints
+from modewatch_estimators.learned.bank.rules import Settings
+from modewatch_estimators.learned.ensemble.design import design_of
+from modewatch_estimators.learned.ensemble.explanations import smallest_outliers
 from modewatch_estimators.learned.training.learner import Learned
 from modewatch_schemas.learned import LearnedModel
 
@@ -36,9 +40,7 @@ def summary_lines(
 ) -> Iterator[str]:
     names, samples = [printable(name) for name in data.mode_names], data.samples
     yield f"{counted(len(names), 'mode')} in {counted(int(np.sum(samples.labels >= 0)), 'sample')}"
-    for name, description in zip(names, descriptions, strict=True):
-        for i, part in enumerate(description):
-            yield f"  {'' if i else name:<{max(map(len, names))}}  {printable(part)}"
+    yield from description_lines(names, descriptions)
     yield from (f"Note: {note}" for note in data.notes)
     if learned.distrusted:
         drifting = ", ".join(map(printable, learned.distrusted))
@@ -52,6 +54,14 @@ def summary_lines(
     yield f"{TITLE}:"
     yield from sensitivity_table(smallest_changes(learned.model))
     yield "Thresholds and intervals are empirical: measured on held-out samples, and not guaranteed."
+    yield "A fault in a mode's first samples passes for the machine's own level, unless it reaches:"
+    yield from _outlier_table(learned.model)
+
+
+def _outlier_table(model: LearnedModel) -> list[str]:
+    sizes = smallest_outliers(design_of(model, Settings())).tolist()
+    by_output = (dict(zip(model.outputs, own, strict=True)) for own in sizes)
+    return sensitivity_table(dict(zip(model.modes, by_output, strict=True)))
 
 
 def _accuracy(data: TrainingSet, learned: Learned, rows: Flags) -> float:

@@ -8,7 +8,7 @@ import numpy as np
 
 from modewatch.core.wording import counted, listed, number, percent, printable, table
 from modewatch.offline.checking.sensitivity import TITLE, smallest_changes
-from modewatch.offline.fitting.descriptions import describe_modes
+from modewatch.offline.fitting.descriptions import describe_modes, description_lines
 from modewatch.offline.fitting.summary import confused_pairs
 from modewatch.offline.fitting.training_set import TrainingSet
 from modewatch_estimators.learned.training.teaching.teacher import Recall, Taught
@@ -37,9 +37,7 @@ class TeachingReport:
         added = counted(len(self._names) - known, "new mode") if len(self._names) > known else "no new mode"
         labelled = counted(int(taught.examples.samples.sum()), "labelled sample")
         yield f"{printable(self._old.name)} is taught {labelled}, with {added}"
-        for name, description in zip(self._names[known:], self.descriptions[known:], strict=True):
-            for i, part in enumerate(description):
-                yield f"  {'' if i else name:<{max(map(len, self._names[known:]))}}  {printable(part)}"
+        yield from description_lines(self._names[known:], self.descriptions[known:])
         yield from (f"Note: {note}" for note in self._examples.notes)
         if taught.self_labelled:
             yield f"Note: {counted(taught.self_labelled, 'sample')} without a label took the old model's mode"

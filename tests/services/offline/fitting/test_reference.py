@@ -87,8 +87,10 @@ def test_the_drive_without_labels(tmp_path):
     assert_discovered(fit_tables(table, modes="auto", inputs=inputs).model, tmp_path / "test.csv")
 
 
-@pytest.mark.parametrize(("machine", "healthy"), [("bearing", "inner_007"), ("pump", "open")])
-def test_a_real_machine_from_one_mode_alone(machine, healthy):
+@pytest.mark.parametrize(
+    ("machine", "healthy", "noticed"), [("bearing", "inner_007", 0.8), ("pump", "open", 0.5)]
+)
+def test_a_real_machine_from_one_mode_alone(machine, healthy, noticed):
     train = pl.read_csv(reference("recordings", machine, "train.csv"), infer_schema_length=None)
     model = fit_tables(train.filter(pl.col("mode") == healthy).drop("mode"), modes=1).model
 
@@ -97,4 +99,5 @@ def test_a_real_machine_from_one_mode_alone(machine, healthy):
     unknown = (result.estimates["mode"].gather(rows) == "unknown").fill_null(False).to_numpy()
     same = (truth["mode"] == healthy).to_numpy()
     print(f"unknown: {unknown[same].mean():.0%} of {healthy}, {unknown[~same].mean():.0%} of the rest")
-    assert unknown[~same].mean() > 2 * unknown[same].mean()
+    assert unknown[~same].mean() > noticed
+    assert unknown[same].mean() < 0.15

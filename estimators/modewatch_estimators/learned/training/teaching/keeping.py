@@ -83,6 +83,7 @@ def _kept(old: LearnedMode, new: LearnedMode, keeps_dynamics: bool) -> LearnedMo
         replace(
             before,
             size=after.size,
+            loudness=after.loudness,
             **{key: getattr(before, key)[:INNOVATION] + getattr(after, key)[INNOVATION:] for key in _BY_KIND},
         )
         for before, after in zip(old.checks, new.checks, strict=True)
@@ -115,7 +116,7 @@ def _added(mode: LearnedMode, old: LearnedModel, like: int) -> LearnedMode:
 def _borrowed(own: Check, other: Check, inputs: Floats, *, is_driven: bool) -> Check:
     slopes = np.where(own.level[1:], own.level[1:], other.level[1:])
     constant = own.level[0] + (own.level[1:] - slopes) @ inputs
-    keys = ("spread", "drift", *(("fast", "slow", "wander") if is_driven else ()))
+    keys = ("spread", "drift", *(("fast", "slow", "loudness", "wander") if is_driven else ()))
     limits = {key: np.maximum(getattr(own, key), getattr(other, key)).tolist() for key in keys}
     limits["spread"][SIZE] = max(limits["spread"][SIZE], _SIZE_SPREAD)
     return replace(own, level=rounded([float(constant), *slopes.tolist()], EXACT_DIGITS), **limits)

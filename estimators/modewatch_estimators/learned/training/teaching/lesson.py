@@ -106,8 +106,8 @@ def in_context(given: Samples, known: Samples, like: list[int], slopes: Floats, 
             parts += leads[like[shown[0]]].lead(origin + piece, rng) if is_lone else [origin + piece]
             follows_lone = is_lone
         parts.append(_SEAM)
-    shift = _shift(given.u, known.u)
-    moved = replace(known, u=known.u + shift, y=known.y + (slopes @ shift)[_standing(known.labels)])
+    shift, standing = _shift(given.u, known.u), np.maximum(known.labels[known.last_labelled], 0)
+    moved = replace(known, u=known.u + shift, y=known.y + (slopes @ shift)[standing])
     both, rows = _joined(moved, given), np.concatenate(parts)
     u, y = (np.where(rows[:, None] >= 0, values[rows], np.nan) for values in (both.u, both.y))
     labels = np.where(rows >= 0, both.labels[rows], UNDECIDED)
@@ -150,12 +150,6 @@ def _pieces(samples: Samples, own: slice) -> list[Ints]:
     rows = own.start + np.flatnonzero(samples.informed[own])
     ends = [0, *(np.flatnonzero(np.diff(rows) > LONGEST_HOLD + 1) + 1), len(rows)]
     return [np.arange(rows[a], rows[b - 1] + 1) for a, b in pairwise(ends) if b > a]
-
-
-def _standing(labels: Ints) -> Ints:
-    """The last label at each row."""
-    last = np.maximum.accumulate(np.where(labels >= 0, np.arange(len(labels)), 0))
-    return np.asarray(np.maximum(labels[last], 0))
 
 
 def _shift(given: Floats, known: Floats) -> Floats:

@@ -8,6 +8,7 @@ import numpy as np
 from modewatch_estimators.base.arrays import Floats, Ints
 from modewatch_estimators.learned.training.assembly import Names
 from modewatch_estimators.learned.training.learner import Learned, Progress, learn
+from modewatch_estimators.learned.training.running import run
 from modewatch_estimators.learned.training.samples import Samples
 from modewatch_estimators.learned.training.teaching import lesson
 from modewatch_estimators.learned.training.teaching.keeping import (
@@ -16,7 +17,6 @@ from modewatch_estimators.learned.training.teaching.keeping import (
     with_settings_of,
 )
 from modewatch_estimators.learned.training.teaching.packing import CELLS, remembered, shortened, with_excerpt
-from modewatch_estimators.learned.training.teaching.running import run
 from modewatch_estimators.learned.training.teaching.widening import widened
 from modewatch_schemas.errors import InputError, quote
 from modewatch_schemas.learned import LearnedModel

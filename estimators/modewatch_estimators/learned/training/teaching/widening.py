@@ -7,9 +7,10 @@ from msgspec.structs import replace
 
 from modewatch_estimators.base.arrays import Floats
 from modewatch_estimators.base.findings import UNKNOWN
+from modewatch_estimators.learned.ensemble.residuals import SIZE
 from modewatch_estimators.learned.training.assembly import LIMIT_DIGITS, rounded
+from modewatch_estimators.learned.training.running import run
 from modewatch_estimators.learned.training.samples import Samples
-from modewatch_estimators.learned.training.teaching.running import run
 from modewatch_schemas.learned import LearnedModel
 from modewatch_schemas.learned_parts import RESIDUALS
 
@@ -64,7 +65,12 @@ def _scaled(model: LearnedModel, factors: Floats) -> LearnedModel:
         name: replace(
             mode,
             checks=[
-                replace(check, fast=times(check.fast, by), slow=times(check.slow, by))
+                replace(
+                    check,
+                    fast=times(check.fast, by),
+                    slow=times(check.slow, by),
+                    loudness=times([check.loudness], by[SIZE:])[0],
+                )
                 for check, by in zip(mode.checks or [], own, strict=True)
             ],
         )

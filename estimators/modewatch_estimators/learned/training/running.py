@@ -1,11 +1,13 @@
 """Run a model over samples as it would run on assets: each recording from a fresh start."""
 
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from modewatch_estimators.base.arrays import Ints
 from modewatch_estimators.base.findings import Switch
+from modewatch_estimators.base.interface import Estimator
 from modewatch_estimators.base.registry import create_estimator
 from modewatch_estimators.learned.training.samples import Samples
 from modewatch_schemas.learned import LearnedModel
@@ -23,8 +25,13 @@ class Said(NamedTuple):
 
 
 def run(model: LearnedModel, samples: Samples) -> Said:
-    estimator, reported, found = create_estimator(model), np.empty_like(samples.labels), []
-    for own in samples.recordings:
+    return run_each([create_estimator(model)] * len(samples.firsts), samples)
+
+
+def run_each(estimators: Sequence[Estimator[Any]], samples: Samples) -> Said:
+    """With an estimator for each recording."""
+    reported, found = np.empty_like(samples.labels), []
+    for estimator, own in zip(estimators, samples.recordings, strict=True):
         observer = estimator.start()
         for first in range(own.start, own.stop, _ROWS_AT_ONCE):
             rows = slice(first, min(first + _ROWS_AT_ONCE, own.stop))
