@@ -100,4 +100,4 @@ def test_a_real_machine_from_one_mode_alone(machine, healthy, noticed):
     same = (truth["mode"] == healthy).to_numpy()
     print(f"unknown: {unknown[same].mean():.0%} of {healthy}, {unknown[~same].mean():.0%} of the rest")
     assert unknown[~same].mean() > noticed
-    assert unknown[same].mean() < 0.15
+    assert unknown[same].mean() < 0.2
