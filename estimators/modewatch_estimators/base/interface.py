@@ -200,8 +200,9 @@ class Observer:
             np.empty((rows, states)),
             np.empty((rows, states)),
             np.empty((rows, len(model.modes) if estimator.proves_modes else 0), np.bool_),
-            np.full(y.shape, np.nan) if estimator.predicts_outputs else np.empty((rows, 0)),
+            np.empty(y.shape if estimator.predicts_outputs else (rows, 0)),
         )
+        estimates.expected.fill(np.nan)
         given = self._checked(modes, rows) if estimator.needs_mode else _NO_MODES
         findings = estimator.advance(self.memory, Block(self.count, u, y, given), estimates)
         self.count += rows

@@ -16,13 +16,11 @@ import numba
 from numba.extending import register_jitable
 
 from modewatch_estimators.jit.cache import ForgivingCache
-from modewatch_estimators.jit.compact import CompactCompiler
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _PACKAGE = Path(__file__).parents[1]
 _KERNEL_PACKAGE = "modewatch_estimators."
-_COMPACT: dict[str, Any] = {"_nrt": False, "pipeline_class": CompactCompiler}
 
 
 def kernel(function: Function) -> Function:
@@ -35,19 +33,14 @@ def lean_kernel(function: Function) -> Function:
     return _compile(function, _nrt=False)
 
 
-def compact_kernel(function: Function) -> Function:
-    """A lean kernel whose loops are short, and so are not worth unrolling."""
-    return _compile(function, **_COMPACT)
-
-
 def inner_kernel(function: Function) -> Function:
-    """A compact kernel that only kernels call. It needs no entry from Python, so it compiles much sooner."""
-    return cast(Function, register_jitable(**_COMPACT, error_model="numpy")(function))
+    """A lean kernel that only kernels call. It needs no entry from Python, so it compiles much sooner."""
+    return cast(Function, register_jitable(_nrt=False, error_model="numpy")(function))
 
 
 def inline_kernel(function: Function) -> Function:
     """An inner kernel that becomes part of its callers: for the small steps of a per-sample loop."""
-    return cast(Function, register_jitable(**_COMPACT, error_model="numpy", forceinline=True)(function))
+    return cast(Function, register_jitable(_nrt=False, error_model="numpy", forceinline=True)(function))
 
 
 def vector_kernel(function: Function) -> Function:

@@ -11,7 +11,8 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 def for_fixed_types(kernel: Function) -> Function:
     """Compile for the first call's arguments, and trust that all later ones have the same types.
 
-    With dozens of arrays, working their types out takes longer than a hundred samples do.
+    With dozens of arrays, working their types out takes longer than a hundred samples do. Let each estimator
+    make its own: its arrays never change their types, and `Observer.process` fixes those of the samples.
     """
     compiled: Any = None
 

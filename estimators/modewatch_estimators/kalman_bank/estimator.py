@@ -78,8 +78,7 @@ class Bank(Estimator[Memory]):
         )
         self._scratch = allocate_scratch(self._sizes, len(self._scale))
         self.layout = memory_layout(self._sizes, len(self._scale), math.ceil(self._delays.max(initial=0)))
-        memory = self.layout.view(self.layout.allocate())
-        self._fast_path = fast_path_for(self._sizes, self._design, memory, self._scratch)
+        self._fast_path = for_fixed_types(fast_path_for(self._sizes))
         self._slow_path = for_fixed_types(slow_path)
 
     def reset(self, memory: Memory, *, use_initial: bool) -> None:

@@ -7,14 +7,11 @@ any: missing values, a search, a run of calibration, a decision.
 import math
 from collections.abc import Callable
 from functools import cache
-from hashlib import sha256
 
 from modewatch_estimators.base.arrays import Floats
 from modewatch_estimators.base.interface import Estimates
 from modewatch_estimators.base.sensor_health import DEAD_AFTER
-from modewatch_estimators.jit.compiled import compact_kernel, inline_kernel, inner_kernel, lean_kernel
-from modewatch_estimators.jit.entry import for_fixed_types
-from modewatch_estimators.jit.pinning import pinned, plan_of
+from modewatch_estimators.jit.compiled import inline_kernel, inner_kernel, lean_kernel
 from modewatch_estimators.jit.references import by_reference
 from modewatch_estimators.kalman_bank.arrays import Design, Memory, Scratch, Sizes
 from modewatch_estimators.kalman_bank.calibration import calibrate, follow_experience, start_run
@@ -64,15 +61,10 @@ def _is_quiet(memory: Memory) -> bool:
     return bool(memory.status[0].noticed_at < 0 and memory.status[0].calibrating == 0)
 
 
-def fast_path_for(sizes: Sizes, design: Design, memory: Memory, scratch: Scratch) -> Callable[..., int]:
-    """The loop for routine samples, compiled for arrays of the same shapes as these."""
-    return _fast_path(
-        sizes, plan_of(design, "anywhere"), plan_of(memory, "one buffer"), plan_of(scratch, "stack")
-    )
-
-
 @cache
-def _fast_path(sizes: Sizes, design_plan: str, memory_plan: str, scratch_plan: str) -> Callable[..., int]:
+def fast_path_for(sizes: Sizes) -> Callable[..., int]:
+    """The loop for routine samples. The compiler knows these sizes, and unrolls the loops over them."""
+
     def fast_path(
         design_arrays: Design,
         memory_arrays: Memory,
@@ -83,10 +75,8 @@ def _fast_path(sizes: Sizes, design_plan: str, memory_plan: str, scratch_plan: s
         estimate_arrays: Estimates,
         row: int,
     ) -> int:
-        design = by_reference(pinned(design_arrays, design_plan))
-        memory = by_reference(pinned(memory_arrays, memory_plan))
-        scratch = by_reference(pinned(scratch_arrays, scratch_plan))
-        estimates = by_reference(estimate_arrays)
+        design, memory = by_reference(design_arrays), by_reference(memory_arrays)
+        scratch, estimates = by_reference(scratch_arrays), by_reference(estimate_arrays)
         while row < len(y) and _is_quiet(memory) and is_routine(memory, sizes, u, y, row, first + row):
             take_routine_sample(memory, scratch, sizes, u, y, row, first + row)
             _step(design, memory, scratch, sizes, estimates, row, first + row)
@@ -94,11 +84,11 @@ def _fast_path(sizes: Sizes, design_plan: str, memory_plan: str, scratch_plan: s
         return row
 
     # A cache index of its own: two processes that add sizes to a shared one can mix them up.
-    fast_path.__qualname__ = "fast_path_" + sha256((design_plan + memory_plan).encode()).hexdigest()[:16]
-    return for_fixed_types(lean_kernel(fast_path))
+    fast_path.__qualname__ = "fast_path_" + "_".join(map(str, sizes))
+    return lean_kernel(fast_path)
 
 
-@compact_kernel
+@lean_kernel
 def slow_path(
     sizes: Sizes,
     design_arrays: Design,
@@ -115,12 +105,8 @@ def slow_path(
 
     Return the next row, and whether a sensor's health changed, and whether the mode did.
     """
-    design, memory, scratch = (
-        by_reference(design_arrays),
-        by_reference(memory_arrays),
-        by_reference(scratch_arrays),
-    )
-    estimates = by_reference(estimate_arrays)
+    design, memory = by_reference(design_arrays), by_reference(memory_arrays)
+    scratch, estimates = by_reference(scratch_arrays), by_reference(estimate_arrays)
     status, streak = memory.status[0], 0
     for row in range(start, len(y)):
         index, has_news = first + row, False

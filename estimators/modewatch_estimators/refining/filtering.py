@@ -7,7 +7,7 @@ import numpy as np
 
 from modewatch_estimators.base.arrays import Floats, Ints
 from modewatch_estimators.base.findings import UNDECIDED, UNKNOWN
-from modewatch_estimators.jit.compiled import compact_kernel, inline_kernel, inner_kernel
+from modewatch_estimators.jit.compiled import inline_kernel, inner_kernel, lean_kernel
 from modewatch_estimators.jit.references import by_reference
 from modewatch_estimators.kalman_bank.kalman import condition, join_outputs
 
@@ -43,7 +43,7 @@ def make_filters(equations: Floats, jump: Floats, Q: Floats, R: Floats, start_st
     return filters
 
 
-@compact_kernel
+@lean_kernel
 def run_along(
     arrays: Filters,
     u: Floats,
@@ -77,7 +77,7 @@ def run_along(
         age += 1
 
 
-@compact_kernel
+@lean_kernel
 def run_viterbi(
     arrays: Filters,
     u: Floats,

@@ -18,7 +18,7 @@ from modewatch_schemas import limits
 from modewatch_schemas.errors import FieldError, InputError
 from modewatch_schemas.fields import UNKNOWN_MODE
 from modewatch_schemas.fleet import Status, Timing
-from modewatch_schemas.model import Model
+from modewatch_schemas.model import Model, require_model
 from modewatch_schemas.rules import Labels, Rule
 from modewatch_schemas.state_space import StateSpaceModel
 
@@ -65,6 +65,7 @@ class Watch:
         status: Status | None = None,
         grace: float | None = None,
     ) -> None:
+        require_model(model)
         timing, period = timing or Timing(), model.sample_period
         _check_sections(timing, rules, status)
         self.model = model
