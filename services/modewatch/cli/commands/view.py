@@ -66,7 +66,7 @@ def command(
     from modewatch.online.history.log import KafkaLog
     from modewatch.online.history.retention import Retention
     from modewatch.online.history.store import Store
-    from modewatch.online.live.access import Access
+    from modewatch.online.live.access import Access, default_hosts
     from modewatch.online.live.board import Board
     from modewatch.online.live.past import Past
     from modewatch.online.live.server import serve_page
@@ -77,10 +77,13 @@ def command(
     for flag, days in (("--keep-days", keep_days), ("--keep-estimate-days", keep_estimate_days)):
         if not days > 0:
             raise InputError(f"{flag}: expected more than 0 days, got {days:g}")
-    access = Access(hosts=allow_host or (), users=users, header=user_header, proxies=trusted_proxy or ())
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     board = Board(f"{connection.prefix}.* on {connection.broker}", stale_after=stale_after)
     with suppress(KeyboardInterrupt), claim_port(bind, port) as listener, ExitStack() as stack:
+        hosts = allow_host or default_hosts(
+            listener.getsockname()[0], is_bare=not (store or users or user_header)
+        )
+        access = Access(hosts=hosts, users=users, header=user_header, proxies=trusted_proxy or ())
         history, past = store and Store(store), None
         readers = stack.enter_context(
             open_readers(connection, board, recall(history, board) if history else None)

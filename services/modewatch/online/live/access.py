@@ -107,6 +107,11 @@ class Access:
         return address is not None and any(address in network for network in self._proxies)
 
 
+def default_hosts(address: str, *, is_bare: bool) -> list[str]:
+    """Version 0.1 served the bare live page beyond loopback under any name, and that must keep working."""
+    return ["*"] if is_bare and not ipaddress.ip_address(address).is_loopback else []
+
+
 def _split(values: Sequence[str]) -> list[str]:
     return [part.strip() for value in values for part in value.split(",") if part.strip()]
 

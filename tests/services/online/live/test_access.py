@@ -10,7 +10,7 @@ import pytest
 from argon2 import PasswordHasher
 
 from modewatch.online.live import logins, users
-from modewatch.online.live.access import Access
+from modewatch.online.live.access import Access, default_hosts
 from modewatch.online.live.users import new_account, read_users, write_users
 from modewatch_schemas.action import Action
 from modewatch_schemas.errors import InputError
@@ -177,6 +177,14 @@ def test_the_page_answers_to_the_names_that_it_was_given(site):
             for host in ("plant.example", "other.example:80", "x.example")
         ]
     assert statuses == [200, 200, 403]
+
+
+@pytest.mark.parametrize(
+    ("bind", "is_bare", "status"), [("0.0.0.0", True, 200), ("0.0.0.0", False, 403), ("::1", True, 403)]
+)
+def test_only_the_bare_page_beyond_loopback_answers_to_any_name(site, bind, is_bare, status):
+    with site.serving(Access(hosts=default_hosts(bind, is_bare=is_bare))) as address:
+        assert call(address, headers={"Host": "plant.example"})[0] == status
 
 
 def test_a_request_that_makes_no_sense_is_refused_with_the_reason(site, api):
