@@ -148,3 +148,8 @@ def test_bank_follows_the_machine_again_after_a_bad_timestamp():
         for events in (run.total.events, whole.events)
     )
     assert ours == theirs != []
+
+
+def test_a_watch_says_what_to_give_in_place_of_a_file_name():
+    with pytest.raises(InputError, match="load_model"):
+        Watch("fan.yaml")
