@@ -48,14 +48,15 @@ def fits_period(steps: Floats, period: float) -> bool:
     if len(steps) < 3:
         return True
     tolerance = 0.01 + 0.75 / len(steps)
-    near = steps[steps < 2.5 * period]
-    candidates = [
-        estimate_period([steps], 0.0) or period,
-        estimate_period([steps], 0.0, quickest=True) or period,
-    ]
-    # Stamps coarser than the period make steps of two sizes, whose mean is the period.
-    candidates += [float(near.mean())] if len(near) > len(steps) / 2 else []
-    return any(abs(candidate / period - 1) <= tolerance for candidate in candidates)
+
+    def candidates() -> Iterator[float]:
+        yield estimate_period([steps], 0.0) or period
+        yield estimate_period([steps], 0.0, quickest=True) or period
+        # Stamps coarser than the period make steps of two sizes, whose mean is the period.
+        if len(near := steps[steps < 2.5 * period]) > len(steps) / 2:
+            yield float(near.mean())
+
+    return any(abs(candidate / period - 1) <= tolerance for candidate in candidates())
 
 
 def _beside_extra_rows(steps: Floats) -> Flags:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from modewatch.offline.recordings.wrapping import wraps_at
+from modewatch.offline.fitting.wrapping import wraps_at
 from modewatch_estimators.base.arrays import Flags, Floats
 from modewatch_schemas.errors import quote
 

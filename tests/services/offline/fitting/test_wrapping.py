@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from modewatch.offline.fitting.channels import worth_keeping
-from modewatch.offline.recordings.wrapping import wraps_at
+from modewatch.offline.fitting.wrapping import wraps_at
 
 RANDOM = np.random.default_rng(0)
 WALK = np.cumsum(RANDOM.normal(0, 1.5, 3000))
