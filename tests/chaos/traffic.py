@@ -9,9 +9,9 @@ import msgspec
 import numpy as np
 
 from modewatch.config.fleet_file import load_fleet
+from modewatch.core.monitor.kernels import load_kernels
 from modewatch.core.monitor.monitor import Monitor
 from modewatch.online.broker.partitions import home_partition
-from modewatch.online.worker.processing.pipeline import warm_up
 from modewatch.simulation.conditions import Conditions
 from modewatch.simulation.machines import machine_path
 from modewatch.simulation.simulator import Simulator
@@ -168,7 +168,7 @@ class Traffic:
             self.sources.append(Source(name, watch, 1000 * seed + number, partition, singly))
         # Or else each worker would compile the kernels for itself, while the feeder did too.
         for watch in fleet.watches:
-            warm_up(watch.estimator)
+            load_kernels(watch.estimator)
         self.stopping = {source.name for source in self.sources if source.name.startswith("stops-")}
         self.expected = {topic: defaultdict(list) for topic in ("events", "alarms", "estimates")}
         self.bad = set()

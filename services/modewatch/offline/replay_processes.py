@@ -11,11 +11,12 @@ from contextlib import ExitStack, closing
 from functools import lru_cache, partial
 from pathlib import Path
 
+from modewatch.core.monitor.kernels import load_kernels
 from modewatch.core.monitor.watch import Watch
 from modewatch.offline.backtest.forks import Forks, Progress, allowed_processes, can_fork, lost_process
 from modewatch.offline.backtest.inputs import Inputs
 from modewatch.offline.backtest.run import part_of
-from modewatch.offline.backtest.watches import Watches, load_kernels
+from modewatch.offline.backtest.watches import Watches
 from modewatch.offline.recordings.reader import Recording
 from modewatch.offline.recordings.spool_file import needing_room
 from modewatch.offline.replay_asset import Job, Replayed, Write, replay_asset
@@ -60,7 +61,7 @@ def _apart(
     """Each asset's streams go to files of its own, which are passed on when its turn comes."""
     if can_fork():
         for watch in dict.fromkeys(map(inputs.watches.for_asset, inputs.recordings)):
-            load_kernels(watch)
+            load_kernels(watch.estimator)
     replay = _in_forks if can_fork() else _in_new_processes
     results = []
     with tempfile.TemporaryDirectory(prefix="modewatch-") as folder:

@@ -196,3 +196,8 @@ def test_the_examples_of_the_manual_run(tmp_path, monkeypatch):
     page, names = (ROOT / "docs" / "models-from-code.md").read_text(), {}
     exec("\n".join(re.findall(r"```python\n(.*?)```", page, re.DOTALL)), names)
     assert load_model("drive.yaml").modes["loaded"] == names["model"].modes["loaded"]
+
+
+def test_save_model_says_what_to_give_in_place_of_a_name(tmp_path):
+    with pytest.raises(InputError, match="load_model"):
+        save_model("fan", tmp_path / "fan.yaml")

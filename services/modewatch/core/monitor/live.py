@@ -21,11 +21,6 @@ class LiveMonitor(Monitor):
 
     __slots__ = ()
 
-    @property
-    def is_to_restart(self) -> bool:
-        """Whether the observer starts afresh at the next sample."""
-        return self._restart is not None
-
     def follow(self, samples: Samples, last_start: float) -> Outcome:
         """Take messages that were joined. The last of them counts as the latest window."""
         outcome, timeline = Outcome(), self._timeline

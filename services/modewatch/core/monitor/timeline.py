@@ -94,7 +94,10 @@ class Timeline(msgspec.Struct, omit_defaults=True):
 
     def anchor_anew(self, rows: int, period: float) -> None:
         """Count from the first of the latest `rows` samples, for an observer that starts there."""
-        first, self.anchor = self.next - rows, self.end(period) - rows * period
+        assert self.anchor is not None
+        # Not back from the end, whose rounding would make the anchor, and so the ids, depend on `rows`.
+        first = self.next - rows
+        self.anchor += first * period
         self.next, self.latest_index = rows, max(self.latest_index - first, 0)
 
     def _place_irregular(

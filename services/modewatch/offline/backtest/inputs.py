@@ -5,12 +5,13 @@ from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
+from modewatch.core.monitor.kernels import load_kernels
 from modewatch.core.monitor.watch import Watch
 from modewatch.core.wording import quoted
 from modewatch.offline.backtest.files import check_outputs
 from modewatch.offline.backtest.forks import Forks, Progress, allowed_processes, can_fork
 from modewatch.offline.backtest.request import Request, Warn, by_asset, mode_column_for, status_names
-from modewatch.offline.backtest.watches import Watches, load_kernels
+from modewatch.offline.backtest.watches import Watches
 from modewatch.offline.recordings.reader import Readable, Recording, open_recordings, path_of
 from modewatch.offline.recordings.threads import usable_cores
 from modewatch_schemas.errors import InputError
@@ -62,7 +63,7 @@ def open_inputs(
             possible, _ = prepared or prepare()
             # A first run compiles for long, which a file that is refused already must not wait for.
             if reader.is_busy():
-                load_kernels(possible[0])
+                load_kernels(possible[0].estimator)
             if request.reads_a_fleet and reader.is_busy():
                 allowed_processes()  # While this process has nothing else to do.
             ((recordings, warnings),) = reader.results(progress)

@@ -4,7 +4,6 @@ from collections.abc import Callable
 from pathlib import Path
 
 import msgspec
-import numpy as np
 
 from modewatch.config.fleet_file import load_fleet, watch_of
 from modewatch.config.model_settings import locating_settings
@@ -14,8 +13,6 @@ from modewatch_estimators.base.registry import DEFAULT_ESTIMATOR
 from modewatch_schemas.errors import FieldError, InputError, quote
 from modewatch_schemas.fleet import Group
 from modewatch_schemas.model import Model
-
-_FEW_SAMPLES = 4
 
 
 class Watches:
@@ -86,9 +83,3 @@ class Watches:
         except FieldError as error:
             problem = f"the group {quote(group.assets)} does not fit: {error}"
             raise InputError(f"{self._fleet_file}: {problem}") from None
-
-
-def load_kernels(watch: Watch) -> None:
-    """Run a few samples, so that processes forked later need not each load or compile the kernels."""
-    u, y = (np.zeros((_FEW_SAMPLES, len(names))) for names in (watch.model.inputs, watch.model.outputs))
-    watch.estimator.start().process(u, y, np.zeros(_FEW_SAMPLES, np.int64))

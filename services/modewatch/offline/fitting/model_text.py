@@ -9,7 +9,7 @@ from pathlib import Path
 import msgspec
 
 from modewatch_schemas.errors import InputError
-from modewatch_schemas.model import Model
+from modewatch_schemas.model import Model, require_model
 from modewatch_schemas.parameters import as_written
 from modewatch_schemas.state_space import StateSpaceModel
 
@@ -27,6 +27,7 @@ _COMMENTS = {
 
 def save_model(model: Model, path: str | Path) -> None:
     """Replace the file in one step, so that a worker never reads half a model."""
+    require_model(model)
     target = Path(path).resolve()
     scratch = target.with_name(f".modewatch-{os.getpid()}.tmp")
     try:

@@ -204,13 +204,14 @@ def test_going_blind_within_a_window_leaves_what_single_samples_do():
 
 
 def test_a_prepared_bank_has_no_kernel_left_to_compile_while_windows_wait(tmp_path, monkeypatch):
-    called = set()
+    waiting = set()
 
-    def kernel(name, result):
-        return lambda *_: lambda *arguments: called.add(name) or result(arguments[-1])
+    def until_called(kernel):
+        waiting.add(kernel)
+        return lambda *arguments: waiting.discard(kernel) or kernel(*arguments)
 
-    monkeypatch.setattr(bank, "fast_path_for", kernel("fast", lambda row: row))
-    monkeypatch.setattr(bank, "for_fixed_types", kernel("slow", lambda row: (row + 1, False, False)))
+    monkeypatch.setattr(bank, "for_fixed_types", until_called)
     pipeline = Core(fleet_with(tmp_path)).pipeline
+    assert len(waiting) == 2
     pipeline.prepare(pipeline.fleet)
-    assert called == {"fast", "slow"}
+    assert not waiting

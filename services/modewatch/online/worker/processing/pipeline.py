@@ -4,11 +4,9 @@ import time
 from bisect import bisect_left
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
-from typing import Any
-
-import numpy as np
 
 from modewatch.config.fleet_file import LoadedFleet
+from modewatch.core.monitor.kernels import load_kernels
 from modewatch.online.broker.connection import Topics
 from modewatch.online.broker.partitions import home_partition
 from modewatch.online.worker.processing.actions import ActionLog
@@ -34,15 +32,11 @@ from modewatch.online.worker.processing.roster import Roster
 from modewatch.online.worker.processing.runs import Item, leading_run
 from modewatch.online.worker.processing.settings import Settings
 from modewatch.online.worker.processing.shard import Shard
-from modewatch_estimators.base.interface import Estimator
 from modewatch_schemas import limits
 from modewatch_schemas.alarm import Alarm
 from modewatch_schemas.errors import quote
 from modewatch_schemas.telegraf import Changes, TelegrafSettings
 from modewatch_schemas.window import encode_window
-
-_WARM_UP_SAMPLES = 32
-"""An estimator may keep a kernel for blocks of more than a few samples."""
 
 
 class Pipeline:
@@ -70,11 +64,11 @@ class Pipeline:
     def prepare(self, fleet: LoadedFleet) -> None:
         """Compile a fleet's estimators, and ration its candidates. It may be called from any thread."""
         for watch in fleet.watches:
-            warm_up(watch.estimator)
+            load_kernels(watch.estimator)
             if candidate := watch.opinions and watch.opinions.candidate:
                 candidate.turn = self.ration.turn
                 with suppress(Exception):  # Its monitors meet the same fault, and report it.
-                    warm_up(candidate.estimator)
+                    load_kernels(candidate.estimator)
 
     def take_up(self, fleet: LoadedFleet, in_force: InForce) -> None:
         """Newcomers get it at once, and each other asset at its marker."""
@@ -197,9 +191,3 @@ class Pipeline:
     def _reject(self, shard: Shard, record: InputRecord, name: str | None, rejection: RejectionError) -> None:
         if record.offset >= shard.published:
             self.publisher.rejection(rejection, shard.partition, record, name)
-
-
-def warm_up(estimator: Estimator[Any]) -> None:
-    model = estimator.model
-    u, y = (np.zeros((_WARM_UP_SAMPLES, len(names))) for names in (model.inputs, model.outputs))
-    estimator.start().process(u, y, np.zeros(_WARM_UP_SAMPLES, np.int64))

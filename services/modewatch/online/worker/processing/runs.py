@@ -77,8 +77,7 @@ def leading_run(asset: Asset, items: Sequence[Item], first: int, max_future: flo
     period, expected, suppression_changes_at = watch.period, monitor.next_time, monitor.suppression_changes_at
     records: list[InputRecord] = []
     packed, rows, jittered, latest = bytearray(), 0, 0, 0
-    # A fresh start's anchor is rounded by the length of its window, and ids come from it.
-    most = _MOST_SAMPLES if len(items) - first >= _FEWEST_JOINED and not monitor.is_to_restart else 1
+    most = _MOST_SAMPLES if len(items) - first >= _FEWEST_JOINED else 1
     for record, sample in items[first : first + most]:
         if type(sample) is not tuple:
             break
