@@ -39,18 +39,21 @@ def screen(limits: Screen, health: Records, first: int, u: Floats, y: Floats) ->
     """Return the outputs with NaN for what is not to be used, and the changes in the sensors' health."""
     usable, findings, row = np.empty_like(y), [], 0
     while row < len(y):
-        row = _run(limits, health, first, u, y, usable, row)
-        findings += sensor_findings(health, first + row - 1)
+        row, news = _run(limits, health, first, u, y, usable, row)
+        if news:
+            findings += sensor_findings(health, first + row - 1)
     return usable, findings
 
 
 @lean_kernel
-def _run(limits: Screen, health: Records, first: int, u: Floats, y: Floats, usable: Floats, row: int) -> int:
+def _run(
+    limits: Screen, health: Records, first: int, u: Floats, y: Floats, usable: Floats, row: int
+) -> tuple[int, bool]:
     """Stop after the first row that brings news."""
     for k in range(row, len(y)):
         if screen_sample(limits, health, first + k, u[k], y[k], usable[k]):
-            return k + 1
-    return len(y)
+            return k + 1, True
+    return len(y), False
 
 
 @inline_kernel
