@@ -9,6 +9,7 @@ from modewatch.offline.backtest.alarm_rates import AlarmRates
 from modewatch.offline.backtest.request import Request
 from modewatch.offline.backtest.run import Listener, run_replay
 from modewatch.offline.backtest.scoring import Scorer, Totals, Verdict
+from modewatch.offline.backtest.stay_log import StayLog
 from modewatch.offline.backtest.summary import Summary
 from modewatch.offline.diagnosis.cause import Cause, cause_lines
 from modewatch.offline.recordings.quality import Quality
@@ -56,7 +57,7 @@ class Backtest:
     def __init__(self, request: Request, watch: Watch, recording: Recording, asset: str) -> None:
         self.watch, self.recording, self.asset = watch, recording, asset
         self.timezone = request.reading.timezone
-        self.summary = Summary(watch, recording)
+        self.summary, self.stay_log = Summary(watch, recording), StayLog(recording)
         self.alarms = AlarmRates(recording.start, recording.end, recording.period, self.timezone)
         self.verdict: Verdict | None = None
         self._scorer = Scorer(recording, request.early) if request.truth and recording.labels[-1] else None
@@ -66,8 +67,14 @@ class Backtest:
         return self._scorer is not None
 
     def run(self, listeners: Sequence[Listener], progress: Callable[[float], None] | None = None) -> Figures:
-        own: list[Listener] = [self.summary, self.alarms, *([self._scorer] if self._scorer else [])]
+        own: list[Listener] = [
+            self.summary,
+            self.stay_log,
+            self.alarms,
+            *([self._scorer] if self._scorer else []),
+        ]
         monitor = run_replay(self.watch, self.recording, self.asset, [*own, *listeners], progress)
+        self.summary.add_stays(self.stay_log)
         self.verdict = self._scorer.verdict() if self._scorer else None
         score = self.verdict and Totals.of([self.verdict])
         watched = min(round(monitor.watched_seconds / self.summary.seconds, 6), 1.0)

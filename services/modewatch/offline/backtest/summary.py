@@ -3,9 +3,10 @@
 from collections import Counter
 
 from modewatch.core.monitor.watch import Watch
-from modewatch.core.usage import NOT_WATCHED, UNDECIDED_MODE, OpenStay, Outage, Stay, Usage, add_stay, merged
+from modewatch.core.usage import NOT_WATCHED, UNDECIDED_MODE, Usage, add_stay
 from modewatch.core.wording import counted, drift_words, duration, printable
 from modewatch.offline.backtest.run import Step
+from modewatch.offline.backtest.stay_log import StayLog
 from modewatch.offline.recordings.reader import Recording
 from modewatch_schemas.event import (
     CalibrationChange,
@@ -15,7 +16,6 @@ from modewatch_schemas.event import (
     OutOfBounds,
     Restart,
     SensorChange,
-    Unwatched,
 )
 from modewatch_schemas.fields import UNKNOWN_MODE
 
@@ -29,15 +29,13 @@ class Summary:
             recording.end + recording.period,
         )
         self.usage = dict.fromkeys([*self.modes, UNKNOWN_MODE, UNDECIDED_MODE, NOT_WATCHED], Usage())
-        """It is filled when the replay has finished."""
+        """`add_stays` fills it, when the replay has finished."""
         self.findings: Counter[str] = Counter()
         """The events other than mode changes, by the noun for them."""
         self.drifts: dict[tuple[str, str], Drift] = {}
         """The latest event of each mode and channel that has drifted."""
         self.reports_drift = "drift" in watch.estimator.reports
         self.calibration_change: CalibrationChange | None = None
-        self._stay, self._stays = OpenStay(self.start), list[Stay]()
-        self._outages: dict[tuple[str, float], Outage] = {}
 
     @property
     def seconds(self) -> float:
@@ -56,15 +54,13 @@ class Summary:
     def take(self, step: Step) -> None:
         for event in step.events:
             self._note(event)
-            if stay := self._stay.take(event, step.times[0]):
-                self._stays.append(stay)
 
     def finish(self) -> None:
-        """Only now, since an asset is found to be blind some time after that began."""
-        outages = merged(self._outages.values())
-        for stay in [*self._stays, self._stay.until(self.end)]:
-            add_stay(self.usage, stay, outages)
-        self._stays, self._outages = [], {}
+        pass
+
+    def add_stays(self, log: StayLog) -> None:
+        for stay in log.stays:
+            add_stay(self.usage, stay, log.outages)
 
     def lines(self) -> list[str]:
         found = [
@@ -97,6 +93,3 @@ class Summary:
                 self.drifts[event.mode, event.channel] = event
             case CalibrationChange():
                 self.calibration_change = event
-            case Unwatched():
-                until = self.end if event.until is None else event.until
-                self._outages[event.cause, event.since] = event.since, until

@@ -1,12 +1,11 @@
 """What the report keeps of a replay."""
 
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Hashable
 from typing import NamedTuple
 
 import numpy as np
 
-from modewatch.core.usage import OpenStay, Outage, Stay, merged, without_outages
 from modewatch.offline.backtest.backtest import Backtest
 from modewatch.offline.backtest.bridging import LONGEST_BRIDGE
 from modewatch.offline.backtest.run import Step
@@ -15,7 +14,7 @@ from modewatch.offline.report.envelope import Envelope
 from modewatch.offline.report.stretches import Stretches
 from modewatch_estimators.base.findings import UNDECIDED
 from modewatch_schemas.alarm import Alarm
-from modewatch_schemas.event import Event, ModeChange, Unwatched, event_time
+from modewatch_schemas.event import Event, ModeChange, event_time
 from modewatch_schemas.fields import UNKNOWN_MODE
 
 
@@ -63,10 +62,6 @@ class History:
         self.raised: list[Alarm] = []
         self.cleared_at: dict[str, float | None] = {}
         self.unlisted = 0
-        self.stay_lengths: defaultdict[str, list[float]] = defaultdict(list)
-        """By mode, once the replay has finished. They add up to its usage, which `modes` lags behind."""
-        self._stay, self._stays = OpenStay(recording.start), list[Stay]()
-        self._end, self._outages = recording.end + recording.period, dict[tuple[str, float], Outage]()
         self._listed: Counter[Hashable] = Counter()
         self._mode_names = [watch.mode_names[index] for index in range(UNDECIDED, len(watch.model.modes))]
         self._labels = [*recording.labels[-1], None] if backtest.has_truth else None
@@ -81,24 +76,12 @@ class History:
             self.modes.add(times[used], rows.mode - UNDECIDED, self._mode_names)
         if self._labels is not None:
             self.truth.add(times, label_codes(step.values[-1]), self._labels)
-        self._note_stays(step)
         self._note_events(step.events)
         self._note_alarms(step.alarms)
         self.envelope.add(samples)
 
     def finish(self) -> None:
-        outages = merged(self._outages.values())
-        for stay in [*self._stays, self._stay.until(self._end)]:
-            for piece in without_outages(stay, outages):
-                self.stay_lengths[piece.mode].append(piece.end - piece.start)
-
-    def _note_stays(self, step: Step) -> None:
-        for event in step.events:
-            if isinstance(event, Unwatched):
-                until = self._end if event.until is None else event.until
-                self._outages[event.cause, event.since] = event.since, until
-            elif stay := self._stay.take(event, step.times[0]):
-                self._stays.append(stay)
+        pass
 
     def _note_events(self, events: list[Event]) -> None:
         for event in events:

@@ -4,7 +4,7 @@ import base64
 import gzip
 import hashlib
 import statistics
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Mapping
 from functools import cache
 from importlib.metadata import version
@@ -14,13 +14,14 @@ from typing import Any, NamedTuple
 import jinja2
 import msgspec
 
-from modewatch.core.usage import NOT_WATCHED, UNDECIDED_MODE
+from modewatch.core.usage import NOT_WATCHED, UNDECIDED_MODE, without_outages
 from modewatch.core.wording import counted, drift_words, duration, listed, number, percent
 from modewatch.offline.backtest.alarm_rates import SEVERITIES, WEEK
 from modewatch.offline.backtest.backtest import Backtest, Figures
 from modewatch.offline.backtest.fleet import MOST_GROUPS_SHOWN, FleetFigures
 from modewatch.offline.backtest.profile import ModeShares
 from modewatch.offline.backtest.scoring import Totals
+from modewatch.offline.backtest.stay_log import StayLog
 from modewatch.offline.report.chart_data import all_modes, chart_json
 from modewatch.offline.report.history import MOST_PAGES, History
 from modewatch.offline.report.strip import strip_svg
@@ -74,7 +75,7 @@ def asset_page(backtest: Backtest, figures: Figures, history: History, source: s
         completeness=values / ((quality.samples + quality.absent) * len(quality.channels)),
         calibration_words=figures.calibration_words(),
         calibration_rows=_calibration_rows(figures),
-        mode_rows=_mode_rows(figures, history),
+        mode_rows=_mode_rows(figures, backtest.stay_log),
         drawn_modes=[mode for mode in [*all_modes(backtest), UNKNOWN_MODE, None] if mode in drawn],
         confusion=_confusion(figures.score, all_modes(backtest)),
     )
@@ -153,11 +154,14 @@ def _templates() -> jinja2.Environment:
     return templates
 
 
-def _mode_rows(figures: Figures, history: History) -> list[_ModeRow]:
-    summary, rows = figures.summary, []
+def _mode_rows(figures: Figures, log: StayLog) -> list[_ModeRow]:
+    summary, rows, by_mode = figures.summary, [], defaultdict(list)
+    for stay in log.stays:
+        for piece in without_outages(stay, log.outages):
+            by_mode[piece.mode].append(piece.end - piece.start)
     for name, (seconds, entries) in summary.shown_usage().items():
         mode, is_mode = None if name == UNDECIDED_MODE else name, name not in (UNDECIDED_MODE, NOT_WATCHED)
-        stays = (history.stay_lengths[name] if is_mode else []) or [0.0]
+        stays = (by_mode[name] if is_mode else []) or [0.0]
         lengths = statistics.median(stays), max(stays)
         rows.append(_ModeRow(mode, summary.share(name), seconds, entries if is_mode else None, *lengths))
     return rows
